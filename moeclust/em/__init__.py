@@ -1,0 +1,1 @@
+"""The EM algorithm for one model from one start. ``core`` is the place to begin reading."""

@@ -1,0 +1,150 @@
+"""Responses and designs in the well-scaled form that both engines iterate on.
+
+Arrays are stored rows-last and padded with zeros, as ``numerics.lanes`` needs them.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..numerics import Array
+from ..numerics.lanes import padded
+
+COLLAPSE = 1e-10  # the default share of its yardstick below which a variance has collapsed
+_SAMPLE = 4096  # rows enough to judge a column's centre and spread
+
+
+def _thinned(rows: Array) -> Array:
+    n = len(rows)
+    return rows if n <= _SAMPLE else rows[np.random.default_rng(0).integers(n, size=_SAMPLE)]
+
+
+def _middle(columns: Array) -> Array:
+    return np.sort(columns, axis=0)[len(columns) // 2]
+
+
+def local_variance(columns: Array) -> Array:
+    """Each column's variance, as it would be without wide gaps and gross outliers.
+
+    This is the yardstick for a collapsed component. It scales up the typical distance
+    between nearby distinct values, and is never more than the plain variance.
+    """
+    result = columns.var(axis=0)
+    for j, ordered in enumerate(np.sort(_thinned(columns), axis=0).T):
+        distinct = ordered[np.append(True, ordered[1:] > ordered[:-1])]
+        lag = max(1, math.isqrt(len(distinct)) // 2)
+        if len(distinct) > lag:
+            gaps = np.sort(distinct[lag:] - distinct[:-lag])
+            spread = gaps[(len(gaps) - 1) // 2] * len(distinct) / lag
+            result[j] = min(result[j], spread**2)
+    return result
+
+
+@dataclass(frozen=True)
+class ScaledResponses:
+    """``(responses - centre) / scale``. One scale serves all, so that EII stays spherical."""
+
+    y: Array  # (p, N)
+    n: int
+    centre: Array  # (p,)
+    scale: float
+    variance: Array  # (p,) the local variance of y
+    rounding: Array  # (p,) a variance that would be nothing but rounding error
+
+
+def scale_responses(responses: Array, centred: bool) -> ScaledResponses:
+    """Prepare (n, p) responses. Only a model with an intercept can be ``centred``."""
+    sample = _thinned(responses)
+    middle = _middle(sample)
+    scale = 2.0 ** round(float(np.log2(np.ptp(responses, axis=0)).mean()))
+    centre = middle if centred else np.zeros_like(middle)
+    y, n = padded(responses), len(responses)
+    y[:, :n] -= centre[:, None]
+    y /= scale
+    variance = local_variance(y[:, :n].T)
+    rounding = np.maximum((1e-14 * middle / scale) ** 2, 1e-24 * variance)
+    return ScaledResponses(y, n, centre, scale, variance, rounding)
+
+
+@dataclass(frozen=True)
+class ExpertArrays:
+    """The responses with an expert design ``x = design @ basis``."""
+
+    responses: ScaledResponses
+    x: Array  # (q, N)
+    basis: Array  # (q, q)
+    yardstick: Array  # (p,) what a component's variances are held against
+
+    def floor(self, share: float) -> Array:
+        """The variances at which a component has collapsed."""
+        return np.maximum(share * self.yardstick, self.responses.rounding)
+
+
+def standardiser(design: Array) -> Array:
+    """A triangular basis that gives the columns unit size, and centres those far from zero.
+
+    A column that reaches zero is not shifted, so that an indicator of a level that a
+    component lacks stays zero there.
+    """
+    basis = np.eye(design.shape[1])
+    low, high = design.min(axis=0), design.max(axis=0)
+    shift = np.zeros(len(basis))
+    if low[0] == high[0] == 1.0:
+        shift[1:] = np.where((low > 0) | (high < 0), _middle(_thinned(design)), 0.0)[1:]
+        basis[0] -= shift
+    return basis / np.maximum(high - shift, shift - low)
+
+
+def orthonormaliser(design: Array) -> Array:
+    """A triangular basis in which the columns are uncorrelated and have unit mean square."""
+    basis = standardiser(design)
+    triangle = np.linalg.qr(design @ basis, mode="r")
+    return basis @ np.linalg.inv(triangle) * math.sqrt(len(design))
+
+
+def expert_arrays(responses: ScaledResponses, design: Array) -> ExpertArrays:
+    """Prepare an (n, q) design of full rank."""
+    if design.shape[1] == 1 and (design == 1.0).all():
+        return ExpertArrays(responses, padded(design), np.ones((1, 1)), responses.variance)
+    basis = standardiser(design)
+    x = design @ basis
+    spectrum = np.linalg.eigvalsh(x.T @ x)
+    if spectrum[0] < 1e-8 * spectrum[-1]:  # too near collinear for cross-products
+        basis = orthonormaliser(design)
+        x = design @ basis
+    y = responses.y[:, : responses.n].T
+    unexplained = y - x @ np.linalg.solve(x.T @ x, x.T @ y)
+    yardstick = np.minimum(responses.variance, local_variance(unexplained))
+    return ExpertArrays(responses, padded(x), basis, yardstick)
+
+
+@dataclass(frozen=True)
+class GateArrays:
+    """A gating design ``x = design @ basis``, and its distinct rows.
+
+    The logit's probabilities need computing only once for each distinct row.
+    """
+
+    x: Array  # (r, N)
+    basis: Array  # (r, r)
+    patterns: Array  # (r, U) the distinct rows
+    counts: Array  # (1, U) how often each occurs
+    pattern_of: Array  # (N,) which of them each row is
+
+
+def gate_arrays(design: Array) -> GateArrays:
+    """Prepare an (n, r) design of full rank."""
+    n, r = design.shape
+    basis = orthonormaliser(design)
+    x = padded(design @ basis)
+    first = inverse = np.arange(n)
+    key = x[:, :n].T @ np.sqrt(np.arange(2.0, r + 2))
+    if 2 * len(np.unique(sample := _thinned(key))) < len(sample):
+        _, leaders, groups = np.unique(key, return_index=True, return_inverse=True)
+        if np.array_equal(design[leaders][groups], design):
+            first, inverse = leaders, groups
+    pattern_of = np.zeros(x.shape[1], dtype=np.intp)
+    pattern_of[:n] = inverse
+    patterns = x if len(first) == n else padded(x[:, first].T)
+    return GateArrays(x, basis, patterns, padded(np.bincount(inverse)[:, None]), pattern_of)

@@ -1,0 +1,95 @@
+"""The EM algorithm as Section 3 of the paper has it, on statsmodels' MNLogit and WLS.
+
+This is ``engine="statsmodels"``. The ``compiled`` package runs the same iterations faster.
+"""
+
+import math
+
+import numpy as np
+
+from ..gpcm.models import CONSTRAINTS
+from ..gpcm.mstep import Covariances, new_covariances, update_covariances
+from ..numerics import Array
+from . import stopping
+from .density import memberships
+from .gate import update_shares
+from .networks import fit_expert, fit_gate, gate_targets
+from .problem import Parameters, Problem, Rules, Run
+from .threads import Threads
+
+
+class Degenerate(Exception):
+    """The M-step met an empty or collapsed component. Its arguments are status and culprit."""
+
+
+def m_step(
+    problem: Problem, model: str, rules: Rules, z: Array, beta: Array, covariances: Covariances
+) -> Parameters:
+    """Maximise the expected complete-data log-likelihood, which falls into three parts."""
+    gate, n = problem.gate, problem.n
+    y, x = problem.expert.responses.y[:, :n].T, problem.expert.x[:, :n].T
+    weight = z.sum(axis=0)
+    if weight[: gate.G].min() < stopping.LEAST_WEIGHT:
+        raise Degenerate(stopping.EMPTIED, weight[: gate.G].argmin() * y.shape[1])
+
+    # 1. The gating network: proportions, and a multinomial logit of z on the covariates.
+    tau = np.empty(gate.K)
+    update_shares(gate, weight, n, tau)
+    if problem.gating:
+        design = problem.gating.x[:, :n].T
+        logit = fit_gate(gate_targets(gate, z), design, beta, rules.gate_tol, rules.gate_itmax)
+        beta = np.vstack([beta[0], logit.params.T])
+
+    # 2. The expert network: one regression for each component, weighted by its column of z.
+    gamma = np.array([fit_expert(y, x, z[:, g]) for g in range(gate.G)])
+
+    # 3. The covariances: the GPCM constraint, applied to the scatter of the experts' residuals.
+    for g in range(gate.G):
+        residuals = y - x @ gamma[g]
+        covariances.weight[g] = weight[g]
+        covariances.scatter[g] = residuals.T @ (z[:, [g]] * residuals)
+    collapsed = update_covariances(
+        covariances, CONSTRAINTS[model], problem.floor, rules.covariance_tol, rules.covariance_itmax
+    )
+    if collapsed >= 0:
+        raise Degenerate(stopping.COLLAPSED, collapsed)
+    return Parameters(tau, beta, gamma, covariances.sigma.copy())
+
+
+def iterate(
+    problem: Problem,
+    model: str,
+    rules: Rules,
+    start: Array,
+    history: list[float] | None,
+    threads: Threads,
+) -> Run:
+    """Alternate M-steps and E-steps from the memberships ``start``, (K, N), until they settle.
+
+    ``history`` holds the log-likelihoods kept so far. None means a fresh start, whose first
+    iteration is not counted.
+    """
+    z, trace = start[:, : problem.n].T, list(history or [])
+    covariances = new_covariances(problem.gate.G, len(problem.floor))
+    parameters, previous = problem.blank_parameters(), None
+    status, culprit, positive, rounds = stopping.RUNNING, -1, False, 0
+    while status == stopping.RUNNING:
+        threads.check()
+        previous = parameters if rounds else None
+        try:
+            parameters = m_step(problem, model, rules, z, parameters.beta, covariances)
+        except Degenerate as failure:
+            status, culprit = failure.args
+            break
+        logs = problem.log_joint(parameters)
+        z, loglik = memberships(logs, rules.hard)
+        positive |= bool(logs.max() > 0)
+        if rounds or history is not None:
+            trace.append(loglik)
+        rounds += 1
+        l1, l2, l3 = ([-math.inf] * 3 + trace)[-3:]
+        status = stopping.verdict(rules, len(trace), l1, l2, l3, positive)
+    certainty = float(np.log(z.max(axis=1)).sum())
+    return Run(
+        status, culprit, np.array(trace), certainty, positive, z.sum(axis=0), parameters, previous
+    )

@@ -1,0 +1,69 @@
+"""The model's densities and its E-step, in plain NumPy."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..numerics import Array
+
+
+class Parameters(NamedTuple):
+    """A model's parameters, in the paper's symbols."""
+
+    tau: Array  # (K,) the constant part of the mixing proportions
+    beta: Array  # (classes, r) the logit's coefficients; the first row is 0
+    gamma: Array  # (G, q, p) the experts' coefficients
+    sigma: Array  # (G, p, p)
+
+
+def log_sum_exp(logs: Array) -> Array:
+    """ln sum_k exp(logs[i, k]) for each row, as a column, without overflow."""
+    top = logs.max(axis=1, keepdims=True)
+    return top + np.log(np.exp(logs - top).sum(axis=1, keepdims=True))
+
+
+def log_normal(residuals: Array, sigma: Array) -> Array:
+    """The log-density of N(0, sigma) at each row of ``residuals``."""
+    factor = np.linalg.cholesky(sigma)
+    whitened = residuals @ np.linalg.inv(factor).T
+    constant = np.log(factor.diagonal()).sum() + len(sigma) * math.log(2 * math.pi) / 2
+    return -0.5 * np.einsum("ij,ij->i", whitened, whitened) - constant
+
+
+def log_priors(parameters: Parameters, gating: Array) -> Array:
+    """ln tau_k(x_i), (n, K), for an (n, r) gating design."""
+    with np.errstate(divide="ignore"):  # CEM can leave the noise with no share at all
+        logs = np.tile(np.log(parameters.tau), (len(gating), 1))
+    if classes := len(parameters.beta):
+        linear = gating @ parameters.beta.T
+        logs[:, :classes] += linear - log_sum_exp(linear)
+    return logs
+
+
+def log_joint(
+    parameters: Parameters, y: Array, expert: Array, gating: Array, log_volume: float
+) -> Array:
+    """ln of each component's prior times its density, (n, K), with the noise last."""
+    logs = log_priors(parameters, gating)
+    for g, (gamma, sigma) in enumerate(zip(parameters.gamma, parameters.sigma, strict=True)):
+        logs[:, g] += log_normal(y - expert @ gamma, sigma)
+    logs[:, len(parameters.gamma) :] -= log_volume
+    return logs
+
+
+def e_step(logs: Array) -> tuple[Array, float]:
+    """The memberships z and the log-likelihood, from ``log_joint``."""
+    marginal = log_sum_exp(logs)
+    z = logs - marginal
+    return np.exp(z, out=z), float(marginal.sum())
+
+
+def c_step(logs: Array) -> tuple[Array, float]:
+    """Hard memberships, the first winning a tie, and the classification log-likelihood."""
+    return np.eye(logs.shape[1])[logs.argmax(axis=1)], float(logs.max(axis=1).sum())
+
+
+def memberships(logs: Array, hard: bool) -> tuple[Array, float]:
+    """The C-step if ``hard``, else the E-step."""
+    return c_step(logs) if hard else e_step(logs)

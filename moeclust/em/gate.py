@@ -1,0 +1,91 @@
+"""What kind of gate a model has, and what follows from that for both engines."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numba.extending import register_jitable
+
+from ..numerics import Array
+
+# Per row of an orthonormal design: the ridge that keeps a Newton step finite under separation,
+# and a change in the logit's objective too small to tell from rounding.
+GATE_RIDGE, GATE_ROUNDING = 1e-12, 1e-13
+
+
+class Gate(NamedTuple):
+    """How the mixing proportions of G Gaussian components and any noise are modelled."""
+
+    G: int
+    noise: bool = False
+    classes: int = 0  # how many components the covariates choose among; 0 for a constant gate
+    equal: bool = False  # the Gaussian components have equal proportions
+    equal_noise: bool = False  # and so has the noise
+    exact: bool = False  # with ungated noise, the logit keeps the row weights 1 - z_0
+
+    @property
+    def K(self) -> int:
+        """The number of components, with the noise."""
+        return self.G + self.noise
+
+    @property
+    def ungated_noise(self) -> bool:
+        """Whether there are gating covariates that leave the noise share alone."""
+        return 0 < self.classes < self.K
+
+    def parameter_count(self, r: int) -> int:
+        """The gate's free parameters, for a design of rank r."""
+        if self.classes:
+            return (self.classes - 1) * r + self.ungated_noise
+        if self.equal:
+            return int(self.noise and not self.equal_noise)
+        return self.K - 1
+
+
+def gate_for(
+    G: int,
+    *,
+    noise: bool,
+    covariates: bool,
+    noise_gate: bool,
+    equal_pro: bool,
+    equal_noise: bool,
+    exact_gate: bool,
+) -> Gate:
+    """The gate that the options ask for. Covariates need two classes to choose between."""
+    classes = G + (noise and noise_gate)
+    if not covariates or classes < 2:
+        classes = 0
+    equal_noise = equal_noise and equal_pro and noise and not classes and G > 0
+    equal = equal_noise or (equal_pro and not classes and G > 1)
+    return Gate(G, noise, classes, equal, equal_noise, exact_gate and 0 < classes < G + noise)
+
+
+@register_jitable(_nrt=False, error_model="numpy")
+def update_shares(gate: Gate, weight: Array, n: int, tau: Array) -> None:
+    """The M-step for the constant part of the gate, from the components' total weights.
+
+    A component's prior is ``tau[k]``, times its logit probability if covariates govern it.
+    """
+    K = len(tau)
+    noise_share = weight[K - 1] / n if gate.noise and gate.classes < K else 0.0
+    for k in range(K):
+        if k < gate.classes:
+            tau[k] = 1.0 - noise_share
+        elif gate.equal_noise:
+            tau[k] = 1.0 / K
+        elif gate.equal and k < gate.G:
+            tau[k] = (1.0 - noise_share) / gate.G
+        else:
+            tau[k] = weight[k] / n
+
+
+def logit_information(design: Array, tau: Array, weights: Array) -> Array:
+    """Minus the Hessian of a multinomial logit, given tau for every class but the first."""
+    n, r = design.shape
+    spread = (tau[:, :, None] * design[:, None, :]).reshape(n, -1)
+    weighted = spread * weights[:, None]
+    information = -weighted.T @ spread
+    for k in range(tau.shape[1]):
+        block = np.s_[k * r : (k + 1) * r]
+        information[block, block] += weighted[:, block].T @ design
+    return information

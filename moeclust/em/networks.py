@@ -1,0 +1,147 @@
+"""The two networks' M-steps as statsmodels fits: MNLogit for the gate, WLS for the experts."""
+
+import warnings
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from statsmodels.discrete.discrete_model import (
+    MNLogit,
+    MultinomialResults,
+    MultinomialResultsWrapper,
+)
+from statsmodels.regression.linear_model import WLS
+
+from ..numerics import Array
+from ..numerics.regression import ABSENT, ALIASED, independent_columns
+from .density import log_sum_exp
+from .gate import GATE_RIDGE, GATE_ROUNDING, Gate, logit_information
+
+
+class SoftLogit(MNLogit):
+    """MNLogit whose responses are memberships. A row's sum is its weight, and need not be 1."""
+
+    def _log_probabilities(self, linear: Array) -> Array:
+        linear = np.column_stack([np.zeros(len(linear)), linear])
+        return linear - log_sum_exp(linear)
+
+    def _linear(self, params: Array) -> Array:
+        return self.exog @ np.asarray(params).reshape(self.K, -1, order="F")
+
+    def cdf(self, X: Array) -> Array:
+        """The class probabilities. MNLogit's own overflow when the gate separates."""
+        return np.exp(self._log_probabilities(X))
+
+    def loglikeobs(self, params: Array) -> Array:
+        """z_ik ln tau_k(x_i)."""
+        return self.wendog * self._log_probabilities(self._linear(params))
+
+    def loglike(self, params: Array) -> float:
+        """The gate's part of the expected complete-data log-likelihood."""
+        return float(self.loglikeobs(params).sum())
+
+    def score_obs(self, params: Array) -> Array:
+        """Each row's gradient."""
+        expected = self.wendog.sum(axis=1, keepdims=True) * self.cdf(self._linear(params))
+        errors = (self.wendog - expected)[:, 1:]
+        return (errors[:, :, None] * self.exog[:, None, :]).reshape(len(errors), -1)
+
+    def score(self, params: Array) -> Array:
+        """The gradient."""
+        return self.score_obs(params).sum(axis=0)
+
+    def hessian(self, params: Array) -> Array:
+        """The matrix of second derivatives."""
+        tau = self.cdf(self._linear(params))[:, 1:]
+        return -logit_information(self.exog, tau, self.wendog.sum(axis=1))
+
+
+class SoftLogitResults(MultinomialResults):
+    """MNLogit's results, with a null model that keeps the responses soft."""
+
+    @cached_property
+    def llnull(self) -> float:
+        """The log-likelihood of constant proportions."""
+        totals = self.model.wendog.sum(axis=0)
+        totals = totals[totals > 0]
+        return float(totals @ np.log(totals / totals.sum()))
+
+
+def _halving_newton(
+    loss: Any, gradient: Any, start: Array, fargs: Any, options: dict[str, Any], **settings: Any
+) -> tuple[Array, dict[str, Any]]:
+    """A solver for ``MNLogit.fit`` that survives separation, where its Newton gives up.
+
+    statsmodels hands over the loss and its derivatives per row. A tiny ridge keeps the step
+    finite as the Hessian fades, and halving keeps it downhill.
+    """
+    params, value, converged, steps = start, loss(start), False, 0
+    while steps < settings["maxiter"]:
+        slope = gradient(params)
+        step = -np.linalg.solve(settings["hess"](params) + GATE_RIDGE * np.eye(len(start)), slope)
+        converged = -slope @ step < options["gain"]
+        if converged and steps >= options["least_steps"]:
+            break
+        for _ in range(50):
+            if (trial := loss(params + step)) <= value + GATE_ROUNDING:
+                break
+            step /= 2
+        else:
+            break
+        params, value, steps = params + step, trial, steps + 1
+    return params, {"fopt": value, "iterations": steps, "converged": converged}
+
+
+def fit_gate(
+    targets: Any, design: Any, beta: Array, tol: float, itmax: int, least_steps: int = 1
+) -> Any:
+    """The multinomial logit of (n, classes) targets on a design, starting from ``beta``."""
+    model = SoftLogit(targets, design, check_rank=False)
+    with warnings.catch_warnings():  # statsmodels' own checks do not know this solver's options
+        warnings.simplefilter("ignore")
+        fitted = model.fit(
+            start_params=beta[1:].ravel(),
+            method="halving_newton",
+            extra_fit_funcs={"halving_newton": _halving_newton},
+            cov_params_func=lambda m, params, _: np.linalg.pinv(-m.hessian(params)),
+            maxiter=itmax,
+            disp=False,
+            gain=tol / len(design) + GATE_ROUNDING,
+            least_steps=least_steps,
+        )
+    return MultinomialResultsWrapper(SoftLogitResults(model, fitted._results))
+
+
+def gate_targets(gate: Gate, z: Array) -> Array:
+    """The columns of z that the logit is fitted to.
+
+    With ungated noise, R rescales each row of the Gaussian columns to sum to 1. Left as they
+    are, they carry the row weights 1 - z_0 of a true EM step.
+    """
+    targets = z[:, : gate.classes]
+    if gate.ungated_noise and not gate.exact:
+        sums = targets.sum(axis=1, keepdims=True)
+        return np.divide(targets, sums, out=np.zeros_like(targets), where=sums > 1e-304)
+    return targets
+
+
+def fit_expert(y: Array, design: Array, weights: Array) -> Array:
+    """One expert's coefficients, (q, p). A column that its weights cannot support gets 0."""
+    kept = _supported_columns(design, weights)
+    gamma = np.zeros((design.shape[1], y.shape[1]))
+    if kept:
+        size = np.sqrt(weights @ design[:, kept] ** 2)  # so that WLS finds no column negligible
+        fitted = WLS(y, design[:, kept] / size, weights=weights, hasconst=False).fit()
+        gamma[kept] = fitted.params.reshape(len(kept), -1) / size[:, None]
+    return gamma
+
+
+def _supported_columns(design: Array, weights: Array) -> list[int]:
+    weighted = design * np.sqrt(weights)[:, None]
+    present = np.flatnonzero((weighted**2).sum(axis=0) > ABSENT * weights.sum())
+    return present[independent_columns(weighted[:, present], np.sqrt(ALIASED))].tolist()
+
+
+def regress_each(y: Any, design: Any, weights: Array) -> dict[Any, Any]:
+    """One WLS fit for each column of a frame: WLS gives standard errors only for one response."""
+    return {name: WLS(y[name], design, weights=weights.copy()).fit(method="qr") for name in y}

@@ -1,0 +1,37 @@
+"""When EM stops, and why. Both engines use these rules."""
+
+import math
+
+from numba.extending import register_jitable
+
+from .problem import Rules
+
+RUNNING, CONVERGED, OUT_OF_ITERATIONS, EMPTIED, COLLAPSED, POSITIVE_DENSITY = range(6)
+
+# A component whose memberships sum to less than this has emptied.
+LEAST_WEIGHT = 1e-8
+
+
+@register_jitable(_nrt=False, error_model="numpy")
+def aitken_step(l1: float, l2: float, l3: float) -> tuple[float, float]:
+    """Aitken's acceleration a, and the gain over l2 that it expects in the limit.
+
+    An l1 of -inf stands for a value that does not exist yet, and gives a = 0.
+    """
+    a = (l3 - l2) / (l2 - l1) if l2 > l1 else 0.0
+    return a, (l3 - l2) / (1.0 - a) if a < 1.0 else math.inf
+
+
+@register_jitable(_nrt=False, error_model="numpy")
+def verdict(rules: Rules, kept: int, l1: float, l2: float, l3: float, positive: bool) -> int:
+    """The status after ``kept`` iterations, from the last three log-likelihoods, oldest first."""
+    if positive and not rules.allow_positive:
+        return POSITIVE_DENSITY
+    if kept >= 2:
+        if rules.aitken:
+            a, gain = aitken_step(l1, l2, l3)
+            if a < 0.0 or abs(gain) < rules.tol:
+                return CONVERGED
+        elif abs(l3 - l2) / (1.0 + abs(l3)) < rules.tol:
+            return CONVERGED
+    return OUT_OF_ITERATIONS if kept >= rules.itmax else RUNNING

@@ -1,0 +1,79 @@
+"""The table of covariance models (the paper's Table 1).
+
+A name's letters say whether volume, shape and orientation are Equal across components,
+Variable, or the Identity.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..numerics import Array
+
+UNIVARIATE = ("E", "V")
+DIAGONAL = ("EII", "VII", "EEI", "VEI", "EVI", "VVI")
+MULTIVARIATE = (*DIAGONAL, "EEE", "VEE", "EVE", "VVE", "EEV", "VEV", "EVV", "VVV")
+IDENTITY, EQUAL, VARIABLE = 0, 1, 2
+
+
+class Constraints(NamedTuple):
+    """A model's three letters, each as IDENTITY, EQUAL or VARIABLE."""
+
+    volume: int
+    shape: int
+    orientation: int
+
+
+CONSTRAINTS = {
+    name: Constraints(*("IEV".index(letter) for letter in name.ljust(3, "I")))
+    for name in UNIVARIATE + MULTIVARIATE
+}
+
+
+def available(n: int, p: int) -> tuple[str, ...]:
+    """The models that n rows of p responses can support."""
+    if p == 1:
+        return UNIVARIATE
+    return MULTIVARIATE if n > p else DIAGONAL
+
+
+def for_one_component(name: str) -> str:
+    """The model that ``name`` reduces to when there is nothing to vary between."""
+    return name.replace("V", "E")
+
+
+def parameter_count(name: str, G: int, p: int) -> int:
+    """The number of free parameters in G covariance matrices."""
+    copies = {IDENTITY: 0, EQUAL: 1, VARIABLE: G}
+    volume, shape, orientation = (copies[letter] for letter in CONSTRAINTS[name])
+    return volume + shape * (p - 1) + orientation * p * (p - 1) // 2
+
+
+def describe(name: str) -> str:
+    """The model in words."""
+    volume, shape, orientation = CONSTRAINTS[name]
+    word = {EQUAL: "equal", VARIABLE: "varying"}
+    if name in UNIVARIATE:
+        return f"univariate, {word[volume]} variance"
+    if shape == IDENTITY:
+        return f"spherical, {word[volume]} volume"
+    sizes = f"{word[volume]} volume, {word[shape]} shape"
+    if orientation == IDENTITY:
+        return f"diagonal, {sizes}"
+    return f"ellipsoidal, {sizes}, {word[orientation]} orientation"
+
+
+def decompose(name: str, sigma: Array) -> tuple[Array, Array, Array]:
+    """Volumes (G,), shapes (G, p) and orientations (G, p, p), with one axis in each column."""
+    G, p, _ = sigma.shape
+    orientation = CONSTRAINTS[name].orientation
+    if orientation == IDENTITY:
+        axes = np.tile(np.eye(p), (G, 1, 1))
+    else:
+        source = sigma
+        if orientation == EQUAL:  # a generic blend has the shared axes, and no tied eigenvalues
+            source = np.tensordot(np.sqrt(np.arange(2, G + 2)), sigma, 1)[None]
+        axes = np.broadcast_to(np.linalg.eigh(source)[1][:, :, ::-1], sigma.shape)
+    variances = np.einsum("gij,gik,gkj->gj", axes, sigma, axes)
+    volume = np.exp(np.log(variances).mean(axis=1))
+    return volume, variances / volume[:, None], np.array(axes)

@@ -1,0 +1,138 @@
+"""Weighted least squares from cross-products, on blocks of rows stored rows-last."""
+
+import math
+
+import numpy as np
+
+from . import Array
+from .jit import kernel
+from .lanes import WIDTH, load, repeat, store, total
+
+# A design column is aliased when the columns before it explain all but ALIASED of its weighted
+# sum of squares, or when the rows on which it is not zero hold under ABSENT of the weight.
+ALIASED, ABSENT = 1e-13, 1e-20
+
+
+def independent_columns(matrix: Array, tol: float) -> list[int]:
+    """The columns left when, in order, those within ``tol`` of the span so far are dropped."""
+    triangle = np.linalg.qr(matrix, mode="r")  # the same lengths and angles, in few rows
+    lengths = np.linalg.norm(triangle, axis=0)
+    if len(triangle) == len(lengths) and (np.abs(triangle.diagonal()) > tol * lengths).all():
+        return list(range(len(lengths)))
+    kept: list[int] = []
+    span = np.zeros((len(triangle), 0))
+    for j, column in enumerate(triangle.T):
+        for _ in range(2):  # the second pass removes the rounding error of the first
+            column = column - span @ (span.T @ column)
+        if (length := np.linalg.norm(column)) > tol * lengths[j]:
+            kept.append(j)
+            span = np.column_stack([span, column / length])
+    return kept
+
+
+@kernel
+def residuals(x: Array, y: Array, coef: Array, first: int, size: int, out: Array) -> None:
+    """Write a block's design columns, then its residuals ``y - coef x``, into ``out``."""
+    q, p = len(x), len(y)
+    for a in range(q):
+        for i in range(0, size, WIDTH):
+            store(out, a, i, load(x, a, first + i))
+    for j in range(p):
+        slope = coef[j, 0]
+        for i in range(0, size, WIDTH):
+            store(out, q + j, i, load(y, j, first + i) - slope * load(out, 0, i))
+        for a in range(1, q):
+            slope = coef[j, a]
+            for i in range(0, size, WIDTH):
+                store(out, q + j, i, load(out, q + j, i) - slope * load(out, a, i))
+
+
+@kernel
+def squared_distances(whiten: Array, block: Array, size: int, out: Array, row: int) -> None:
+    """``out[row]`` = |whiten r|^2 for each column r of ``block``; whiten is lower triangular."""
+    p = len(whiten)
+    for i in range(0, size, WIDTH):
+        distance = repeat(0.0)
+        if p % 2:
+            first = whiten[0, 0] * load(block, 0, i)
+            distance = first * first
+        for j in range(p % 2, p, 2):  # two rows at a time share their loads
+            upper, lower = repeat(0.0), whiten[j + 1, j + 1] * load(block, j + 1, i)
+            for k in range(j + 1):
+                value = load(block, k, i)
+                upper += whiten[j, k] * value
+                lower += whiten[j + 1, k] * value
+            distance += upper * upper
+            distance += lower * lower
+        store(out, row, i, distance)
+
+
+@kernel
+def weigh(block: Array, weights: Array, row: int, size: int, out: Array) -> None:
+    """``out = block * weights[row]``."""
+    for j in range(len(block)):
+        for i in range(0, size, WIDTH):
+            store(out, j, i, load(block, j, i) * load(weights, row, i))
+
+
+@kernel
+def add_cross_products(a: Array, b: Array, size: int, symmetric: bool, out: Array) -> None:
+    """``out += a b'`` over a block; only the lower triangle if ``symmetric``.
+
+    Tiles of two by two keep the multipliers busy, so ``out`` needs a spare row and column.
+    """
+    for j in range(0, len(a), 2):
+        j1 = min(j + 1, len(a) - 1)
+        for k in range(0, j + 1 if symmetric else len(b), 2):
+            k1 = min(k + 1, len(b) - 1)
+            s00 = s01 = s10 = s11 = repeat(0.0)
+            for i in range(0, size, WIDTH):
+                a0, a1, b0, b1 = load(a, j, i), load(a, j1, i), load(b, k, i), load(b, k1, i)
+                s00 += a0 * b0
+                s01 += a0 * b1
+                s10 += a1 * b0
+                s11 += a1 * b1
+            out[j, k] += total(s00)
+            out[j, k + 1] += total(s01)
+            out[j + 1, k] += total(s10)
+            out[j + 1, k + 1] += total(s11)
+
+
+@kernel
+def improve_coefficients(cross: Array, weight: float, coef: Array, scatter: Array) -> bool:
+    """Move ``coef`` (p, q) to the least squares solution and give its residual ``scatter``.
+
+    ``cross`` holds the weighted cross-products of the design and the residuals at ``coef``.
+    It is overwritten, and its diagonal is then 0 for the aliased columns, whose coefficients
+    are 0. Starting from residuals keeps the digits of a cluster far from the origin. Returns
+    False if the move was too large for that: take the cross-products again and repeat.
+    """
+    p, q = coef.shape
+    accurate = True
+    for a in range(q):
+        pivot = cross[a, a]
+        for b in range(a):
+            pivot -= cross[a, b] * cross[a, b]
+        kept = pivot > ALIASED * cross[a, a] and cross[a, a] > ABSENT * weight
+        cross[a, a] = 1.0 / math.sqrt(pivot) if kept else 0.0
+        for i in range(a + 1, q + p):
+            value = cross[i, a]
+            for b in range(a):
+                value -= cross[i, b] * cross[a, b]
+            cross[i, a] = value * cross[a, a]
+    for j in range(p):
+        for k in range(j + 1):
+            value = cross[q + j, q + k]
+            for a in range(q):
+                value -= cross[q + j, a] * cross[q + k, a]
+            scatter[j, k] = scatter[k, j] = value
+        accurate &= scatter[j, j] >= 1e-3 * cross[q + j, q + j]
+    for j in range(p):
+        for a in range(q - 1, -1, -1):
+            step = cross[q + j, a] * cross[a, a]
+            for b in range(a):
+                cross[q + j, b] -= cross[a, b] * step
+            coef[j, a] += step
+            if cross[a, a] == 0.0 and coef[j, a] != 0.0:
+                coef[j, a], accurate = 0.0, False
+    return accurate

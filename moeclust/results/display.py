@@ -1,0 +1,64 @@
+"""One content, shown as text in a terminal and as HTML in a notebook."""
+
+import html
+from typing import Any
+
+import pandas as pd
+
+Block = str | pd.DataFrame
+
+
+def _number(value: float) -> str:
+    if value and not 1e-3 <= abs(value) < 1e7:
+        return f"{value:.3e}"
+    return f"{value:.2f}" if abs(value) >= 100 else f"{value:.4f}" if abs(value) < 1 else f"{value:.3f}"
+
+
+class Result:
+    """Base of all results: read-only, and displayed from ``_blocks``."""
+
+    def __init__(self, **contents: Any) -> None:
+        self.__dict__.update(contents)
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        raise AttributeError(f"A {type(self).__name__} is read-only, so {name!r} cannot be set.")
+
+    def __delattr__(self, name: str) -> None:
+        self.__setattr__(name, None)
+
+    def _blocks(self) -> list[Block]:
+        raise NotImplementedError
+
+    def __repr__(self) -> str:
+        parts = [
+            block if isinstance(block, str) else block.to_string(**_layout(block)) + "\n"
+            for block in self._blocks()
+        ]
+        return "\n".join(parts).rstrip()
+
+    def _repr_html_(self) -> str:
+        parts = [
+            f'<div style="white-space: pre-wrap">{html.escape(block)}</div>'
+            if isinstance(block, str)
+            else block.to_html(escape=True, border=0, **_layout(block))
+            for block in self._blocks()
+        ]
+        # The classes stop a notebook from reading a "$" in a name as mathematics.
+        return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
+
+
+def _layout(table: pd.DataFrame) -> dict[str, Any]:
+    unlabelled = isinstance(table.index, pd.RangeIndex) and table.index.name is None
+    return {"float_format": _number, "index": not unlabelled}
+
+
+class Report(Result):
+    """Text and tables, such as a summary."""
+
+    _content: list[Block]
+
+    def __init__(self, blocks: list[Block]) -> None:
+        super().__init__(_content=blocks)
+
+    def _blocks(self) -> list[Block]:
+        return self._content

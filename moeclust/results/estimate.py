@@ -1,0 +1,244 @@
+"""The numbers behind a fit, as arrays. The public result classes only put labels on these."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ..em import stopping
+from ..em.arrays import orthonormaliser
+from ..em.cell import Cell
+from ..em.density import Parameters, log_joint, log_priors, memberships
+from ..em.gate import Gate, logit_information
+from ..errors import ConvergenceWarning, FitError, warn
+from ..numerics import Array
+from ..spec.design import Design, build_design
+from ..spec.formula import Formula
+from ..spec.model import ModelSpec
+from ..spec.sample import Responses
+
+# Per row of an orthonormal design, less information than this about some direction of the
+# gate's coefficients means that they run off to infinity along it.
+SATURATED = 1e-7
+
+
+class Rows(NamedTuple):
+    """Rows to evaluate a fit on."""
+
+    gating: Array
+    expert: Array
+    y: Array | None
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """A specification, all its cells, and the one that was chosen."""
+
+    spec: ModelSpec
+    cells: tuple[Cell, ...]
+    cell: Cell
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        from .storage import plain_state, restore
+
+        return restore, (plain_state(self),)
+
+    def at(self, cell: Cell, criterion: str) -> "Estimate":
+        """The same fit with another cell chosen, by another criterion."""
+        if cell is self.cell and criterion == self.spec.control.criterion:
+            return self
+        spec = replace(self.spec, control=replace(self.spec.control, criterion=criterion))
+        return Estimate(spec, self.cells, cell)
+
+    @property
+    def responses(self) -> Responses:
+        return self.spec.sample.responses
+
+    @property
+    def n(self) -> int:
+        return len(self.responses.index)
+
+    @property
+    def G(self) -> int:
+        return self.cell.G
+
+    @property
+    def parameters(self) -> Parameters:
+        assert self.cell.parameters is not None
+        return self.cell.parameters
+
+    @property
+    def hard(self) -> bool:
+        """Whether memberships are 0 or 1."""
+        return self.spec.control.algo == "CEM"
+
+    @cached_property
+    def gate(self) -> Gate:
+        return self.spec.gate(self.G)
+
+    @cached_property
+    def gating(self) -> Design:
+        """The gate's design: an intercept alone where covariates have nothing to choose."""
+        return self.spec.gating if self.gate.classes else build_design(Formula(), {}, self.n)
+
+    @cached_property
+    def expert(self) -> Design:
+        """The experts' design: an intercept alone if there are none."""
+        return self.spec.expert if self.G else build_design(Formula(), {}, self.n)
+
+    @property
+    def covariates(self) -> dict[str, pd.Series]:
+        """The columns that the chosen model uses."""
+        return self.gating.data | self.expert.data
+
+    @property
+    def rows(self) -> Rows:
+        """The fitted rows."""
+        return Rows(self.gating.matrix, self.expert.matrix, self.responses.values)
+
+    @property
+    def labels(self) -> Array:
+        """Each column of z's class: 1..G, then 0 for the noise."""
+        return np.arange(1, self.gate.K + 1) % (self.G + 1)
+
+    @property
+    def clusters(self) -> list[str]:
+        """The names of z's columns."""
+        return [f"Cluster{label}" for label in self.labels]
+
+    def logs(self, rows: Rows, parameters: Parameters | None = None) -> Array:
+        """ln of prior times density; of the prior alone if there are no responses."""
+        parameters = parameters or self.parameters
+        if rows.y is None:
+            return log_priors(parameters, rows.gating)
+        return log_joint(parameters, rows.y, rows.expert, rows.gating, self.spec.log_volume)
+
+    def priors(self, gating: Array) -> Array:
+        """The mixing proportions of some rows."""
+        return np.exp(log_priors(self.parameters, gating))
+
+    @cached_property
+    def z(self) -> Array:
+        return memberships(self.logs(self.rows), self.hard)[0]
+
+    @cached_property
+    def component(self) -> Array:
+        """Each row's most probable column of z."""
+        return self.z.argmax(axis=1)
+
+    @property
+    def uncertainty(self) -> Array:
+        return 1 - self.z.max(axis=1)
+
+    @cached_property
+    def weights(self) -> Array:
+        """The memberships from which the last M-step made the parameters."""
+        if self.cell.previous is None:
+            return self.z
+        return memberships(self.logs(self.rows, self.cell.previous), self.hard)[0]
+
+    def mixing(self, logs: Array, hard: bool, discard_noise: bool) -> Array:
+        """The weights of the components' means in a prediction, with or without the noise's."""
+        region = self.spec.sample.region
+        if self.G and region and (discard_noise or region.centre is None):
+            logs = logs[:, : self.G]
+        return memberships(logs, hard)[0]
+
+    def blend(self, weights: Array, expert: Array) -> Array:
+        """sum_g weights_g mu_g(x), and the noise's centre if it has a column of weights."""
+        y = np.zeros((len(weights), len(self.responses.names)))
+        for g, gamma in enumerate(self.parameters.gamma):
+            y += weights[:, [g]] * (expert @ gamma)
+        if (region := self.spec.sample.region) and weights.shape[1] > self.G:
+            y += weights[:, [self.G]] * (np.nan if region.centre is None else region.centre)
+        return y
+
+    @cached_property
+    def fitted(self) -> Array:
+        weights = self.mixing(self.logs(self.rows), self.hard, self.spec.control.discard_noise)
+        return self.blend(weights, self.expert.matrix)
+
+    @cached_property
+    def means(self) -> Array:
+        """(G, p). With expert covariates, the z-weighted means of the fitted values."""
+        if not self.expert.has_covariates:
+            return self.parameters.gamma[:, 0]
+        z = self.z[:, : self.G]
+        return z.T @ self.fitted / np.maximum(z.sum(axis=0), 1e-300)[:, None]
+
+    def widened_sigma(self, weighted: bool = True) -> Array:
+        """Each Sigma_g plus the covariance of the fitted values."""
+        sigma = self.parameters.sigma.copy()
+        if self.expert.has_covariates:
+            z = self.mixing(self.logs(self.rows), self.hard, discard_noise=True)
+            for g in range(self.G):
+                weights = z[:, g] if weighted else None
+                sigma[g] += np.cov(self.fitted.T, aweights=weights, ddof=0 if weighted else 1)
+        return sigma
+
+    @cached_property
+    def separated(self) -> bool:
+        """Whether the gate has saturated, so that some coefficients have no finite estimate."""
+        if not self.gate.classes:
+            return False
+        return bool(np.linalg.eigvalsh(self.gate_information()[0])[0] < SATURATED)
+
+    def gate_information(self) -> tuple[Array, Array]:
+        """The logit's information per row in an orthonormal basis, and that basis."""
+        design, classes = self.gating.matrix, self.gate.classes
+        basis, total = orthonormaliser(design), 0.0
+        for part in np.array_split(design, 1 + self.n // 20_000):
+            tau = self.priors(part)[:, :classes]
+            tau /= tau.sum(axis=1, keepdims=True)
+            total = total + logit_information(part @ basis, tau[:, 1:], np.ones(len(part)))
+        return np.asarray(total) / self.n, basis
+
+    def warn_of_doubts(self) -> None:
+        """Give at most one warning about the chosen model."""
+        doubts = []
+        if self.cell.status == stopping.OUT_OF_ITERATIONS:
+            doubts.append(f"EM reached itmax = {len(self.cell.trace)} before it converged")
+        if self.separated:
+            doubts.append(
+                "the gate is separated: its covariates rule a component in or out entirely. "
+                "The fit is finite and usable, but the gating coefficients' sizes mean nothing"
+            )
+        if doubts:
+            model = f"{self.cell.model_name}, G = {self.G}"
+            warn(f"In the chosen model ({model}), {'; and '.join(doubts)}.", ConvergenceWarning)
+
+
+def why_failed(cell: Cell, responses: Responses) -> str:
+    """A failed cell's reason, in words."""
+    g, j = divmod(cell.culprit, len(responses.names))
+    if cell.status == stopping.EMPTIED:
+        return f"component {g + 1} emptied"
+    if cell.status == stopping.POSITIVE_DENSITY:
+        return "a log-density was positive, and posidens=False"
+    name = responses.names[j]
+    if responses.collinear:
+        return f"singular covariance: the responses are collinear, {responses.collinear}"
+    return f"singular covariance: the variance of {name!r} collapsed in component {g + 1}"
+
+
+def best_cell(cells: list[Cell] | tuple[Cell, ...], criterion: str) -> Cell | None:
+    """The cell that a criterion prefers, if any was fitted."""
+    fitted = [cell for cell in cells if not cell.failed and math.isfinite(cell.bic)]
+    return min(fitted, key=lambda cell: cell.rank(criterion), default=None)
+
+
+def choose(spec: ModelSpec, cells: list[Cell]) -> Estimate:
+    """The fit at its best cell."""
+    best = best_cell(cells, spec.control.criterion)
+    if best is None:
+        responses = spec.sample.responses
+        reasons = [f"G = {c.G}, {c.model_name}: {why_failed(c, responses)}" for c in cells[:5]]
+        raise FitError(
+            f"All {len(cells)} models failed. {'; '.join(reasons)}. Try fewer components, a "
+            "simpler covariance model such as E or EEI, fewer expert covariates, a noise "
+            "component (tau0=0.1) or more starts (init_z='best')."
+        )
+    return Estimate(spec, tuple(cells), best)

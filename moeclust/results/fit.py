@@ -1,0 +1,254 @@
+"""The result of ``moe_clust``."""
+
+import math
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from ..em import stopping
+from ..em.cell import Cell
+from ..errors import FitError
+from ..gpcm.models import CONSTRAINTS
+from ..numerics import Array
+from ..spec.control import MoEControl
+from ..spec.spelling import flag, r_keywords
+from . import summary
+from .display import Block, Report, Result
+from .estimate import Estimate, why_failed
+from .networks import ExpertNetwork, GatingNetwork
+from .parameters import FittedParameters
+from .prediction import Prediction, predict
+from .simulation import simulate
+
+if TYPE_CHECKING:
+    from ..inference.table import Inference
+
+
+def _of_cell(read: Callable[[Cell], Any], doc: str) -> Any:
+    return property(lambda fit: read(fit._estimate.cell), doc=doc)
+
+
+def _of_every_cell(read: Callable[[Cell], float], what: str) -> Any:
+    def table(fit: "MoEClust") -> pd.DataFrame:
+        cells = fit._estimate.cells
+        sizes, used = sorted({c.G for c in cells}), {c.model_name for c in cells}
+        names = [name for name in CONSTRAINTS if name in used]
+        values = np.full((len(sizes), len(names)), np.nan)
+        for cell in (cell for cell in cells if not cell.failed):
+            values[sizes.index(cell.G), names.index(cell.model_name)] = read(cell)
+        return pd.DataFrame(values, pd.Index(sizes, name="G"), names)
+
+    return property(table, doc=f"Every model's {what}, G by model name; NaN if not fitted or failed.")
+
+
+class MoEClust(Result):
+    """A fitted model, the best of those that one call tried.
+
+    It is read-only: each table that it hands out is a copy. Classes are 1..G, and 0 for the
+    noise. Row-wise results carry the index of the input.
+    """
+
+    _estimate: Estimate
+
+    G: int = _of_cell(lambda cell: cell.G, "The number of Gaussian components.")
+    model_name: str = _of_cell(
+        lambda cell: cell.model_name if cell.G else "", 'The covariance model; "" if G is 0.'
+    )
+    df: int = _of_cell(lambda cell: cell.df, "The number of estimated parameters.")
+    iters: int = _of_cell(lambda cell: len(cell.trace), "The number of EM iterations.")
+    converged: bool = _of_cell(
+        lambda cell: cell.status == stopping.CONVERGED, "Whether EM stopped before ``itmax``."
+    )
+    posidens: bool = _of_cell(lambda cell: cell.positive, "Whether any log-density was positive.")
+    starts: int = _of_cell(lambda cell: cell.starts, "How many distinct starts the model had.")
+    starts_at_optimum: int = _of_cell(
+        lambda cell: cell.starts_at_optimum, "How many of them ended within 0.01 of ``llf``."
+    )
+    bic: float = _of_cell(lambda cell: cell.bic, "2 llf - df ln n. Larger is better.")
+    icl: float = _of_cell(lambda cell: cell.icl, "BIC + 2 sum_i ln max_g z_ig.")
+    aic: float = _of_cell(lambda cell: cell.aic, "2 llf - 2 df.")
+    llf: float = _of_cell(lambda cell: cell.loglik, "The final log-likelihood.")
+    loglik: Array = _of_cell(lambda cell: cell.trace.copy(), "The log-likelihood at each iteration.")
+
+    BIC: pd.DataFrame = _of_every_cell(lambda cell: cell.bic, "BIC")
+    ICL: pd.DataFrame = _of_every_cell(lambda cell: cell.icl, "ICL")
+    AIC: pd.DataFrame = _of_every_cell(lambda cell: cell.aic, "AIC")
+    LOGLIK: pd.DataFrame = _of_every_cell(lambda cell: cell.loglik, "log-likelihood")
+    DF: pd.DataFrame = _of_every_cell(lambda cell: cell.df, "number of parameters")
+    ITERS: pd.DataFrame = _of_every_cell(lambda cell: len(cell.trace), "number of iterations")
+
+    @property
+    def n(self) -> int:
+        """The number of rows fitted."""
+        return self._estimate.n
+
+    @property
+    def d(self) -> int:
+        """The number of responses."""
+        return len(self._estimate.responses.names)
+
+    @property
+    def hypvol(self) -> float | None:
+        """The noise component's volume; None without noise."""
+        region = self._estimate.spec.sample.region
+        return (self.control.noise_vol or region.volume) if region else None
+
+    @property
+    def linf(self) -> float:
+        """Aitken's estimate of the log-likelihood's limit; ``llf`` where there is none."""
+        if self.control.stopping != "aitken" or self.iters < 3:
+            return self.llf
+        l1, l2, l3 = self.loglik[-3:].tolist()
+        limit = l2 + stopping.aitken_step(l1, l2, l3)[1]
+        return limit if math.isfinite(limit) else self.llf
+
+    @property
+    def failures(self) -> pd.DataFrame:
+        """The models that could not be fitted: G, model_name and reason."""
+        e = self._estimate
+        rows = [(c.G, c.model_name, why_failed(c, e.responses)) for c in e.cells if c.failed]
+        return pd.DataFrame(rows, columns=["G", "model_name", "reason"])
+
+    @property
+    def z(self) -> pd.DataFrame:
+        """The membership probabilities, with the noise last."""
+        e = self._estimate
+        return pd.DataFrame(e.z.copy(), e.responses.index.copy(), e.clusters)
+
+    @property
+    def classification(self) -> pd.Series:
+        """Each row's most probable class."""
+        e = self._estimate
+        return pd.Series(e.labels[e.component], e.responses.index.copy(), name="classification")
+
+    @property
+    def uncertainty(self) -> pd.Series:
+        """One less the probability of each row's class."""
+        e = self._estimate
+        return pd.Series(e.uncertainty, e.responses.index.copy(), name="uncertainty")
+
+    @property
+    def parameters(self) -> FittedParameters:
+        """The proportions, means and covariances."""
+        return FittedParameters(_estimate=self._estimate)
+
+    @property
+    def gating(self) -> GatingNetwork:
+        """The gating network."""
+        return GatingNetwork(_estimate=self._estimate)
+
+    @property
+    def expert(self) -> ExpertNetwork:
+        """The expert network."""
+        return ExpertNetwork(_estimate=self._estimate)
+
+    @property
+    def data(self) -> pd.DataFrame:
+        """The responses that were fitted."""
+        responses = self._estimate.responses
+        return pd.DataFrame(responses.values.copy(), responses.index.copy(), list(responses.names))
+
+    @property
+    def net_covs(self) -> pd.DataFrame:
+        """The covariates that the chosen model uses."""
+        e = self._estimate
+        columns = {name: column.array.copy() for name, column in e.covariates.items()}
+        return pd.DataFrame(columns, index=e.responses.index.copy())
+
+    @property
+    def resid_data(self) -> dict[str, pd.DataFrame]:
+        """Each expert's residuals; empty without expert covariates."""
+        return self.expert.residuals() if self._estimate.expert.has_covariates else {}
+
+    @property
+    def control(self) -> MoEControl:
+        """The options of the fit."""
+        return self._estimate.spec.control
+
+    @r_keywords
+    def predict(
+        self,
+        newdata: Any = None,
+        *,
+        resid: bool = False,
+        discard_noise: bool | None = None,
+        map_resids: bool = False,
+        use_y: bool = True,
+    ) -> Prediction:
+        """Predict classes and responses.
+
+        Parameters
+        ----------
+        newdata : DataFrame or dict, optional
+            The covariates, and the responses if they are known; or R's
+            ``{"new_x": ..., "new_y": ...}``. By default, the fitted rows. A row with a missing
+            covariate gets a missing prediction, and one with a missing response the gate's.
+        resid : bool
+            Also give residuals, against ``map_y`` if ``map_resids`` and else against ``y``.
+        discard_noise : bool, optional
+            Predict the responses from the Gaussian components only. By default, as in the fit.
+        use_y : bool
+            Let the responses inform the memberships.
+        """
+        discard = self.control.discard_noise if discard_noise is None else discard_noise
+        switches = {"resid": resid, "discard_noise": discard, "map_resids": map_resids, "use_y": use_y}
+        return predict(self._estimate, newdata, **{k: flag(k, v) for k, v in switches.items()})
+
+    def fitted(self, **options: Any) -> pd.DataFrame:
+        """The predicted responses of the fitted rows. Takes ``predict``'s options."""
+        return self.predict(**options).y
+
+    def residuals(self, newdata: Any = None, **options: Any) -> pd.DataFrame:
+        """The responses less their predictions. Takes ``predict``'s options."""
+        return self.predict(newdata, resid=True, **options).resids
+
+    def _blocks(self) -> list[Block]:
+        return summary.headline(self._estimate)
+
+    def summary(
+        self, classification: bool = True, parameters: bool = False, networks: bool = False
+    ) -> Report:
+        """The model, its criteria and cluster sizes, and on request its parameters and networks.
+
+        The networks come with ``inference()``'s standard errors, or naive ones where it has none.
+        """
+        blocks = summary.overview(self._estimate, flag("classification", classification))
+        if flag("parameters", parameters):
+            blocks += self.parameters._blocks()
+        if flag("networks", networks) and self.G:
+            try:
+                blocks += self.inference()._blocks()
+            except FitError as refusal:
+                blocks += [str(refusal), *self.gating.summary()._blocks()]
+                blocks += self.expert.summary()._blocks()
+        return Report(blocks)
+
+    def simulate(self, newdata: Any = None, random_state: Any = None) -> pd.DataFrame:
+        """Draw responses and classes at the covariates of ``newdata``, or of the fitted rows.
+
+        Returns the responses and a column ``classification``. ``newdata`` may be a number of
+        rows if the model has no covariates.
+        """
+        return simulate(self._estimate, newdata, random_state)
+
+    def inference(self, method: str = "observed", level: float = 0.95) -> "Inference":
+        """Standard errors and intervals that allow for the uncertain memberships.
+
+        ``method`` is "observed", from the observed information of the mixture likelihood, or
+        "sandwich". Both are conditional on the chosen model.
+        """
+        from ..inference.wald import wald_inference
+
+        return wald_inference(self._estimate, method, level)
+
+    def plot(self, what: str = "gpairs", **options: Any) -> Any:
+        """Draw one of the plots, with its options.
+
+        ``what`` is "gpairs", "gating", "criterion", "loglik", "similarity", "uncertainty",
+        "expert" or "density".
+        """
+        from ..plotting import plot
+
+        return plot(self, what, options)

@@ -1,0 +1,187 @@
+"""The gating and expert networks of a fit."""
+
+import warnings
+from collections.abc import Hashable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..errors import FitError
+from ..numerics import Array
+from ..spec.control import rules_of
+from ..spec.design import Design
+from ..spec.spelling import choice, flag, r_keywords
+from .display import Block, Report, Result
+from .estimate import Estimate
+from .prediction import NewRows
+
+KNOWN_MEMBERSHIPS = (
+    "These standard errors treat the memberships as known, so they are too small. "
+    "fit.inference() allows for their uncertainty."
+)
+
+
+def _regression_table(estimates: Any, errors: Any, terms: Any) -> pd.DataFrame:
+    columns = {"estimate": np.asarray(estimates), "naive_std_error": np.asarray(errors)}
+    return pd.DataFrame(columns, index=list(terms))
+
+
+class GatingNetwork(Result):
+    """The model for the mixing proportions: a multinomial logit with Cluster1 as its baseline."""
+
+    _estimate: Estimate
+
+    @property
+    def _design(self) -> Design:
+        return self._estimate.gating
+
+    @property
+    def formula(self) -> str:
+        """The formula; "~1" if the proportions are constant."""
+        return self._design.formula.text
+
+    def _beta(self) -> Array:
+        parameters = self._estimate.parameters
+        if self._estimate.gate.classes:
+            return parameters.beta
+        with np.errstate(divide="ignore"):
+            return np.log(parameters.tau / parameters.tau[0])[:, None]
+
+    @property
+    def coef(self) -> pd.DataFrame:
+        """Log odds against Cluster1, clusters by terms. Ungated noise has no row."""
+        e, beta = self._estimate, self._beta()
+        return pd.DataFrame(beta[1:].copy(), e.clusters[1 : len(beta)], e.gating.names)
+
+    @property
+    def results(self) -> Any:
+        """The statsmodels MNLogit fit at the last M-step's memberships.
+
+        None if there is no logit: with one component, equal proportions or an empty noise.
+        """
+        from ..em.networks import fit_gate, gate_targets
+
+        e, beta = self._estimate, self._beta()
+        if len(beta) < 2 or e.gate.equal or not np.isfinite(beta).all():
+            return None
+        targets = gate_targets(e.gate, e.weights) if e.gate.classes else e.weights
+        index, rules = e.responses.index, rules_of(e.spec.control)
+        targets = pd.DataFrame(targets, index, e.clusters[: len(beta)], copy=True)
+        design = pd.DataFrame(e.gating.matrix, index, e.gating.names, copy=True)
+        # Newton's method starts at the estimate, and is told not to push a separated gate further.
+        tol = np.inf if e.separated else 100 * rules.gate_tol
+        return fit_gate(targets, design, beta, tol, rules.gate_itmax, least_steps=0)
+
+    @r_keywords
+    def predict(self, newdata: Any = None, type: str = "probs", keep_noise: bool = True) -> Any:
+        """The prior probabilities of rows, or with ``type="class"`` their likeliest classes.
+
+        With ``keep_noise=False`` the Gaussian components' are rescaled to sum to 1.
+        """
+        e, new = self._estimate, NewRows(self._estimate, newdata, [self._estimate.gating])
+        probabilities = self._without_noise(e.priors(new.matrix(e.gating)), keep_noise)
+        if choice("type", type, ("probs", "class")) == "class":
+            return new.classes(probabilities)
+        return new.frame(probabilities, e.clusters[: probabilities.shape[1]])
+
+    def _without_noise(self, probabilities: Array, keep_noise: bool) -> Array:
+        if flag("keep_noise", keep_noise):
+            return probabilities
+        if not self._estimate.G:
+            raise FitError("With G = 0 there is nothing but the noise, so keep_noise must be True.")
+        gaussian = probabilities[:, : self._estimate.G]
+        return gaussian / np.maximum(gaussian.sum(axis=1, keepdims=True), 1e-300)
+
+    @r_keywords
+    def fitted(self, type: str = "probs", keep_noise: bool = True) -> Any:
+        """``predict`` for the fitted rows."""
+        return self.predict(None, type, keep_noise)
+
+    @r_keywords
+    def residuals(self, keep_noise: bool = True) -> pd.DataFrame:
+        """The memberships z less the prior probabilities."""
+        return self._without_noise(self._estimate.z, keep_noise) - self.fitted("probs", keep_noise)
+
+    def _blocks(self) -> list[Block]:
+        title = f"Gating network {self.formula}"
+        return [f"{title}: log odds against Cluster1", self.coef] if len(self.coef) else [title]
+
+    def summary(self) -> Report:
+        """The coefficients, with odds ratios and MNLogit's naive standard errors."""
+        results, coef = self.results, self.coef
+        if results is None:
+            return Report(self._blocks())
+        with warnings.catch_warnings(), np.errstate(all="ignore"):
+            warnings.simplefilter("ignore")  # a separated gate has no finite errors or odds
+            errors, odds = np.asarray(results.bse).T, np.exp(coef)
+        blocks: list[Block] = [f"Gating network {self.formula}"]
+        for cluster, error in zip(coef.index, errors, strict=True):
+            error = error * np.nan if self._estimate.separated else error
+            table = _regression_table(coef.loc[cluster], error, coef.columns)
+            blocks += [f"{cluster} against Cluster1", table.assign(odds_ratio=odds.loc[cluster])]
+        return Report([*blocks, KNOWN_MEMBERSHIPS])
+
+
+class ExpertNetwork(Result):
+    """The model for the component means: one weighted regression for each Gaussian component."""
+
+    _estimate: Estimate
+
+    @property
+    def _design(self) -> Design:
+        return self._estimate.expert
+
+    @property
+    def formula(self) -> str:
+        """The formula; "~1" if the means are constant."""
+        return self._design.formula.text
+
+    @property
+    def coef(self) -> dict[str, pd.DataFrame]:
+        """For each cluster, terms by responses. A term that it has no rows for gets 0."""
+        e = self._estimate
+        return {
+            cluster: pd.DataFrame(gamma.copy(), e.expert.names, list(e.responses.names))
+            for cluster, gamma in zip(e.clusters, e.parameters.gamma, strict=False)
+        }
+
+    @property
+    def results(self) -> dict[str, dict[Hashable, Any]]:
+        """For each cluster and response, the statsmodels WLS fit at the last M-step's weights."""
+        from ..em.networks import regress_each
+
+        e, index = self._estimate, self._estimate.responses.index
+        design = pd.DataFrame(e.expert.matrix, index, e.expert.names, copy=True)
+        y = pd.DataFrame(e.responses.values, index, list(e.responses.names), copy=True)
+        return {
+            e.clusters[g]: regress_each(y, design.loc[:, gamma.any(axis=1) | ~gamma.any()], e.weights[:, g])
+            for g, gamma in enumerate(e.parameters.gamma)
+        }
+
+    def predict(self, newdata: Any = None) -> dict[str, pd.DataFrame]:
+        """For each cluster, its mean at each row's covariates."""
+        new = NewRows(self._estimate, newdata, [self._estimate.expert])
+        return new.means(new.matrix(self._estimate.expert))
+
+    def fitted(self) -> dict[str, pd.DataFrame]:
+        """``predict`` for the fitted rows."""
+        return self.predict()
+
+    def residuals(self) -> dict[str, pd.DataFrame]:
+        """For each cluster, the responses less its means."""
+        y = self._estimate.responses.values
+        return {cluster: y - means for cluster, means in self.fitted().items()}
+
+    def _blocks(self) -> list[Block]:
+        tables = [block for pair in self.coef.items() for block in pair]
+        return [f"Expert network {self.formula}", *tables]
+
+    def summary(self) -> Report:
+        """The coefficients, with WLS's naive standard errors."""
+        blocks: list[Block] = [f"Expert network {self.formula}"]
+        for cluster, fits in self.results.items():
+            for response, fit in fits.items():
+                table = _regression_table(fit.params, fit.bse, fit.params.index)
+                blocks += [f"{cluster}, {response}", table]
+        return Report([*blocks, KNOWN_MEMBERSHIPS])

@@ -1,0 +1,88 @@
+"""A fit's parameters, labelled as in R."""
+
+import numpy as np
+import pandas as pd
+
+from ..gpcm.models import decompose
+from ..numerics import Array
+from .display import Block, Result
+from .estimate import Estimate
+
+
+class Variance(Result):
+    """The covariance matrices, Sigma_g = scale_g orientation_g diag(shape_g) orientation_g'.
+
+    Attributes
+    ----------
+    sigma : array of shape (G, d, d)
+    scale : array of shape (G,)
+        The volumes: each determinant to the power 1/d.
+    shape : array of shape (G, d)
+        Each row's product is 1.
+    orientation : array of shape (G, d, d)
+        One axis in each column.
+    """
+
+    sigma: Array
+    scale: Array
+    shape: Array
+    orientation: Array
+    _names: list[object]
+
+    def _blocks(self) -> list[Block]:
+        shared = len(self.sigma) > 1 and (self.sigma == self.sigma[0]).all()
+        blocks: list[Block] = []
+        for g, sigma in enumerate(self.sigma[:1] if shared else self.sigma):
+            title = "Covariance of every cluster" if shared else f"Covariance of Cluster{g + 1}"
+            blocks += [title, pd.DataFrame(sigma, self._names, self._names)]
+        return blocks
+
+
+def variance_of(estimate: Estimate, sigma: Array, model_name: str) -> Variance:
+    """Label and decompose matrices that obey a model."""
+    parts = [sigma.copy(), *decompose(model_name, sigma)]
+    for part in parts:
+        part.flags.writeable = False
+    names = ("sigma", "scale", "shape", "orientation")
+    return Variance(_names=list(estimate.responses.names), **dict(zip(names, parts, strict=True)))
+
+
+class FittedParameters(Result):
+    """The proportions, means and covariances of the chosen model."""
+
+    _estimate: Estimate
+
+    @property
+    def pro(self) -> pd.DataFrame:
+        """The mixing proportions: one row, or with gating covariates one for each fitted row."""
+        e = self._estimate
+        if not e.gate.classes:
+            return pd.DataFrame([e.parameters.tau], columns=e.clusters)
+        return pd.DataFrame(e.priors(e.gating.matrix), e.responses.index.copy(), e.clusters)
+
+    @property
+    def mean(self) -> pd.DataFrame:
+        """Responses by clusters. With expert covariates, z-weighted means of the fitted values."""
+        e = self._estimate
+        return pd.DataFrame(e.means.T.copy(), list(e.responses.names), e.clusters[: e.G])
+
+    @property
+    def variance(self) -> Variance:
+        """The covariance matrices and their decomposition."""
+        e = self._estimate
+        return variance_of(e, e.parameters.sigma, e.cell.model_name if e.G else "EII")
+
+    @property
+    def vinv(self) -> float | None:
+        """The noise's density, one over its volume; None without noise."""
+        e = self._estimate
+        return float(np.exp(-e.spec.log_volume)) if e.gate.noise else None
+
+    def _blocks(self) -> list[Block]:
+        e = self._estimate
+        title = "Mixing proportions" + ", averaged over the rows" * bool(e.gate.classes)
+        blocks: list[Block] = [title, self.pro.mean().to_frame().T.reset_index(drop=True)]
+        if e.G:
+            title = "Posterior means of the fitted values" if e.expert.has_covariates else "Means"
+            blocks += [title, self.mean, *self.variance._blocks()]
+        return blocks

@@ -1,0 +1,147 @@
+"""What a pickled fit holds: dicts, lists and arrays under a format version.
+
+Old pickles name ``restore`` in this module and the result classes in theirs, so none of them
+may move. A change to what is stored needs a new FORMAT, and a migration in ``restore``.
+"""
+
+import pickle
+import sys
+from dataclasses import replace
+from typing import Any
+
+import cloudpickle
+import numpy as np
+import pandas as pd
+
+from ..em.cell import Cell
+from ..em.density import Parameters
+from ..errors import MoEError
+from ..spec import columns
+from ..spec.control import DEFAULTS, MoEControl
+from ..spec.design import Design
+from ..spec.formula import Formula, Unavailable
+from ..spec.model import ModelSpec
+from ..spec.sample import Responses, Sample
+from ..spec.volume import Region
+from .estimate import Estimate
+
+FORMAT = 1
+State = dict[str, Any]
+
+
+def _plain_index(index: pd.Index) -> State:
+    """pandas' own pickles may not open under another version of it."""
+    if isinstance(index, pd.MultiIndex):
+        return {"levels": [_plain_index(index.get_level_values(k)) for k in range(index.nlevels)]}
+    if isinstance(index, pd.RangeIndex):
+        return {"range": (index.start, index.stop, index.step), "name": index.name}
+    if columns.is_categorical(index):
+        state = {"codes": np.array(index.codes), "categories": _plain_index(index.categories)}
+        return state | {"ordered": index.ordered, "name": index.name}
+    if getattr(index, "tz", None) is not None and isinstance(index, pd.DatetimeIndex):
+        return _plain_index(index.tz_convert(None)) | {"tz": index.tz}
+    native = isinstance(index.dtype, np.dtype) and index.dtype != object
+    return {"values": np.array(index) if native else index.tolist(), "name": index.name}
+
+
+def _index(state: State) -> pd.Index:
+    if "levels" in state:
+        return pd.MultiIndex.from_arrays([_index(level) for level in state["levels"]])
+    if "range" in state:
+        return pd.RangeIndex(*state["range"], name=state["name"])
+    if "codes" in state:
+        values = pd.Categorical.from_codes(state["codes"], _index(state["categories"]), state["ordered"])
+        return pd.CategoricalIndex(values, name=state["name"])
+    index = pd.Index(state["values"], name=state["name"], tupleize_cols=False)
+    return index.tz_localize("UTC").tz_convert(state["tz"]) if "tz" in state else index
+
+
+def _plain_option(value: Any) -> Any:
+    """Options with a value for each row lose their index; they have already been used."""
+    if isinstance(value, tuple):
+        return tuple(map(_plain_option, value))
+    return np.array(value.to_numpy().tolist()) if hasattr(value, "iloc") else value
+
+
+def _packed(value: Any) -> bytes | None:
+    """One of the caller's objects, by value: another process cannot import a notebook."""
+    if isinstance(value, Unavailable):
+        return value.packed
+    try:
+        return cloudpickle.dumps(value, protocol=5)
+    except Exception:
+        return None
+
+
+def _unpacked(packed: bytes | None, same_python: bool) -> Any:
+    # Functions are stored as bytecode, which another Python would misread.
+    if packed is not None and (same_python or b"_make_function" not in packed):
+        try:
+            return pickle.loads(packed)
+        except Exception:
+            return Unavailable(packed)
+    return Unavailable(None)
+
+
+def _plain_design(design: Design) -> State:
+    f = design.formula
+    formula = {"text": f.text, "terms": f.terms, "variables": f.variables, "spelling": f.spelling}
+    return {
+        "formula": formula,
+        "constants": {mark: _packed(value) for mark, value in f.constants.items()},
+        "python": sys.implementation.cache_tag,
+        "matrix": design.matrix,
+        "names": design.names,
+        "kept": design.kept,
+    }
+
+
+def _design(state: State, covariates: dict[str, pd.Series]) -> Design:
+    same_python = state["python"] == sys.implementation.cache_tag
+    constants = {mark: _unpacked(packed, same_python) for mark, packed in state["constants"].items()}
+    formula = replace(Formula(**state["formula"]), constants=constants)
+    return Design(formula, covariates, state["matrix"], state["names"], state["kept"])
+
+
+def _plain_cell(cell: Cell) -> State:
+    return {k: v._asdict() if isinstance(v, Parameters) else v for k, v in cell._asdict().items()}
+
+
+def _cell(state: State) -> Cell:
+    fields: State = {k: Parameters(**v) if isinstance(v, dict) else v for k, v in state.items()}
+    return Cell(**fields)
+
+
+def plain_state(estimate: Estimate) -> State:
+    """Everything needed to rebuild a fit."""
+    spec, responses = estimate.spec, estimate.responses
+    covariates, region = spec.gating.data | spec.expert.data, spec.sample.region
+    return {
+        "format": FORMAT,
+        "responses": responses.values,
+        "names": responses.names,
+        "index": _plain_index(responses.index),
+        "covariates": {name: _plain_index(pd.Index(column)) for name, column in covariates.items()},
+        "region": region and region._asdict(),
+        "gating": _plain_design(spec.gating),
+        "expert": _plain_design(spec.expert),
+        "control": {name: _plain_option(getattr(spec.control, name)) for name in DEFAULTS},
+        "cells": [_plain_cell(cell) for cell in estimate.cells],
+        "chosen": next(k for k, cell in enumerate(estimate.cells) if cell is estimate.cell),
+    }
+
+
+def restore(state: State) -> Estimate:
+    """The fit that ``plain_state`` described."""
+    if state["format"] > FORMAT:
+        raise MoEError(
+            f"This fit was saved in format {state['format']} by a newer moeclust, and this one "
+            f"reads up to format {FORMAT}. Upgrade moeclust to open it."
+        )
+    covariates = {name: pd.Series(_index(column)) for name, column in state["covariates"].items()}
+    responses = Responses(state["responses"], state["names"], _index(state["index"]))
+    sample = Sample(responses, covariates, state["region"] and Region(**state["region"]))
+    gating, expert = (_design(state[network], covariates) for network in ("gating", "expert"))
+    cells = tuple(map(_cell, state["cells"]))
+    spec = ModelSpec(sample, gating, expert, MoEControl(**state["control"]))
+    return Estimate(spec, cells, cells[state["chosen"]])

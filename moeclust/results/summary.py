@@ -1,0 +1,68 @@
+"""The words and tables in which a fit describes itself."""
+
+import numpy as np
+import pandas as pd
+
+from ..em import stopping
+from ..gpcm.models import describe
+from .display import Block
+from .estimate import Estimate
+
+
+def _components(e: Estimate) -> str:
+    if not e.G:
+        return "the noise component alone"
+    count = f"{e.G} component{'s' * (e.G > 1)}" + " and noise" * e.gate.noise
+    return f"{e.cell.model_name} ({describe(e.cell.model_name)}), {count}"
+
+
+def _networks(e: Estimate) -> str:
+    gating = e.gating.formula.text + " (equal proportions)" * e.gate.equal
+    return f"Gating: {gating}\nExpert: {e.expert.formula.text}"
+
+
+def _noise(e: Estimate) -> list[Block]:
+    region = e.spec.sample.region
+    if region is None:
+        return []
+    method = "range" if len(e.responses.names) == 1 else e.spec.control.noise_meth
+    gated = e.gate.classes == e.gate.K
+    share = "share set by the gate" if gated else f"constant share {e.parameters.tau[-1]:.3f}"
+    source = "given" if region.centre is None else method
+    return [f"Noise: volume {region.volume:.6g} ({source}), {share}"]
+
+
+def _selection(e: Estimate) -> str:
+    failed, criterion = sum(cell.failed for cell in e.cells), e.spec.control.criterion.upper()
+    text = f"Best of {len(e.cells)} model{'s' * (len(e.cells) > 1)} by {criterion}; {failed} failed"
+    text += " (see .failures)." if failed else "."
+    if e.cell.starts > 1:
+        text += f" {e.cell.starts_at_optimum} of {e.cell.starts} starts reached this optimum."
+    return text + " EM did not converge." * (e.cell.status != stopping.CONVERGED)
+
+
+def headline(e: Estimate) -> list[Block]:
+    """The few lines of ``print(fit)``."""
+    cell = e.cell
+    criteria = f"BIC {cell.bic:.2f}, ICL {cell.icl:.2f}, AIC {cell.aic:.2f} (larger is better)"
+    return [f"MoEClust: {_components(e)}", _networks(e), *_noise(e), criteria, _selection(e)]
+
+
+def overview(e: Estimate, classification: bool) -> list[Block]:
+    """The sections that every summary has."""
+    cell, (n, d) = e.cell, e.responses.values.shape
+    figures = {"loglik": cell.loglik, "n": n, "d": d, "df": cell.df, "iters": len(cell.trace)}
+    figures |= {"BIC": cell.bic, "ICL": cell.icl, "AIC": cell.aic}
+    blocks: list[Block] = [
+        f"Gaussian parsimonious clustering with covariates\n\nModel: {_components(e)}",
+        _networks(e),
+        *_noise(e),
+        _selection(e),
+        "\nCriteria (larger BIC, ICL and AIC are better)",
+        pd.DataFrame([figures | {"algo": e.spec.control.algo}]),
+    ]
+    if classification:
+        sizes = np.bincount(e.component, minlength=e.gate.K)
+        title = "Cluster sizes" + " (Cluster0 is the noise)" * e.gate.noise
+        blocks += [title, pd.DataFrame([sizes], columns=e.clusters)]
+    return blocks

@@ -1,0 +1,1 @@
+"""Responses, formulas and options become arrays and one frozen description of the model."""

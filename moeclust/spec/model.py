@@ -1,0 +1,127 @@
+"""The frozen description of a model, and which of its cells a call fits."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+from ..em.gate import Gate, gate_for
+from ..errors import DataError, OptionError, listed, warn
+from ..gpcm import models
+from . import limits
+from .control import MoEControl
+from .design import Design, build_design
+from .formula import parse
+from .sample import Sample, read_responses, read_sample
+from .sources import Sources, caller_scope
+from .spelling import choice, whole
+
+
+@dataclass(frozen=True)
+class ModelSpec:
+    """The data, the two networks and the options. G and the covariance model remain open."""
+
+    sample: Sample
+    gating: Design
+    expert: Design
+    control: MoEControl
+
+    def gate(self, G: int) -> Gate:
+        """The gate that this model has with G Gaussian components."""
+        return gate_for(
+            G,
+            noise=self.sample.region is not None,
+            covariates=self.gating.has_covariates,
+            noise_gate=self.control.noise_gate,
+            equal_pro=self.control.equal_pro,
+            equal_noise=self.control.equal_noise,
+            exact_gate=self.control.exact_gate,
+        )
+
+    @property
+    def log_volume(self) -> float:
+        """Of the noise's region; 0 without one."""
+        return self.sample.region.log_volume if self.sample.region else 0.0
+
+    def check_size(self, G: int) -> None:
+        """Refuse a gate with too many parameters."""
+        count = self.gate(G).parameter_count(len(self.gating.names))
+        what, remedy = f"gating parameters at G = {G}", "Use fewer components or covariates."
+        limits.check_limit(count, limits.GATING_PARAMETERS, what, remedy)
+
+
+def specify(data: Any, gating: Any, expert: Any, network_data: Any, control: MoEControl) -> ModelSpec:
+    """Read and check what the user gave."""
+    table = read_responses(data)
+    sources = Sources(table, network_data, caller_scope())
+    (gate, in_gate), (experts, in_experts) = (
+        parse(gating, "gating", sources),
+        parse(expert, "expert", sources),
+    )
+    sample = read_sample(table, sources, control, [gate, experts], in_gate | in_experts)
+    designs = []
+    for formula, network in ((gate, "gating"), (experts, "expert")):
+        formula = formula.without([c for c in formula.columns if c not in sample.covariates])
+        designs.append(build_design(formula, sample.covariates, len(sample.responses.index), network))
+    return ModelSpec(sample, designs[0], designs[1], control)
+
+
+def largest_size(sample: Sample, control: MoEControl) -> int:
+    """The most components that the rows on which the starts are made can support."""
+    noise = sample.noise_start
+    rows = len(sample.responses.index if noise is None or noise.rows is None else noise.rows)
+    return min(rows - 1, control.hc_subset or rows)
+
+
+def sizes(G: Any, spec: ModelSpec) -> list[int]:
+    """The numbers of components to fit, in order."""
+    sample, noise = spec.sample, spec.sample.region is not None
+    if G is None:
+        G = sample.given_starts or range(0 if noise else 1, 10)
+    several = isinstance(G, Iterable) and not isinstance(G, str) and getattr(G, "ndim", 1) > 0
+    most = largest_size(sample, spec.control)
+    wanted = sorted({whole("G", g, 0) for g in (G if several else [G])})
+    if not wanted:
+        raise OptionError("G is empty. R's 1:9 is range(1, 10).")
+    if wanted[0] == 0 and not noise:
+        raise OptionError("G=0 is the noise component alone, so it needs tau0= or noise_init=.")
+    if wanted[-1] > most:
+        cause = f"at most {most} components can be started from these rows and hc_subset"
+        if wanted[0] > most:
+            raise DataError(f"G = {listed(wanted)} cannot be fitted: {cause}.")
+        warn(f"Left out G = {listed(g for g in wanted if g > most)}: {cause}.")
+        wanted = [g for g in wanted if g <= most]
+    given = sample.given_starts
+    if given is not None and (lacking := [g for g in wanted if g > 1 and g not in given]):
+        raise OptionError(
+            f"z_list has no matrix for G = {listed(lacking)}. Its matrices have "
+            f"{listed(given)} columns, which must not include one for the noise."
+        )
+    spec.check_size(wanted[-1])
+    return wanted
+
+
+def covariance_models(model_names: Any, sample: Sample) -> list[str]:
+    """The covariance models to fit, in the order of the paper's table."""
+    n, p = sample.responses.values.shape
+    possible = models.available(n, p)
+    if model_names is None:
+        return list(possible)
+    several = isinstance(model_names, Iterable) and not isinstance(model_names, str)
+    what = f"For {'one response' if p == 1 else 'several responses'}, model_names"
+    offered = models.available(p + 1, p)
+    wanted = {choice(what, name, offered) for name in (model_names if several else [model_names])}
+    if not wanted:
+        raise OptionError("model_names is empty. Leave it out to fit every model.")
+    if beyond := sorted(wanted - set(possible)):
+        cause = f"with {n} rows and {p} responses, only {listed(possible)} can be estimated"
+        if len(beyond) == len(wanted):
+            raise DataError(f"{listed(beyond)} cannot be fitted: {cause}.")
+        warn(f"Left out {listed(beyond)}: {cause}.")
+    return [name for name in possible if name in wanted]
+
+
+def models_at(G: int, names: list[str]) -> list[str]:
+    """The distinct models among ``names`` at G. With G = 0 there is one cell, under the first."""
+    if G > 1:
+        return names
+    return list(dict.fromkeys(map(models.for_one_component, names)))[: None if G else 1]

@@ -1,0 +1,195 @@
+"""The rows and columns that are fitted: complete, clean and in one order."""
+
+import math
+import re
+from collections.abc import Hashable, Iterable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..errors import DataError, FormulaError, listed, warn
+from ..numerics import Array
+from ..numerics.regression import independent_columns
+from ..starts.plan import NoiseStart
+from . import columns, limits
+from .control import MoEControl, has_noise
+from .formula import Formula
+from .sources import Sources
+from .tables import Table, as_table
+from .volume import Region, noise_region
+
+
+@dataclass(frozen=True)
+class Responses:
+    """The response matrix with its labels."""
+
+    values: Array  # (n, p)
+    names: tuple[Hashable, ...]
+    index: pd.Index
+
+    def __post_init__(self) -> None:
+        self.values.flags.writeable = False
+
+    @cached_property
+    def collinear(self) -> str:
+        """Words that name the responses which depend exactly on those before; "" if none do."""
+        n, p = self.values.shape
+        kept = independent_columns(self.values - self.values.mean(axis=0), 1e-6)
+        dependent = [name for j, name in enumerate(self.names) if j not in kept]
+        return f"those before determine {listed(dependent)}" if dependent and n > p else ""
+
+    def same_as(self, other: "Responses") -> bool:
+        """Whether both hold the same numbers, so that their likelihoods are comparable."""
+        if self.values.shape != other.values.shape:
+            return False
+        by_name = set(self.names) == set(other.names)
+        order = [other.names.index(name) for name in self.names] if by_name else np.s_[:]
+        return np.array_equal(self.values, other.values[:, order])
+
+
+@dataclass(frozen=True)
+class Sample:
+    """Everything that has a value for each row."""
+
+    responses: Responses
+    covariates: dict[str, pd.Series]
+    region: Region | None = None
+    noise_start: NoiseStart | None = None
+    given_starts: dict[int, Array] | None = None
+
+
+def numeric_columns(frame: pd.DataFrame) -> pd.DataFrame:
+    """The columns that hold numbers. Others are left out with a warning, as in R."""
+    other = []
+    for name, column in frame.items():
+        present = column[~columns.missing(column)] if column.dtype.kind not in "iuf" else None
+        if present is not None and not columns.is_numeric(columns.clean(name, present)):
+            other.append(name)
+    if len(other) == frame.shape[1]:
+        raise DataError(f"data has no numeric columns to cluster: it has {listed(other)}.")
+    if other:
+        warn(f"Left out the non-numeric response columns {listed(other)}.")
+    return frame.drop(columns=other) if other else frame
+
+
+def read_responses(data: Any) -> Table:
+    """The numeric columns of ``data``, missing values and all."""
+    table = as_table(data, "data", "y")
+    n, p = table.frame.shape
+    if not n or not p:
+        raise DataError(f"data is empty: it has {n} rows and {p} columns.")
+    limits.check_limit(p, limits.RESPONSES, "responses", "Each row must be one observation.")
+    frame = numeric_columns(table.frame)
+    for name in frame.columns:
+        if re.fullmatch(r"Unnamed: \d+", str(name)):
+            raise DataError(
+                f"data has a column {name!r}, which is what read_csv calls a saved index or a "
+                "column with no header. Drop it, rename it, or read the file with index_col=0."
+            )
+    return table._replace(frame=frame)
+
+
+def _complete_rows(parts: Sequence[tuple[Hashable, pd.Series]], n: int) -> Array:
+    gaps = [(name, gap) for name, column in parts if (gap := columns.missing(column)).any()]
+    for name, gap in gaps:
+        if gap.all():
+            raise DataError(f"Column {name!r} has no values. Leave it out.")
+    keep = ~np.any([gap for _, gap in gaps] or [np.zeros(n, dtype=bool)], axis=0)
+    where = listed(name for name, _ in gaps)
+    if keep.sum() < 2:
+        cause = f" once those with missing values in {where} are dropped" if gaps else ""
+        raise DataError(f"At least two rows are needed, and there are {keep.sum()}{cause}.")
+    if gaps:
+        warn(f"Dropped {n - keep.sum()} of {n} rows that have missing values in {where}.")
+    return keep
+
+
+def _kept(column: pd.Series, keep: Array) -> pd.Series:
+    return column if keep.all() else column[keep]
+
+
+def response_matrix(frame: pd.DataFrame, keep: Array) -> Array:
+    """The kept rows of numeric columns, none of which may be constant."""
+    values = np.empty((keep.sum(), frame.shape[1]))
+    for j, (name, column) in enumerate(frame.items()):
+        values[:, j] = columns.clean(name, _kept(column, keep))
+        if (values[:, j] == values[0, j]).all():
+            raise DataError(f"The response {name!r} is constant, so it has no density. Drop it.")
+    return values
+
+
+def _usable(names: Iterable[str], sources: Sources, among: Array) -> list[str]:
+    """Of columns that the user did not pick by name, those that can be covariates."""
+    usable, skipped = [], []
+    for name in names:
+        column = sources.columns[name]
+        present = _kept(column, among & ~columns.missing(column))
+        reason = columns.why_useless(columns.clean(name, present)) if len(present) else "is empty"
+        if reason:
+            skipped.append(f"{name!r}, which {reason}")
+        else:
+            usable.append(name)
+    if skipped:
+        warn(f"Skipped as covariates: {'; '.join(skipped)}.")
+    return usable
+
+
+def _noise_start(control: MoEControl, sources: Sources, keep: Array) -> NoiseStart:
+    if np.ndim(control.tau0):
+        share = sources.rows.numbers(control.tau0, "tau0")[:, 0]
+    else:
+        share = np.full(len(keep), control.tau0 or 1.0)
+    if control.noise_init is None:
+        return NoiseStart(share[keep], None)
+    marked = sources.rows.marked(control.noise_init, "noise_init")[keep]
+    if not marked.any() or (control.tau0 is None and (~marked).sum() < 2):
+        raise DataError("noise_init must mark at least one row, and leave at least two.")
+    return NoiseStart(share[keep] * marked, np.flatnonzero(~marked) if control.tau0 is None else None)
+
+
+def _given_starts(control: MoEControl, sources: Sources, rows: Array) -> dict[int, Array]:
+    matrices = (sources.rows.numbers(matrix, "z_list")[rows] for matrix in control.z_list)
+    return {z.shape[1]: z / z.sum(axis=1, keepdims=True) for z in matrices}
+
+
+def read_sample(
+    table: Table,
+    sources: Sources,
+    control: MoEControl,
+    formulas: Sequence[Formula],
+    named: set[str],
+    candidates: Sequence[str] = (),
+) -> Sample:
+    """Read the columns of the formulas and the search's ``candidates``, and drop rows once.
+
+    A column that is not ``named`` outright and cannot be a covariate is left out.
+    """
+    wanted = list(dict.fromkeys([*(c for f in formulas for c in f.columns), *candidates]))
+    for name in named.intersection(wanted):
+        if sources.is_response(name):
+            raise FormulaError(f"{name!r} is a response, so it cannot also be a covariate.")
+    n = len(sources.rows)
+    usable = _usable([c for c in wanted if c not in named], sources, np.ones(n, dtype=bool))
+    wanted = [name for name in wanted if name in named or name in usable]
+    keep = _complete_rows([*table.frame.items(), *((c, sources.columns[c]) for c in wanted)], n)
+    if not keep.all():
+        usable = _usable(usable, sources, keep)
+
+    covariates = {}
+    for name in (name for name in wanted if name in named or name in usable):
+        declared = name not in candidates and all(f.declares_levels(name) for f in formulas)
+        covariates[name] = columns.clean(name, _kept(sources.columns[name], keep), declared)
+    y = response_matrix(table.frame, keep)
+
+    region = noise = None
+    rows = np.flatnonzero(keep)
+    if has_noise(control):
+        noise, given = _noise_start(control, sources, keep), control.noise_vol
+        region = Region(math.log(given), None) if given else noise_region(y, control.noise_meth)
+        rows = rows if noise.rows is None else rows[noise.rows]
+    starts = None if control.z_list is None else _given_starts(control, sources, rows)
+    index = sources.rows.index.copy() if keep.all() else sources.rows.index[keep]
+    return Sample(Responses(y, tuple(table.frame.columns), index), covariates, region, noise, starts)

@@ -1,0 +1,117 @@
+"""The region over which the noise component is uniform."""
+
+import math
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from ..errors import DataError
+from ..numerics import Array
+from .ellipsoid import smallest_ellipsoid
+
+_MOST_FOR_HULL = 8  # a hull's facets multiply with each further dimension
+Sampler = Callable[[np.random.Generator, int], Array]
+
+
+class Region(NamedTuple):
+    """A volume, in logs, and its centre; a volume given by hand has none."""
+
+    log_volume: float
+    centre: Array | None
+
+    @property
+    def volume(self) -> float:
+        """The volume; inf if it overflows."""
+        return math.exp(self.log_volume) if self.log_volume < 709 else math.inf
+
+
+class _Solid(NamedTuple):
+    """A standard solid, of a known volume, carried onto the data by ``centre + u @ axes``."""
+
+    draw: Callable[[np.random.Generator, int, int], Array]
+    log_unit: float
+    centre: Array
+    axes: Array
+
+    @property
+    def log_volume(self) -> float:
+        return float(self.log_unit + np.linalg.slogdet(self.axes)[1])
+
+
+def _in_cube(rng: np.random.Generator, count: int, p: int) -> Array:
+    return rng.random((count, p)) - 0.5
+
+
+def _in_ball(rng: np.random.Generator, count: int, p: int) -> Array:
+    points = rng.standard_normal((count, p + 2))  # uniform on a sphere two dimensions up
+    return points[:, :p] / np.linalg.norm(points, axis=1, keepdims=True)
+
+
+def _in_hull(corners: Array, rng: np.random.Generator, count: int, p: int) -> Array:
+    """Each facet and the origin make a simplex: pick one by its volume, then a point in it."""
+    volumes = np.abs(np.linalg.det(corners))
+    picked = corners[rng.choice(len(corners), count, p=volumes / volumes.sum())]
+    return np.einsum("ij,ijk->ik", rng.dirichlet(np.ones(p + 1), count)[:, :p], picked)
+
+
+def _box(y: Array, origin: Array, axes: Array) -> _Solid:
+    points = (y - origin) @ axes.T
+    low, high = points.min(axis=0), points.max(axis=0)
+    return _Solid(_in_cube, 0.0, origin + (low + high) / 2 @ axes, (high - low)[:, None] * axes)
+
+
+def _hull(points: Array, centre: Array, axes: Array) -> _Solid:
+    from scipy.spatial import ConvexHull, QhullError
+
+    if points.shape[1] > _MOST_FOR_HULL:
+        raise DataError(
+            f"The convex hull is offered for up to {_MOST_FOR_HULL} responses. "
+            "Use noise_meth='hypvol' or 'ellipsoidhull'."
+        )
+    try:
+        hull = ConvexHull(points)
+    except QhullError:  # many points on one facet: nudge them apart
+        hull = ConvexHull(points, qhull_options="QJ")
+    return _Solid(partial(_in_hull, points[hull.simplices]), math.log(hull.volume), centre, axes)
+
+
+def _solid(y: Array, method: str) -> _Solid:
+    (n, p), mean = y.shape, y.mean(axis=0)
+    upright = _box(y, mean, np.eye(p))
+    if p == 1 or method == "upright":
+        return upright
+    remedy = "Give the noise component its volume with noise_vol=."
+    if n <= p:
+        raise DataError(f"{n} rows enclose no volume in {p} dimensions. {remedy}")
+    triangle = np.linalg.qr(y - mean, mode="r") / math.sqrt(n)
+    if np.linalg.svd(triangle / y.std(axis=0), compute_uv=False)[-1] < 1e-10:
+        raise DataError(f"The responses are collinear, so they enclose no volume. {remedy}")
+    if method == "hypvol":
+        turned = _box(y, mean, np.linalg.svd(triangle)[2])
+        return min(upright, turned, key=lambda solid: solid.log_volume)
+    # Both hulls follow a linear map, so they are found where the data are round.
+    points = (y - mean) @ np.linalg.inv(triangle)
+    if method == "convexhull":
+        return _hull(points, mean, triangle)
+    centre, axes = smallest_ellipsoid(points)
+    log_ball = p / 2 * math.log(math.pi) - math.lgamma(p / 2 + 1)
+    return _Solid(_in_ball, log_ball, mean + centre @ triangle, axes @ triangle)
+
+
+def noise_region(y: Array, method: str) -> Region:
+    """The region that (n, p) responses fill."""
+    solid = _solid(y, method)
+    return Region(solid.log_volume, solid.centre)
+
+
+def _draw(solid: _Solid, rng: np.random.Generator, count: int) -> Array:
+    return solid.centre + solid.draw(rng, count, len(solid.centre)) @ solid.axes
+
+
+def uniform_sampler(y: Array, region: Region, method: str) -> Sampler:
+    """Draws from a region. A volume given by hand is the responses' bounding box, resized."""
+    solid = _solid(y, "upright" if region.centre is None else method)
+    stretch = math.exp((region.log_volume - solid.log_volume) / y.shape[1])
+    return partial(_draw, solid._replace(axes=solid.axes * stretch))

@@ -1,0 +1,171 @@
+"""Which starts each G gets, and how a start becomes the first matrix z."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from ..em.threads import Threads
+from ..numerics import Array
+from ..numerics.lanes import aligned_zeros, whole_lanes
+from .hierarchical import Tree, build_tree, by_first_row, transformed
+from .mixture import mixture_labels
+from .partitions import kmeans_labels, quantile_labels, random_labels
+from .reallocation import Experts, Unsupported, reallocate
+
+# The trees, as (method, transform), that init_z="best" tries beside the default one.
+_OTHER_TREES = (("VVV", "SVD"), ("EII", "STD"), ("VII", "SPH"), ("EII", "VARS"))
+
+
+class StartOptions(NamedTuple):
+    """The options of ``moe_control`` that decide the starts, with defaults resolved."""
+
+    method: str
+    count: int
+    seed: int
+    hc_meth: str | None
+    hc_use: str
+    hc_subset: int | None
+    kstarts: int
+    kiters: int
+    init_crit: str
+    estart: bool
+    max_init: int | None
+
+
+class Start(NamedTuple):
+    """A start for the Gaussian components: labels, a matrix, or the seed of a random matrix."""
+
+    G: int
+    labels: Array | None = None
+    soft: Array | None = None
+    seed: tuple[int, ...] = ()
+    extra: bool = False  # added by "best", and so held to a least weight for each component
+    unsupported: bool = False  # ``drop_break`` stopped its reallocation
+
+    def matrix(self, n: int) -> Array:
+        """The memberships, (n, G)."""
+        if self.labels is not None:
+            return self.labels[:, None] == np.arange(self.G)
+        if self.soft is not None:
+            return self.soft
+        if self.G == 1:
+            return np.ones((n, 1))
+        draws = np.random.default_rng(self.seed).random((n, self.G))
+        return draws / draws.sum(axis=1, keepdims=True)
+
+
+def _hard(G: int, labels: Array, **flags: bool) -> Start:
+    return Start(G, labels.astype(np.min_scalar_type(G)), **flags)  # type: ignore[arg-type]
+
+
+class NoiseStart(NamedTuple):
+    """Each row's first noise membership, and the rows that the Gaussian starts are made on."""
+
+    share: Array
+    rows: Array | None  # None for all
+
+
+def first_memberships(start: Start, n: int, noise: NoiseStart | None, hard: bool) -> Array:
+    """The matrix z from which EM begins, rows last and padded."""
+    G = start.G
+    padded = aligned_zeros(G + (noise is not None), whole_lanes(n))
+    z, rows = padded[:, :n], np.s_[:] if noise is None or noise.rows is None else noise.rows
+    if G:
+        gaussian = start.matrix(n if isinstance(rows, slice) else len(rows))
+        if hard and start.labels is None:
+            gaussian = gaussian.argmax(axis=1)[:, None] == np.arange(G)
+        z[:G, rows] = gaussian.T
+    if noise is not None:
+        z[:G] *= 1 - noise.share
+        z[G] = noise.share
+    if G and z[:G].sum(axis=1).min() < 2:
+        np.maximum(z, 1e-8, out=z)
+        z /= z.sum(axis=0)
+    return padded
+
+
+@dataclass
+class Starter:
+    """Makes the starts of every G for one expert formula."""
+
+    points: Array  # the responses, and with ``joint`` the numeric expert covariates
+    experts: Experts | None  # None where there is nothing to reallocate by
+    options: StartOptions
+    given: dict[int, Array]  # the user's matrices, by G
+    trees: list[Tree] = field(default_factory=list)
+
+    def build_trees(self, threads: Threads) -> None:
+        """Build the trees that the starts will be cut from, the default one first."""
+        o, wanted = self.options, []
+        if o.method == "hc" or (o.method in ("mclust", "best") and self.points.shape[1] > 1):
+            wanted.append((o.hc_meth, o.hc_use))
+        if o.method == "best":
+            wanted += _OTHER_TREES[: (o.count - 1) // 4]
+        self.trees = [build_tree(self.points, *kind, o.hc_subset, threads) for kind in wanted]
+
+    def starts(self, G: int, threads: Threads) -> list[Start]:
+        """The starts for G >= 2 components. The first is the default."""
+        o = self.options
+        if o.method == "best":
+            return self._varied(G, threads)
+        if o.method not in ("random", "soft_random"):
+            return [self._reallocated(self._first(G, threads), threads)[0]]
+        starts = [self._reallocated(self._random(G, k), threads) for k in range(o.count)]
+        if o.estart and self.experts:
+            starts = [min(starts, key=lambda pair: pair[1])]
+        return [start for start, _ in starts]
+
+    def _rng(self, G: int, k: int) -> np.random.Generator:
+        return np.random.default_rng((self.options.seed, G, k))
+
+    def _first(self, G: int, threads: Threads) -> Start:
+        o = self.options
+        if o.method == "list":
+            return Start(G, soft=self.given[G])
+        if o.method == "kmeans":
+            labels = kmeans_labels(self.points, G, o.kstarts, o.kiters, self._rng(G, 0))
+        elif o.method == "hc" or self.points.shape[1] > 1:
+            labels = self.trees[0].cut(G)
+        else:
+            labels = quantile_labels(self.points[:, 0], G)
+        if o.method == "mclust":
+            z = first_memberships(_hard(G, labels), len(labels), None, False)
+            labels = mixture_labels(self.points, z, o.init_crit, threads)
+        return _hard(G, labels)
+
+    def _random(self, G: int, k: int) -> Start:
+        if self.options.method == "soft_random":
+            return Start(G, seed=(self.options.seed, G, k))
+        return _hard(G, random_labels(len(self.points), G, self._rng(G, k)))
+
+    def _reallocated(self, start: Start, threads: Threads) -> tuple[Start, float]:
+        if self.experts is None:
+            return start, np.inf
+        labels = start.matrix(len(self.points)).argmax(axis=1)
+        try:
+            labels, error = reallocate(self.experts, labels, start.G, self.options.max_init, threads)
+        except Unsupported:
+            return start._replace(unsupported=True), np.inf
+        return _hard(start.G, labels, extra=start.extra), error
+
+    def _varied(self, G: int, threads: Threads) -> list[Start]:
+        """The default start, then others of several kinds, half of them reallocated."""
+        first = self._first(G, threads)
+        starts = [self._reallocated(first, threads)[0], first._replace(extra=True)]
+        trees = self.trees[self.points.shape[1] > 1 :]
+        standard = transformed(self.points, "STD")
+        for k in range(self.options.count - 1 - (self.experts is not None)):
+            rng = self._rng(G, k)
+            if k < len(trees):
+                labels = trees[k].cut(G)
+            elif k % 3 < 2:  # k-means, or only its random centres
+                labels = kmeans_labels(standard, G, 1, self.options.kiters * (k % 3), rng)
+            else:
+                labels = random_labels(len(standard), G, rng)
+            start = _hard(G, labels, extra=True)
+            starts.append(start if k % 2 else self._reallocated(start, threads)[0])
+        distinct: dict[bytes, Start] = {}
+        for start in starts:
+            distinct.setdefault(by_first_row(np.asarray(start.labels)).tobytes(), start)
+        return list(distinct.values())[: self.options.count]

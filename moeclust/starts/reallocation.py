@@ -1,0 +1,143 @@
+"""The paper's Algorithm 1: move each row to the expert regression that fits it best."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from ..em.threads import Threads
+from ..numerics import Array
+from .hierarchical import fixed_sample
+
+# Past this many rows the partition settles on a fixed sample, and the rest then follow it once.
+SAMPLE_ROWS = 20_000
+_NUMBERS_AT_ONCE = 1_000_000  # subsets are regressed together while their residuals fit in this
+
+
+class Factor(NamedTuple):
+    """A categorical covariate of the experts."""
+
+    codes: Array  # (n,) each row's level
+    columns: Array  # (q,) which design columns involve it
+
+
+def _regress(x: Array, y: Array, members: Array) -> tuple[Array, Array]:
+    """Least squares of y (p, n) on x (q, n) in each subset, a row of ``members``.
+
+    Returns the residuals of all rows, (subsets, p, n), and the ranks. Gauss-Jordan elimination
+    in column order drops aliased columns as R's ``lm`` does.
+    """
+    q = len(x)
+    weighted = members[:, None, :] * x
+    system = np.concatenate([weighted @ x.T, weighted @ y.T], axis=2)
+    least = 1e-11 * system.diagonal(axis1=1, axis2=2)
+    rank, sizes = np.zeros(len(members)), members.sum(axis=1)
+    for a in range(q):
+        pivot = system[:, a, a]
+        kept = (pivot > least[:, a]) & (rank < sizes)
+        row = system[:, a] / np.where(kept, pivot, np.inf)[:, None]
+        system -= system[:, :, a, None] * row[:, None, :]
+        system[:, a] = row
+        rank += kept
+    return y - system[:, :, q:].transpose(0, 2, 1) @ x, rank
+
+
+def mahalanobis(residuals: Array, degrees: Array, identity: bool) -> Array:
+    """Squared distances, (subsets, n), under Psi = residual cross-products over ``degrees``.
+
+    A singular Psi is pseudo-inverted.
+    """
+    if not identity:
+        cross = residuals @ residuals.transpose(0, 2, 1)
+        size = np.sqrt(cross.diagonal(axis1=1, axis2=2))[:, :, None] + 1e-150
+        spread, axes = np.linalg.eigh(cross / size / size.transpose(0, 2, 1))
+        inverse = np.maximum(degrees, 1)[:, None] / np.where(spread > 1e-13, spread, np.inf)
+        residuals = (axes * np.sqrt(inverse)[:, None, :] / size).transpose(0, 2, 1) @ residuals
+    return np.einsum("gjn,gjn->gn", residuals, residuals)
+
+
+class Unsupported(Exception):
+    """A subset cannot support the whole expert formula, and ``drop_break`` forbids repairs."""
+
+
+@dataclass
+class Experts:
+    """The regression that each subset is given."""
+
+    x: Array  # (q, n)
+    y: Array  # (p, n)
+    factors: list[Factor]
+    identity: bool  # Euclidean distance, not Mahalanobis
+    strict: bool
+    _stand_ins: dict[bytes, tuple[Array, Array]] = field(default_factory=dict)
+
+    def on_rows(self, rows: Array) -> "Experts":
+        """The same for some of the rows."""
+        factors = [Factor(codes[rows], columns) for codes, columns in self.factors]
+        return Experts(self.x[:, rows], self.y[:, rows], factors, self.identity, self.strict)
+
+    def _stand_in(self, lacking: list[Array]) -> tuple[Array, Array]:
+        """The rows whose levels a subset lacks, and their residuals without those factors."""
+        key = b"".join(levels.tobytes() for levels in lacking)
+        if key not in self._stand_ins:
+            dropped = [(f, gone) for f, gone in zip(self.factors, lacking, strict=True) if gone.any()]
+            rows = np.flatnonzero(np.any([gone[f.codes] for f, gone in dropped], axis=0))
+            x = self.x[~np.any([f.columns for f, _ in dropped], axis=0)][:, rows]
+            everyone = np.ones((1, len(rows)))
+            x = x if len(x) else everyone
+            self._stand_ins[key] = rows, _regress(x, self.y[:, rows], everyone)[0][0]
+        return self._stand_ins[key]
+
+    def distances(self, labels: Array, G: int) -> Array:
+        """Every row's squared distance from every subset's expert. A label of G is in none."""
+        (q, n), lacking = self.x.shape, []
+        for codes, _ in self.factors:
+            levels = codes.max() + 1
+            counts = np.bincount(labels * levels + codes, minlength=(G + 1) * levels)
+            counts = counts.reshape(G + 1, levels)
+            lacking.append((counts[:G] == 0) & counts.any(axis=0))
+        incomplete = np.any([gone.any(axis=1) for gone in lacking] or [np.zeros(G, bool)], axis=0)
+
+        result = np.empty((G, n))
+        batch = max(1, _NUMBERS_AT_ONCE // (n * (q + len(self.y))))
+        for first in range(0, G, batch):
+            subsets = np.arange(first, min(first + batch, G))
+            residuals, rank = _regress(self.x, self.y, labels == subsets[:, None])
+            if self.strict and (rank < q).any():
+                raise Unsupported
+            for g in subsets[incomplete[subsets]]:
+                rows, values = self._stand_in([gone[g] for gone in lacking])
+                residuals[g - first][:, rows] = values
+            result[subsets] = mahalanobis(residuals, n - rank, self.identity)
+        return result
+
+
+def reallocate(
+    experts: Experts, labels: Array, G: int, most: int | None, threads: Threads
+) -> tuple[Array, float]:
+    """Repeat until the partition equals one of the last two, or ``most`` times.
+
+    Returns the partition and its total distance, the paper's criterion for choosing among
+    starts. If a subset empties, the partition before stands.
+    """
+    n, labels = len(labels), labels.astype(np.intp)
+    if n > SAMPLE_ROWS:
+        rows = fixed_sample(n, SAMPLE_ROWS)
+        settled, error = reallocate(experts.on_rows(rows), labels[rows], G, most, threads)
+        sampled = np.full(n, G)
+        sampled[rows] = settled
+        moved = experts.distances(sampled, G).argmin(axis=0)
+        return (moved if np.bincount(moved, minlength=G).all() else labels), error
+
+    seen, error = {labels.tobytes()}, np.inf
+    while most is None or len(seen) <= most:
+        threads.check()
+        distances = experts.distances(labels, G)
+        moved = distances.argmin(axis=0)
+        if not np.bincount(moved, minlength=G).all():
+            break
+        labels, error = moved, float(distances.min(axis=0).sum())
+        if labels.tobytes() in seen:  # this also ends a cycle longer than two
+            break
+        seen.add(labels.tobytes())
+    return labels, error

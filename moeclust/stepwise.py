@@ -1,0 +1,169 @@
+"""``moe_stepwise``."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import Any
+
+from .em.criteria import CRITERIA
+from .errors import DataError, FormulaError, OptionError, did_you_mean, listed
+from .fitter import Fitter
+from .parallel import Pool
+from .results.comparison import MoECompare, MoESearch, estimate_of
+from .results.estimate import Estimate
+from .results.fit import MoEClust
+from .search import Model, Moves, Search, Tried
+from .spec.control import MoEControl, has_noise, with_options
+from .spec.formula import Formula
+from .spec.model import covariance_models, sizes
+from .spec.sample import Sample, read_responses, read_sample
+from .spec.sources import Sources
+from .spec.spelling import choice, flag, r_keywords, whole
+
+_VARIANTS = ("all", "both", "yes", "no")
+_NOISE_OPTIONS = ("tau0", "noise_init", "noise_meth", "noise_vol")
+
+
+def _columns(wanted: Any, network: str, sources: Sources) -> list[str]:
+    if wanted is None:
+        return sources.candidates()
+    several = isinstance(wanted, Iterable) and not isinstance(wanted, str)
+    names = list(dict.fromkeys(map(str, wanted if several else [wanted])))
+    for name in (name for name in names if name not in sources.columns):
+        hint = did_you_mean(name, sources.offered) or f" It has {listed(sources.offered)}."
+        raise FormulaError(
+            f"In a search, {network} lists columns of network_data, and {name!r} is not one.{hint}"
+        )
+    return [name for name in names if not sources.is_response(name)]
+
+
+def _variant(name: str, value: Any) -> str:
+    return ("no", "yes")[value] if isinstance(value, bool) else choice(name, value, _VARIANTS)
+
+
+def _with_noise(control: MoEControl, noise: bool, initial: Estimate | None) -> MoEControl:
+    """The options with the noise component that every candidate will have, or none."""
+    if initial:  # as in R, it decides
+        given = initial.spec.control
+        inherited = _NOISE_OPTIONS[2:] if has_noise(control) and has_noise(given) else _NOISE_OPTIONS
+        return replace(control, **{name: getattr(given, name) for name in inherited})
+    return replace(control, tau0=0.1) if noise and not has_noise(control) else control
+
+
+def _joined(sample: Sample, initial: Estimate) -> Sample:
+    """The sample with the initial model's covariates, which network_data need not repeat."""
+    if not sample.responses.same_as(initial.responses) or sample.responses.names != initial.responses.names:
+        raise DataError(
+            f"initial_model was fitted to other responses or rows ({initial.n}) than the search "
+            f"has ({len(sample.responses.index)}, once any with missing candidates are dropped)."
+        )
+    own = initial.spec.gating.data | initial.spec.expert.data
+    for name in own.keys() & sample.covariates.keys():
+        if not (own[name].to_numpy() == sample.covariates[name].to_numpy()).all():
+            raise DataError(f"{name!r} differs between initial_model and network_data.")
+    return replace(sample, covariates=sample.covariates | own)
+
+
+def _from_initial(initial: Estimate, moves: Moves, criterion: str) -> Tried:
+    gate, gating, expert = initial.gate, initial.gating.formula, initial.expert.formula
+    if moves.full_moe and moves.has_gate(gate.G) and {*gating.columns} != {*expert.columns}:
+        raise OptionError("With full_moe, initial_model needs the same covariates in both networks.")
+    model = Model("Start", gate.G, gating, expert, gate.equal, not gate.ungated_noise)
+    return Tried(model, initial.at(initial.cell, criterion).spec, list(initial.cells), initial.cell)
+
+
+@r_keywords
+def moe_stepwise(
+    data: Any,
+    network_data: Any = None,
+    gating: Iterable[str] | None = None,
+    expert: Iterable[str] | None = None,
+    model_names: str | Iterable[str] | None = None,
+    full_moe: bool = False,
+    noise: bool = False,
+    initial_model: MoEClust | MoECompare | None = None,
+    initial_g: int | None = None,
+    step_g: bool = True,
+    criterion: str = "bic",
+    equal_pro: str = "all",
+    noise_gate: str = "all",
+    control: MoEControl | None = None,
+    **options: Any,
+) -> MoESearch:
+    """Search greedily for the components, the covariance model and each network's covariates.
+
+    Each step adds the component or covariate that most improves the criterion (the paper's
+    Algorithm 2). A candidate is the best covariance model of one ordinary ``moe_clust`` fit.
+
+    Parameters
+    ----------
+    data : DataFrame, Series, array or list
+        The responses.
+    network_data : DataFrame, Series or array, optional
+        The candidate covariates. Responses among them are left out.
+    gating, expert : list of column names, optional
+        Each network's candidates: by default all columns, and with ``[]`` none.
+    model_names : str or iterable of str, optional
+        The covariance models. By default all.
+    full_moe : bool
+        Keep the same covariates in both networks, once there is a gate.
+    noise : bool
+        Give every model a noise component, and start from G = 0. So does ``tau0=``.
+    initial_model : MoEClust or MoECompare, optional
+        The model to start from. It decides whether there is noise.
+    initial_g : int, optional
+        The number of components to start from, without an ``initial_model``.
+    step_g : bool
+        Whether components may be added.
+    criterion : {"bic", "icl", "aic"}
+        What must improve. Left at "bic", it gives way to that of ``control``.
+    equal_pro, noise_gate : {"all", "both", "yes", "no"}
+        Whether to try equal proportions, and gated noise: only with, only without, or both
+        ways. "all" also tries the other form of the initial model as a first step.
+    control : MoEControl, optional
+        From ``moe_control``.
+    **options
+        Any other option of ``moe_control``, for every candidate.
+
+    Returns
+    -------
+    MoESearch
+        A ``MoECompare`` with ``steps`` and ``candidates``.
+
+    Examples
+    --------
+    >>> co2 = load_co2()
+    >>> moe_stepwise(co2["CO2"], co2["GNP"]).steps["action"].tolist()
+    ['Start', 'Add a component', 'Add GNP to the experts', 'Add a component, equal proportions']
+    """
+    initial = None if initial_model is None else estimate_of(initial_model)
+    arguments = ("network_data", "model_names", "full_moe", "initial_model", "initial_g", "step_g")
+    control = _with_noise(with_options(control, options, arguments), flag("noise", noise), initial)
+    if (criterion := choice("criterion", criterion, CRITERIA)) != "bic":
+        control = replace(control, criterion=criterion)
+    # Where the search's own argument leaves it open, a control that picks one form decides.
+    equal_pro, noise_gate = _variant("equal_pro", equal_pro), _variant("noise_gate", noise_gate)
+    equal_pro = "yes" if equal_pro == "all" and control.equal_pro else equal_pro
+    noise_gate = "no" if noise_gate == "all" and not control.noise_gate else noise_gate
+
+    table = read_responses(data)
+    sources = Sources(table, network_data, {})
+    in_gate, in_experts = _columns(gating, "gating", sources), _columns(expert, "expert", sources)
+    if flag("full_moe", full_moe):
+        named = [c for given, c in ((gating, in_gate), (expert, in_experts)) if given is not None]
+        in_gate = in_experts = list(dict.fromkeys(sum(named, []))) if named else in_gate
+    sample = read_sample(table, sources, control, [], set(), [*in_gate, *in_experts])
+    usable = ([c for c in names if c in sample.covariates] for names in (in_gate, in_experts))
+    moves = Moves(*usable, has_noise(control), flag("step_g", step_g), full_moe, equal_pro, noise_gate)  # type: ignore[call-arg,arg-type]
+
+    names = covariance_models(model_names, sample)
+    if initial:
+        sample = _joined(sample, initial)
+        names = covariance_models({*names, initial.cell.model_name} if initial.G else names, sample)
+    with Pool(control.n_jobs, control.verbose, "fit") as pool:
+        search = Search(sample, control, names, Fitter(sample, control, pool))
+        if initial:
+            return search.walk(moves, _from_initial(initial, moves, control.criterion))
+        G = int(not moves.noise) if initial_g is None else whole("initial_g", initial_g, 0)
+        (start,) = moves.variants(Model("Start", G, Formula(), Formula()))
+        sizes(G, search.spec(start))
+        return search.walk(moves, search.fit([start])[0])

@@ -1,0 +1,48 @@
+"""Compiling the kernels, all at one time and with a word to the user."""
+
+import sys
+import threading
+from typing import Any
+
+import numpy as np
+from numba.core import event
+
+from .em.arrays import COLLAPSE, expert_arrays, scale_responses
+from .em.cell import Method, fit_cell
+from .em.gate import Gate
+from .em.problem import Problem, Rules
+from .em.threads import Threads
+from .starts.hierarchical import build_tree
+from .starts.plan import Start, first_memberships
+
+_lock, _ready = threading.Lock(), threading.Event()
+
+
+class _Notice(event.Listener):
+    """numba tells its listeners of a compilation only when its cache cannot serve."""
+
+    def __init__(self, silent: bool) -> None:
+        self._silent = silent
+
+    def on_start(self, _: Any) -> None:
+        if not self._silent:
+            print("moeclust is compiling its kernels, once; this takes a moment.", file=sys.stderr)
+        self._silent = True
+
+    def on_end(self, _: Any) -> None:
+        pass
+
+
+def warm_up(verbose: bool | None) -> None:
+    """Load the kernels, or compile them, by a tiny fit in the calling thread."""
+    with _lock:
+        if _ready.is_set():
+            return
+        y = np.array([[0.0], [1.0], [3.0]])
+        expert = expert_arrays(scale_responses(y, centred=True), np.ones((3, 1)))
+        problem = Problem(expert, None, Gate(1), 0.0, expert.floor(COLLAPSE))
+        z, method = first_memberships(Start(1), 3, None, False), Method("compiled", "EM", Rules(), False)
+        with event.install_listener("numba:compile", _Notice(silent=verbose is False)):
+            fit_cell(problem, "E", method, z, Threads())
+            build_tree(y, None, "VARS", None, Threads())
+        _ready.set()
