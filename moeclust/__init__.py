@@ -28,3 +28,36 @@ from .start_blocks import drop_constants, drop_levels, moe_mahala, noise_vol, qu
 from .stepwise import moe_stepwise
 
 __version__ = "0.1.0"
+
+if TYPE_CHECKING:
+    from .bootstrap import moe_bootstrap, moe_bootstrap_lrt
+    from .plotting.fitting import moe_plot_crit, moe_plot_loglik
+    from .plotting.gpairs import moe_gpairs
+    from .plotting.memberships import moe_plot_gate, moe_similarity, moe_uncertainty
+    from .plotting.regression import moe_plot_density, moe_plot_expert
+
+# Imported on first use: matplotlib and SciPy's optimisers take longer to load than a fit takes.
+_LATE = {
+    "moe_bootstrap": "bootstrap",
+    "moe_bootstrap_lrt": "bootstrap",
+    "moe_gpairs": "plotting.gpairs",
+    "moe_plot_crit": "plotting.fitting",
+    "moe_plot_loglik": "plotting.fitting",
+    "moe_plot_gate": "plotting.memberships",
+    "moe_similarity": "plotting.memberships",
+    "moe_uncertainty": "plotting.memberships",
+    "moe_plot_density": "plotting.regression",
+    "moe_plot_expert": "plotting.regression",
+}
+
+__all__ = ['ConvergenceWarning', 'DataError', 'DataWarning', 'FitError', 'FormulaError', 'MoEClust', 'MoECompare', 'MoEControl', 'MoEError', 'MoEWarning', 'aitken', 'drop_constants', 'drop_levels', 'expert_covar', 'fari', 'force_posi_diag', 'load_ais', 'load_co2', 'moe_avepp', 'moe_bootstrap', 'moe_bootstrap_lrt', 'moe_clust', 'moe_compare', 'moe_control', 'moe_crit', 'moe_cstep', 'moe_dens', 'moe_entropy', 'moe_estep', 'moe_gpairs', 'moe_mahala', 'moe_plot_crit', 'moe_plot_density', 'moe_plot_expert', 'moe_plot_gate', 'moe_plot_loglik', 'moe_similarity', 'moe_stepwise', 'moe_uncertainty', 'noise_vol', 'quant_clust']
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _LATE:
+        raise AttributeError(f"module 'moeclust' has no attribute {name!r}")
+    return getattr(importlib.import_module(f".{_LATE[name]}", __name__), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

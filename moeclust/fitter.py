@@ -4,16 +4,16 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from .em.arrays import ExpertArrays, GateArrays, ScaledResponses, expert_arrays, gate_arrays, scale_responses
 from .em.cell import Cell, Method, fit_cell
 from .em.compiled.workspace import chunk_count
 from .em.problem import Problem
 from .em.threads import Threads
 from .errors import warn
-from .parallel import Pool
-from .spec.control import MoEControl, rules_of
+from .parallel import Pool, Serial
+from .spec.control import MoEControl
 from .spec.design import Design
 from .spec.model import ModelSpec, models_at
+from .spec.problems import Problems, method_of
 from .spec.sample import Sample
 from .spec.spelling import seed_of
 from .spec.starting import starter_for
@@ -69,46 +69,23 @@ def best_of(cells: list[Cell], starts: list[Start], least_weight: int, criterion
     return best._replace(starts=len(cells), starts_at_optimum=reached)
 
 
-def method_of(spec: ModelSpec) -> Method:
-    """The algorithm that a specification asks for."""
-    control = spec.control
-    plain_first = spec.expert.has_covariates and not control.mahalanobis
-    return Method(control.engine, control.algo, rules_of(control), plain_first)
-
-
 class Fitter:
     """Fits requests on one sample. It keeps arrays and starts until ``forget_all_but``."""
 
-    def __init__(self, sample: Sample, control: MoEControl, pool: Pool) -> None:
+    def __init__(self, sample: Sample, control: MoEControl, pool: Pool | Serial) -> None:
         warm_up(control.verbose)
         self._sample, self._control, self._pool = sample, control, pool
         random = control.init_z in ("random", "soft_random")
         self._seed = seed_of(control.random_state) if random else control.random_state or 0
-        self._responses: dict[bool, ScaledResponses] = {}
-        self._experts: dict[Design, ExpertArrays] = {}
-        self._gates: dict[Design, GateArrays] = {}
+        self._problems = Problems()
         self._starters: dict[Design, Starter] = {}
         self._starts: dict[tuple[Design, int], list[Start]] = {}
 
     def forget_all_but(self, designs: Sequence[Design]) -> None:
         """Free what belongs to other designs."""
-        for cache in (self._experts, self._gates, self._starters):
-            for design in cache.keys() - designs:
-                del cache[design]
+        self._problems.keep_only(designs)
+        self._starters = {key: value for key, value in self._starters.items() if key in designs}
         self._starts = {key: value for key, value in self._starts.items() if key[0] in designs}
-
-    def problem(self, spec: ModelSpec, G: int) -> Problem:
-        """A specification at one G, as the engines take it."""
-        design, gate = spec.expert, spec.gate(G)
-        if design not in self._experts:
-            centred = design.has_intercept
-            if centred not in self._responses:
-                self._responses[centred] = scale_responses(self._sample.responses.values, centred)
-            self._experts[design] = expert_arrays(self._responses[centred], design.matrix)
-        if gate.classes and spec.gating not in self._gates:
-            self._gates[spec.gating] = gate_arrays(spec.gating.matrix)
-        expert, gating = self._experts[design], self._gates[spec.gating] if gate.classes else None
-        return Problem(expert, gating, gate, spec.log_volume, expert.floor(self._control.eps))
 
     def _make_starts(self, wanted: list[tuple[ModelSpec, int]]) -> None:
         keys = {(s.expert, G): s for s, G in wanted if G > 1 and (s.expert, G) not in self._starts}
@@ -142,7 +119,7 @@ class Fitter:
         rows = [(k, r.spec, G) for k, r in enumerate(requests) for G in r.sizes]
         self._make_starts([(spec, G) for _, spec, G in rows])
         batch = Batch(
-            [self.problem(spec, G) for _, spec, G in rows],
+            [self._problems.at(spec, G) for _, spec, G in rows],
             [self._starts_at(spec, G) for _, spec, G in rows],
             self._sample.noise_start,
             [method_of(spec) for _, spec, _ in rows],

@@ -155,6 +155,19 @@ class Pool:
         return [results[k] for k in range(len(items))]
 
 
+class Serial:
+    """Stands in for a pool inside a task, where the cores are already busy."""
+
+    workers = 1
+
+    def __init__(self, threads: Threads) -> None:
+        self._threads = threads
+
+    def map(self, task: Task, shared: Any, items: Sequence[Any], **_: Any) -> list[Any]:
+        """The tasks' results, one after another."""
+        return [task(shared, item, self._threads) for item in items]
+
+
 @cache
 def _cores() -> int:
     return int(joblib.cpu_count())

@@ -12,7 +12,7 @@ from .results.comparison import MoECompare, MoESearch, estimate_of
 from .results.estimate import Estimate
 from .results.fit import MoEClust
 from .search import Model, Moves, Search, Tried
-from .spec.control import MoEControl, has_noise, with_options
+from .spec.control import NOISE_OPTIONS, MoEControl, has_noise, with_options
 from .spec.formula import Formula
 from .spec.model import covariance_models, sizes
 from .spec.sample import Sample, read_responses, read_sample
@@ -20,7 +20,6 @@ from .spec.sources import Sources
 from .spec.spelling import choice, flag, r_keywords, whole
 
 _VARIANTS = ("all", "both", "yes", "no")
-_NOISE_OPTIONS = ("tau0", "noise_init", "noise_meth", "noise_vol")
 
 
 def _columns(wanted: Any, network: str, sources: Sources) -> list[str]:
@@ -44,7 +43,7 @@ def _with_noise(control: MoEControl, noise: bool, initial: Estimate | None) -> M
     """The options with the noise component that every candidate will have, or none."""
     if initial:  # as in R, it decides
         given = initial.spec.control
-        inherited = _NOISE_OPTIONS[2:] if has_noise(control) and has_noise(given) else _NOISE_OPTIONS
+        inherited = NOISE_OPTIONS[2:] if has_noise(control) and has_noise(given) else NOISE_OPTIONS
         return replace(control, **{name: getattr(given, name) for name in inherited})
     return replace(control, tau0=0.1) if noise and not has_noise(control) else control
 

@@ -8,8 +8,8 @@ from .problem import Rules
 
 RUNNING, CONVERGED, OUT_OF_ITERATIONS, EMPTIED, COLLAPSED, POSITIVE_DENSITY = range(6)
 
-# A component whose memberships sum to less than this has emptied.
-LEAST_WEIGHT = 1e-8
+# A component whose memberships sum to less than this has emptied. A faint start sums to more.
+LEAST_WEIGHT = 1e-12
 
 
 @register_jitable(_nrt=False, error_model="numpy")

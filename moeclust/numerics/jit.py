@@ -13,12 +13,48 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
+from numba.core import compiler, lowering, typed_passes
+from numba.core.compiler_machinery import register_pass
 
 F = TypeVar("F", bound=Callable[..., Any])
+
+
+_INLINED: set[Callable[..., Any]] = set()
+
+
+class _CompactLower(lowering.Lower):
+    def pre_lower(self) -> None:
+        super().pre_lower()
+        self.function.attributes.add("optsize")
+        if self.func_ir.func_id.func in _INLINED:
+            self.function.attributes.add("alwaysinline")
+
+
+@register_pass(mutates_CFG=True, analysis_only=False)
+class _CompactLowering(typed_passes.NativeLowering):
+    _name = "moeclust_compact_lowering"
+    lowering_class = _CompactLower
+
+
+class _CompactCompiler(compiler.Compiler):
+    """numba's usual pipeline, with LLVM asked not to unroll and vectorise loops.
+
+    The long loops use lanes already, and the rest are a few steps long. Unrolled, they are
+    slower to run and much slower to compile.
+    """
+
+    def define_pipelines(self) -> list[Any]:
+        pipeline = compiler.DefaultPassBuilder.define_nopython_pipeline(self.state)
+        swap = {typed_passes.NativeLowering: _CompactLowering}
+        pipeline.passes = [(swap.get(step, step), about) for step, about in pipeline.passes]
+        pipeline.finalize()
+        return [pipeline]
+
 
 # "numpy" makes a division by zero give inf or NaN, which the collapse test then catches.
 _OPTIONS: dict[str, Any] = {
     "_nrt": False,
+    "pipeline_class": _CompactCompiler,
     "error_model": "numpy",
     "no_cfunc_wrapper": True,
 }
@@ -27,6 +63,12 @@ _OPTIONS: dict[str, Any] = {
 def kernel(function: F) -> F:
     """Compile a function for use by other compiled functions."""
     return numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function)
+
+
+def inlined(function: F) -> F:
+    """A kernel so short that calling it would cost more than running it."""
+    _INLINED.add(function)
+    return kernel(function)
 
 
 def entry(function: F) -> F:

@@ -171,10 +171,14 @@ def _multiply_add(builder: Any, a: Any, b: Any, c: Any) -> Any:
 
 
 def _polynomial(builder: Any, x: Any, coefficients: list[float]) -> Any:
-    value = _floats(coefficients[-1])
-    for coefficient in reversed(coefficients[:-1]):
-        value = _multiply_add(builder, value, x, _floats(coefficient))
-    return value
+    """Estrin's scheme: pairing the terms off makes a shorter chain of steps than Horner's."""
+    terms = [_floats(coefficient) for coefficient in coefficients]
+    while len(terms) > 1:
+        pairs = zip(terms[::2], terms[1::2], strict=False)
+        odd_one = terms[len(terms) // 2 * 2 :]
+        terms = [_multiply_add(builder, high, x, low) for low, high in pairs] + odd_one
+        x = builder.fmul(x, x)
+    return terms[0]
 
 
 # ln 2 in two parts, the first short enough that its integer multiples are exact.

@@ -3,7 +3,7 @@
 import math
 
 from . import Array
-from .jit import kernel
+from .jit import inlined, kernel
 
 
 @kernel
@@ -94,7 +94,7 @@ def in_axes(a: Array, axes: Array, out: Array, spare: Array) -> None:
             out[j, k] = out[k, j] = value
 
 
-@kernel
+@inlined
 def rotate_axes(axes: Array, j: int, k: int, cos: float, sin: float) -> None:
     """Turn rows j and k in their plane."""
     for i in range(len(axes)):
@@ -102,7 +102,7 @@ def rotate_axes(axes: Array, j: int, k: int, cos: float, sin: float) -> None:
         axes[j, i], axes[k, i] = cos * a + sin * b, cos * b - sin * a
 
 
-@kernel
+@inlined
 def rotate_symmetric(a: Array, j: int, k: int, cos: float, sin: float) -> None:
     """Express a symmetric matrix in the axes that ``rotate_axes`` gives."""
     jj, kk, jk = a[j, j], a[k, k], a[j, k]

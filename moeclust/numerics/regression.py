@@ -31,20 +31,22 @@ def independent_columns(matrix: Array, tol: float) -> list[int]:
 
 
 @kernel
-def residuals(x: Array, y: Array, coef: Array, first: int, size: int, out: Array) -> None:
-    """Write a block's design columns, then its residuals ``y - coef x``, into ``out``."""
-    q, p = len(x), len(y)
-    for a in range(q):
-        for i in range(0, size, WIDTH):
-            store(out, a, i, load(x, a, first + i))
+def residuals(y: Array, coef: Array, first: int, size: int, block: Array) -> None:
+    """Below the q design columns that ``block`` holds, write the residuals ``y - coef x``."""
+    p, q = coef.shape
     for j in range(p):
-        slope = coef[j, 0]
-        for i in range(0, size, WIDTH):
-            store(out, q + j, i, load(y, j, first + i) - slope * load(out, 0, i))
-        for a in range(1, q):
-            slope = coef[j, a]
+        # Up to three terms at a time stay in registers. Missing ones repeat the last, times 0.
+        for a in range(0, q, 3):
+            b, c = min(a + 1, q - 1), min(a + 2, q - 1)
+            on_a, on_b, on_c = coef[j, a], coef[j, b] * (b > a), coef[j, c] * (c > b)
+            source, row, start = (y, j, first) if a == 0 else (block, q + j, 0)
+            if b == a:
+                for i in range(0, size, WIDTH):
+                    store(block, q + j, i, load(source, row, start + i) - on_a * load(block, a, i))
+                continue
             for i in range(0, size, WIDTH):
-                store(out, q + j, i, load(out, q + j, i) - slope * load(out, a, i))
+                value = load(source, row, start + i) - on_a * load(block, a, i)
+                store(block, q + j, i, value - on_b * load(block, b, i) - on_c * load(block, c, i))
 
 
 @kernel

@@ -23,6 +23,7 @@ from ..spec.formula import Formula, Unavailable
 from ..spec.model import ModelSpec
 from ..spec.sample import Responses, Sample
 from ..spec.volume import Region
+from ..starts.plan import NoiseStart
 from .estimate import Estimate
 
 FORMAT = 1
@@ -123,6 +124,7 @@ def plain_state(estimate: Estimate) -> State:
         "index": _plain_index(responses.index),
         "covariates": {name: _plain_index(pd.Index(column)) for name, column in covariates.items()},
         "region": region and region._asdict(),
+        "noise_start": spec.sample.noise_start and spec.sample.noise_start._asdict(),
         "gating": _plain_design(spec.gating),
         "expert": _plain_design(spec.expert),
         "control": {name: _plain_option(getattr(spec.control, name)) for name in DEFAULTS},
@@ -140,7 +142,8 @@ def restore(state: State) -> Estimate:
         )
     covariates = {name: pd.Series(_index(column)) for name, column in state["covariates"].items()}
     responses = Responses(state["responses"], state["names"], _index(state["index"]))
-    sample = Sample(responses, covariates, state["region"] and Region(**state["region"]))
+    region, start = state["region"], state["noise_start"]
+    sample = Sample(responses, covariates, region and Region(**region), start and NoiseStart(**start))
     gating, expert = (_design(state[network], covariates) for network in ("gating", "expert"))
     cells = tuple(map(_cell, state["cells"]))
     spec = ModelSpec(sample, gating, expert, MoEControl(**state["control"]))

@@ -19,6 +19,7 @@ from .spelling import choice, flag, real, respell, seed_of, whole
 
 STARTS = ("hc", "quantile", "kmeans", "mclust", "random", "soft_random", "list", "best")
 VOLUMES = ("hypvol", "convexhull", "ellipsoidhull")
+NOISE_OPTIONS = ("tau0", "noise_init", "noise_meth", "noise_vol")
 _R_GROUPS = ("noise_args", "exp_init", "hc_args", "km_args")
 _R_ONLY = ("MaxNWts", "warn_it", "clustMD")
 
@@ -233,6 +234,11 @@ def with_options(
 def has_noise(control: MoEControl) -> bool:
     """Whether the options ask for a noise component."""
     return control.tau0 is not None or control.noise_init is not None
+
+
+def noise_options(control: MoEControl) -> MoEControl:
+    """Just the options that decide the noise component's region and start."""
+    return MoEControl(**{name: getattr(control, name) for name in NOISE_OPTIONS})
 
 
 def rules_of(control: MoEControl) -> Rules:

@@ -72,6 +72,9 @@ class Design:
         self.data = {name: data[name] for name in formula.columns}
         matrix.flags.writeable = False
 
+    def __getstate__(self) -> dict[str, Any]:
+        return {key: value for key, value in self.__dict__.items() if key != "coding"}
+
     @property
     def has_covariates(self) -> bool:
         """Whether there is more than an intercept."""
@@ -132,6 +135,14 @@ class Design:
         return result
 
 
+def full_rank_columns(matrix: Array, has_intercept: bool) -> list[int]:
+    """The columns that are not aliased with those before them, at the tolerance of R's ``lm``."""
+    tested = matrix.copy()
+    if has_intercept:  # so that a column far from zero does not pass for it
+        tested[:, 1:] -= matrix[0, 1:]
+    return independent_columns(tested, 1e-7)
+
+
 def build_design(
     formula: Formula, data: Mapping[str, pd.Series], n: int, network: str | None = None
 ) -> Design:
@@ -140,10 +151,7 @@ def build_design(
         return Design(formula, data, np.ones((n, 1)), ["Intercept"], [0])
     coding = Coding(formula, data, n)
     matrix, names = coding.matrix(coding.values), coding.names()
-    tested = matrix.copy()
-    if () in formula.terms:  # so that a column far from zero does not pass for the intercept
-        tested[:, 1:] -= matrix[0, 1:]
-    kept = independent_columns(tested, 1e-7)
+    kept = full_rank_columns(matrix, () in formula.terms)
     if not kept:
         raise DataError(f"Every column of {formula.text!r} is zero.")
     if network and (dropped := [name for j, name in enumerate(names) if j not in kept]):

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..numerics import Array, linalg
-from ..numerics.jit import entry, kernel
+from ..numerics.jit import entry, inlined, kernel
 
 WARD, SPHERICAL, ELLIPSOIDAL = range(3)
 SIZE, TRACE, TERM, VECTORS = range(4)  # a cluster's row: three numbers, its mean, then its u
@@ -43,7 +43,7 @@ def new_forest(points: Array, method: int) -> Forest:
     return Forest(method, alpha, clusters, np.empty(n * (n - 1) // 2), *nearest, *scratch)
 
 
-@kernel
+@inlined
 def _stand_in(cluster: Array, p: int, out: Array) -> None:
     """Add what R's VVV rule uses for an older cluster's scatter: u[a] u[b] min(a, b, m - 1)."""
     for a in range(p if cluster[SIZE] > 1.0 else 0):
@@ -52,7 +52,7 @@ def _stand_in(cluster: Array, p: int, out: Array) -> None:
             out[a, b] += product * min(b + 1.0, cluster[SIZE] - 1.0)
 
 
-@kernel
+@inlined
 def _merged_scatter(clusters: Array, i: int, j: int, newest: int, matrices: Array) -> None:
     """The lower triangle of the scatter of slots i and j together, into ``matrices[1]``."""
     one, other, out = clusters[i], clusters[j], matrices[1]
@@ -86,7 +86,7 @@ def _merged_term(f: Forest, i: int, j: int) -> tuple[float, float]:
     return trace, m * term
 
 
-@kernel
+@inlined
 def _at(i: int, j: int) -> int:
     return max(i, j) * (max(i, j) - 1) // 2 + min(i, j)
 
@@ -108,7 +108,7 @@ def _cheapest_pair(f: Forest, count: int) -> int:
         f.least[high], f.partner[high] = f.cost[row + low], low
 
 
-@kernel
+@inlined
 def _set_cost(f: Forest, a: int, b: int, cost: float) -> None:
     i, j = max(a, b), min(a, b)
     f.cost[_at(i, j)] = cost

@@ -95,7 +95,9 @@ class Experts:
             levels = codes.max() + 1
             counts = np.bincount(labels * levels + codes, minlength=(G + 1) * levels)
             counts = counts.reshape(G + 1, levels)
-            lacking.append((counts[:G] == 0) & counts.any(axis=0))
+            # A factor with one level in a subset is just an aliased constant there.
+            varies = np.count_nonzero(counts[:G], axis=1)[:, None] > 1
+            lacking.append((counts[:G] == 0) & counts.any(axis=0) & varies)
         incomplete = np.any([gone.any(axis=1) for gone in lacking] or [np.zeros(G, bool)], axis=0)
 
         result = np.empty((G, n))
@@ -118,7 +120,8 @@ def reallocate(
     """Repeat until the partition equals one of the last two, or ``most`` times.
 
     Returns the partition and its total distance, the paper's criterion for choosing among
-    starts. If a subset empties, the partition before stands.
+    starts. A subset that empties ends the moves; as in R, its component then starts out from
+    a faint share of every row.
     """
     n, labels = len(labels), labels.astype(np.intp)
     if n > SAMPLE_ROWS:
@@ -126,17 +129,17 @@ def reallocate(
         settled, error = reallocate(experts.on_rows(rows), labels[rows], G, most, threads)
         sampled = np.full(n, G)
         sampled[rows] = settled
-        moved = experts.distances(sampled, G).argmin(axis=0)
-        return (moved if np.bincount(moved, minlength=G).all() else labels), error
+        distances = experts.distances(sampled, G)
+        distances[np.bincount(settled, minlength=G) == 0] = np.inf
+        return distances.argmin(axis=0), error
 
     seen, error = {labels.tobytes()}, np.inf
     while most is None or len(seen) <= most:
         threads.check()
+        if not np.bincount(labels, minlength=G).all():
+            return labels, np.inf
         distances = experts.distances(labels, G)
-        moved = distances.argmin(axis=0)
-        if not np.bincount(moved, minlength=G).all():
-            break
-        labels, error = moved, float(distances.min(axis=0).sum())
+        labels, error = distances.argmin(axis=0), float(distances.min(axis=0).sum())
         if labels.tobytes() in seen:  # this also ends a cycle longer than two
             break
         seen.add(labels.tobytes())

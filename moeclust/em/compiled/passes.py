@@ -5,29 +5,45 @@ M-step needs. The n-by-K matrix z is never stored.
 """
 
 import math
+from typing import Any
 
 from ...numerics import Array, linalg, regression
-from ...numerics.jit import kernel
+from ...numerics.jit import inlined, kernel
 from ...numerics.lanes import WIDTH, exp, if_greater, load, log, positions, repeat, store, total
 from ..gate import Gate
 from .workspace import DOUBT, POSITIVE, TOP, Logit, Model, Rows, Sums
 
 
 @kernel
-def _softmax(logs: Array, count: int, i: int) -> tuple[float, float]:
-    """Turn ``logs[:count]`` into probabilities. Returns the largest log, and 1/largest share."""
-    top = load(logs, 0, i)
-    for k in range(1, count):
-        top = if_greater(load(logs, k, i), top, load(logs, k, i), top)
-    mass = repeat(0.0)
-    for k in range(count):
-        value = exp(load(logs, k, i) - top)
-        store(logs, k, i, value)
-        mass += value
-    share = 1.0 / mass
-    for k in range(count):
-        store(logs, k, i, load(logs, k, i) * share)
-    return top, mass
+def _softmax(logs: Array, K: int, size: int) -> None:
+    """Turn the first K rows from logs into probabilities.
+
+    Row K is left with the largest log, and row K + 1 with one over the largest probability.
+    """
+    for i in range(0, size, WIDTH):
+        top = load(logs, 0, i)
+        for k in range(1, K):
+            top = if_greater(load(logs, k, i), top, load(logs, k, i), top)
+        store(logs, K, i, top)
+        store(logs, K + 1, i, repeat(0.0))
+    for k in range(K):
+        for i in range(0, size, WIDTH):
+            value = exp(load(logs, k, i) - load(logs, K, i))
+            store(logs, k, i, value)
+            store(logs, K + 1, i, load(logs, K + 1, i) + value)
+    for i in range(0, size, WIDTH):
+        share = 1.0 / load(logs, K + 1, i)
+        for k in range(K):
+            store(logs, k, i, load(logs, k, i) * share)
+
+
+@inlined
+def _linear(beta: Array, k: int, x: Array, i: int) -> Any:
+    """Class k's linear predictor, for the lanes from row i on."""
+    value = beta[k, 0] * load(x, 0, i)
+    for a in range(1, len(x)):
+        value += beta[k, a] * load(x, a, i)
+    return value
 
 
 @kernel
@@ -37,7 +53,7 @@ def _log_joint(
     """ln of prior times density for a block, into ``z[:K]``."""
     G, K, classes, q = len(model.gamma), len(model.offset), len(logit.beta), len(rows.x)
     for g in range(G):
-        regression.residuals(rows.x, rows.y, model.gamma[g], first, size, block)
+        regression.residuals(rows.y, model.gamma[g], first, size, block)
         regression.squared_distances(model.whiten[g], block[q:], size, z, g)
     for i in range(size if classes else 0):
         z[K, i] = logit.log_norm[0, rows.pattern_of[first + i]]
@@ -46,10 +62,7 @@ def _log_joint(
         for i in range(0, size, WIDTH):
             value = offset - 0.5 * load(z, k, i) if k < G else offset
             if k < classes:
-                prior = repeat(0.0) - load(z, K, i)
-                for a in range(len(rows.gate_x)):
-                    prior += logit.beta[k, a] * load(rows.gate_x, a, first + i)
-                value += prior
+                value += _linear(logit.beta, k, rows.gate_x, first + i) - load(z, K, i)
             store(z, k, i, value)
 
 
@@ -57,9 +70,10 @@ def _log_joint(
 def _memberships(z: Array, K: int, size: int, real: int, hard: bool, totals: Array) -> None:
     """Turn logs into z, and add to the log-likelihood. Rows from ``real`` on are padding."""
     tops, positive, masses = repeat(0.0), repeat(0.0), repeat(1.0)
+    _softmax(z, K, size)
     for i in range(0, size, WIDTH):
         unclaimed = if_greater(float(real - i), positions(), 1.0, 0.0)
-        top, mass = _softmax(z, K, i)
+        top, mass = load(z, K, i), load(z, K + 1, i)
         tops += if_greater(unclaimed, 0.0, top, 0.0)
         positive += if_greater(top, 0.0, unclaimed, 0.0)
         if hard:  # the largest share is exactly 1 / mass, and the first to have it wins
@@ -125,6 +139,7 @@ def row_pass(
     begin, end = _chunk_bounds(rows.y.shape[1], chunk, len(sums.cross))
     for first in range(begin, end, width):
         size = min(width, end - first)
+        _copy_block(rows.x, first, size, block)
         if from_start:
             _copy_block(rows.start, first, size, z)
         else:
@@ -136,7 +151,7 @@ def row_pass(
                 weight += load(z, k, i)
             totals[0, k] += total(weight)
         for g in range(gate.G):
-            regression.residuals(rows.x, rows.y, model.anchor[g], first, size, block)
+            regression.residuals(rows.y, model.anchor[g], first, size, block)
             regression.weigh(block[:m], z, g, size, weighted)
             regression.add_cross_products(weighted[:m], block[:m], size, True, cross[g * (m + 1) :])
         if gate.classes:
@@ -163,13 +178,11 @@ def logit_pass(logit: Logit, sums: Sums, scratch: Array, chunk: int, hessian: bo
         size = min(width, end - first)
         for k in range(classes):
             for i in range(0, size, WIDTH):
-                linear = repeat(0.0)
-                for a in range(r):
-                    linear += logit.beta[k, a] * load(logit.patterns, a, first + i)
-                store(tau, k, i, linear)
+                store(tau, k, i, _linear(logit.beta, k, logit.patterns, first + i))
+        _softmax(tau, classes, size)
         for i in range(0, size, WIDTH):
-            top, mass = _softmax(tau, classes, i)
-            log_norm, weight = top + log(mass), load(logit.weight, 0, first + i)
+            log_norm = load(tau, classes, i) + log(load(tau, classes + 1, i))
+            weight = load(logit.weight, 0, first + i)
             store(logit.log_norm, 0, first + i, log_norm)
             store(tau, 0, i, weight)  # the first class is not needed again
             log_norms += weight * log_norm

@@ -142,7 +142,7 @@ def allocate(
     model = Model(gamma, np.zeros((G, p, q)), covariances.whiten, np.zeros(K))
     # Two blocks should fit the first-level cache. The extra half lane staggers their rows in it.
     width = min(N, WIDTH * max(4, min(16, 128 // (q + p)))) + WIDTH // 2
-    blocks = aligned_zeros(threads, 3, max(m, K + 1, D, r), width)
+    blocks = aligned_zeros(threads, 3, max(m, K + 2, D, r), width)
     board = np.array([0, chunks, 0, 0], dtype=np.int64)
     work = Work(Rows(problem.n, y, x, start, *by_row), model, logit, sums, blocks, board, stop)
     spare = np.zeros(logit.weight.size if gate.ungated_noise else 0)

@@ -1,0 +1,66 @@
+"""Derivatives of a Gaussian log-density along the directions that a covariance model allows.
+
+With u the whitened residual, moving by theta changes the log-density to
+``trace S - |exp(S) exp(A) u|^2 / 2``. S sums theta_a B_a over the directions that stretch, and
+A over those that rotate. Every such move stays within the model, so no constraint is left.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..gpcm.models import CONSTRAINTS, EQUAL, IDENTITY, decompose
+from ..numerics import Array
+
+
+class Directions(NamedTuple):
+    """The ways in which one component's covariance can move."""
+
+    whiten: Array  # (p, p) u = whiten @ residual
+    matrices: Array  # (count, p, p) each B_a
+    rotates: Array  # (count,)
+    parameter: Array  # (count,) which of the model's covariance parameters each one is
+
+    def scores(self, u: Array) -> Array:
+        """The gradient of each row's log-density."""
+        products = (u[:, :, None] * u[:, None, :]).reshape(len(u), -1)
+        traces = self.matrices.trace(axis1=1, axis2=2)
+        return traces - products @ self.matrices.reshape(len(traces), -1).T
+
+    def information(self, scatter: Array) -> Array:
+        """Minus the Hessian, summed over rows whose weighted u u' add up to ``scatter``."""
+        B, count = self.matrices, len(self.matrices)
+        moved = (B @ scatter).reshape(count, -1)
+        chained = B.transpose(0, 2, 1).reshape(count, -1) @ moved.T  # trace(B_a B_b scatter)
+        # Within an exponential both orders count half. A stretch always follows a rotation.
+        order = 0.5 + 0.5 * (self.rotates[None, :].astype(float) - self.rotates[:, None])
+        return B.reshape(count, -1) @ moved.T + order * chained + (order * chained).T
+
+
+def directions(model: str, sigma: Array) -> list[Directions]:
+    """Each component's directions, numbered so that shared ones have one parameter."""
+    G, p, _ = sigma.shape
+    letters, eye = CONSTRAINTS[model], np.eye(p)
+    # Where shape and orientation go together, any stretch is allowed and no axes are needed.
+    whole = letters.shape == letters.orientation
+    volume, shape, axes = decompose(model, sigma)
+    planes = [np.outer(eye[j], eye[k]) for j in range(p) for k in range(j)]
+    result = []
+    for g in range(G):
+        spread = np.sqrt(volume[g] * shape[g])
+        if whole:
+            whiten, turns = np.linalg.inv(np.linalg.cholesky(sigma[g])), [E + E.T for E in planes]
+        else:
+            whiten = axes[g].T / spread[:, None]
+            turns = [(E - E.T) * spread / spread[:, None] for E in planes]
+        groups = [eye], [np.diag(eye[j] - eye[-1]) for j in range(p - 1)], turns
+        matrices, rotates, parameter, first = [], [], [], 0
+        for letter, group in zip(letters, groups, strict=True):
+            if letter != IDENTITY:
+                own = first + (0 if letter == EQUAL else g * len(group))
+                matrices += group
+                rotates += [group is turns and not whole] * len(group)
+                parameter += range(own, own + len(group))
+                first += len(group) * (1 if letter == EQUAL else G)
+        result.append(Directions(whiten, *map(np.array, (matrices, rotates, parameter))))
+    return result

@@ -1,0 +1,44 @@
+"""Running EM again from a finished fit."""
+
+from dataclasses import replace
+
+from ..em.cell import Cell, fit_cell
+from ..em.threads import Threads
+from ..errors import FitError
+from ..numerics import Array
+from ..numerics.lanes import padded
+from ..parallel import Pool
+from ..results.estimate import Estimate, why_failed
+from ..spec.model import ModelSpec
+from ..spec.problems import Problems, method_of
+from ..warmup import warm_up
+
+
+def continue_from(spec: ModelSpec, cell: Cell, z: Array, threads: Threads) -> Cell:
+    """Fit a cell's model to a specification's data, from given memberships."""
+    method = method_of(spec)._replace(plain_first=False)
+    return fit_cell(Problems().at(spec, cell.G), cell.model_name, method, padded(z), threads)
+
+
+def at_maximum(estimate: Estimate) -> Estimate:
+    """The fit converged tightly, with the exact gate step, so that its score is zero."""
+    if estimate.hard:
+        return estimate
+    control = replace(estimate.spec.control, algo="EM", exact_gate=True, engine="compiled")
+    tight = replace(control, stopping="aitken", as_mclust=False, tol=1e-11, itmax=100_000)
+    spec = replace(estimate.spec, control=tight)
+    warm_up(control.verbose)
+    with Pool(control.n_jobs, control.verbose, "fit") as pool:
+        (cell,) = pool.map(
+            lambda _, z, threads: continue_from(spec, estimate.cell, z, threads),
+            None,
+            [estimate.z],
+            threads_each=pool.workers,
+            local=True,
+        )
+    if cell.failed:
+        raise FitError(
+            "The fit is not at a maximum of the likelihood: when EM is run on, "
+            f"it fails ({why_failed(cell, estimate.responses)}). Choose a simpler model."
+        )
+    return Estimate(replace(spec, control=control), (cell,), cell)

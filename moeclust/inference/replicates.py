@@ -1,0 +1,76 @@
+"""One bootstrap replicate of a fit's coefficients."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy.optimize import linear_sum_assignment
+
+from ..em import stopping
+from ..em.density import Parameters, memberships
+from ..em.threads import Threads
+from ..numerics import Array
+from ..results.estimate import Estimate, Rows
+from ..results.simulation import Simulator
+from ..spec.design import Design, full_rank_columns
+from ..spec.model import ModelSpec
+from ..spec.sample import Responses
+from .refit import continue_from
+from .table import coefficients
+
+
+class Resampling(NamedTuple):
+    """What every replicate starts from. Without a simulator, rows are resampled."""
+
+    estimate: Estimate
+    simulator: Simulator | None
+    seed: int
+
+
+def with_responses(spec: ModelSpec, y: Array) -> ModelSpec:
+    """The specification for other responses. The noise keeps its volume."""
+    responses = Responses(y, spec.sample.responses.names, pd.RangeIndex(len(y)))
+    return replace(spec, sample=replace(spec.sample, responses=responses))
+
+
+def _on_rows(design: Design, rows: Array) -> Design | None:
+    matrix = design.matrix[rows]
+    if design.has_covariates and len(full_rank_columns(matrix, design.has_intercept)) < len(design.names):
+        return None  # the sample lacks a level
+    return Design(design.formula, design.data, matrix, design.names, design.kept)
+
+
+def matched(parameters: Parameters, z: Array, original: Array) -> Parameters:
+    """Parameters with the components reordered so that z agrees best with the original's."""
+    G = len(parameters.gamma)
+    order = linear_sum_assignment(original[:, :G].T @ z[:, :G], maximize=True)[1]
+    with_noise = np.append(order, np.arange(G, len(parameters.tau)))
+    beta = parameters.beta[with_noise[: len(parameters.beta)]]
+    tau = parameters.tau[with_noise]
+    return Parameters(tau, beta - beta[:1], parameters.gamma[order], parameters.sigma[order])
+
+
+def replicate(resampling: Resampling, number: int, threads: Threads) -> Array | None:
+    """The coefficients on one new sample, or None if it cannot be fitted."""
+    e, simulator, seed = resampling
+    rng = np.random.default_rng((seed, number))
+    if simulator:
+        spec = with_responses(e.spec, simulator.draw(rng)[0])
+    else:
+        rows = rng.integers(e.n, size=e.n)
+        gating, expert = _on_rows(e.gating, rows), _on_rows(e.expert, rows)
+        if gating is None or expert is None or not np.ptp(e.responses.values[rows], axis=0).all():
+            return None
+        spec = replace(with_responses(e.spec, e.responses.values[rows]), gating=gating, expert=expert)
+
+    new = Rows(spec.gating.matrix, spec.expert.matrix, spec.sample.responses.values)
+    start = memberships(e.logs(new), e.hard)[0]
+    cell = continue_from(spec, e.cell, start, threads)
+    if cell.parameters is None or cell.status != stopping.CONVERGED:
+        return None
+    z = memberships(e.logs(new, cell.parameters), e.hard)[0]
+    parameters = matched(cell.parameters, z, start)
+    unsupported = ~parameters.gamma.any(axis=2, keepdims=True)  # a component lacks a level
+    gamma = np.where(unsupported, np.nan, parameters.gamma)
+    return coefficients(e.gate, parameters._replace(gamma=gamma))

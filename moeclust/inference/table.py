@@ -1,0 +1,139 @@
+"""The table of coefficients with their uncertainty, whichever method gave it."""
+
+from statistics import NormalDist
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtr
+
+from ..em.density import Parameters
+from ..em.gate import Gate
+from ..errors import FitError
+from ..numerics import Array
+from ..results.display import Block, Result
+from ..results.estimate import Estimate
+
+KEYS = ["network", "cluster", "response", "term"]
+_MOST_ROWS_SHOWN = 200
+
+
+def estimated_shares(gate: Gate) -> range:
+    """The components whose constant proportions are estimates, and so get a row."""
+    if gate.classes:
+        return range(gate.classes, gate.K)
+    return range(gate.K if gate.parameter_count(1) else 0)
+
+
+def coefficients(gate: Gate, parameters: Parameters) -> Array:
+    """The table's estimates: the logit, any constant proportions, then the experts."""
+    shares, gamma = parameters.tau[estimated_shares(gate)], parameters.gamma.transpose(0, 2, 1)
+    return np.concatenate([parameters.beta[1:].ravel(), shares, gamma.ravel()])
+
+
+def keys(e: Estimate) -> list[tuple[Any, ...]]:
+    """What each of ``coefficients`` is."""
+    if not e.G:
+        raise FitError("With G = 0 there are no coefficients: the model is the noise alone.")
+    logit = [("gating", c, "", t) for c in e.clusters[1 : e.gate.classes] for t in e.gating.names]
+    shares = [("gating", e.clusters[k], "", "proportion") for k in estimated_shares(e.gate)]
+    terms, names = e.expert.names, e.responses.names
+    experts = [("expert", c, name, t) for c in e.clusters[: e.G] for name in names for t in terms]
+    return [*logit, *shares, *experts]
+
+
+class Inference(Result):
+    """Coefficients with standard errors and intervals, conditional on the chosen model.
+
+    Attributes
+    ----------
+    method : str
+        "observed", "sandwich", "nonparametric" or "parametric".
+    level : float
+        The intervals' confidence level.
+    n_boot, failed : int
+        How many bootstrap replicates were drawn, and how many could not be fitted.
+    """
+
+    method: str
+    level: float
+    n_boot: int
+    failed: int
+    _keys: list[tuple[Any, ...]]
+    _estimates: Array
+    _cov: Array
+    _limits: Array  # (2, rows)
+    _logit_rows: int
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """One row for each coefficient, proportion or mean. ``p_value`` is two-sided."""
+        errors = np.sqrt(self._cov.diagonal())
+        with np.errstate(divide="ignore", invalid="ignore"):
+            z = self._estimates / errors
+        return pd.DataFrame(self._keys, columns=KEYS).assign(
+            estimate=self._estimates,
+            std_error=errors,
+            z=z,
+            p_value=2 * ndtr(-np.abs(z)),
+            lower=self._limits[0],
+            upper=self._limits[1],
+        )
+
+    @property
+    def cov(self) -> pd.DataFrame:
+        """The covariance matrix of the table's estimates."""
+        index = pd.MultiIndex.from_tuples(self._keys, names=KEYS)
+        return pd.DataFrame(self._cov.copy(), index, index)
+
+    def _blocks(self) -> list[Block]:
+        source = {"observed": "the observed information", "sandwich": "the sandwich estimator"}
+        replicates = f"{self.n_boot} {self.method} bootstrap replicates, of which {self.failed} failed"
+        blocks: list[Block] = [
+            f"Standard errors and {100 * self.level:g}% {'percentile ' * bool(self.n_boot)}"
+            f"intervals from {source.get(self.method, replicates)}.\n"
+            "They allow for uncertain memberships, but not for the choice of the model.\n"
+        ]
+        table = self.table
+        logit, rest = table[: self._logit_rows], table[self._logit_rows :]
+        with np.errstate(over="ignore"):
+            logit = logit.assign(odds_ratio=np.exp(logit["estimate"]))
+        for title, part, hidden in (
+            ("Gating network: log odds against Cluster1", logit, ["response"]),
+            ("Mixing proportions", rest[rest["network"] == "gating"], ["response", "z", "p_value"]),
+            ("Expert network", rest[rest["network"] == "expert"], []),
+        ):
+            if len(part):
+                shown = part.drop(columns=["network", *hidden]).head(_MOST_ROWS_SHOWN)
+                blocks += [title, shown.reset_index(drop=True)]
+                blocks += ["and more in .table"] * (len(part) > _MOST_ROWS_SHOWN)
+        return blocks
+
+
+def inference_of(
+    e: Estimate,
+    cov: Array,
+    method: str,
+    level: float,
+    limits: Array | None = None,
+    n_boot: int = 0,
+    failed: int = 0,
+) -> Inference:
+    """The result for a covariance matrix; the limits are normal ones unless they are given."""
+    estimates, logit_rows = coefficients(e.gate, e.parameters), e.parameters.beta[1:].size
+    if limits is None:
+        margin = NormalDist().inv_cdf((1 + level) / 2) * np.sqrt(cov.diagonal())
+        limits = np.array([estimates - margin, estimates + margin])
+        shares = np.s_[:, logit_rows : logit_rows + len(estimated_shares(e.gate))]
+        limits[shares] = limits[shares].clip(0, 1)
+    return Inference(
+        method=method,
+        level=level,
+        n_boot=n_boot,
+        failed=failed,
+        _keys=keys(e),
+        _estimates=estimates,
+        _cov=cov,
+        _limits=limits,
+        _logit_rows=logit_rows,
+    )
