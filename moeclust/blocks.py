@@ -35,7 +35,9 @@ def _covariances(sigs: Any) -> Array:
     sigma = np.asarray(getattr(sigs, "sigma", sigs), dtype=float)
     sigma = sigma.reshape(-1, 1, 1) if sigma.ndim < 2 else sigma
     if sigma.ndim != 3 or sigma.shape[1] != sigma.shape[2]:
-        raise DataError(f"sigs must have shape (G, d, d), or hold G variances; it has {sigma.shape}.")
+        raise DataError(
+            f"sigs must have shape (G, d, d), or hold G variances; it has {sigma.shape}."
+        )
     return sigma
 
 
@@ -80,15 +82,21 @@ def moe_dens(
     sigma = _covariances(sigs)
     G, d, _ = sigma.shape
     parts = list(data.values()) if isinstance(data, dict) else data
-    several = isinstance(parts, list) and all(is_frame(t) or hasattr(t, "shape") and t.shape for t in parts)
+    several = isinstance(parts, list) and all(
+        is_frame(t) or hasattr(t, "shape") and t.shape for t in parts
+    )
     tables = parts if several and parts else [data] * max(G, 1)
     ys = [as_numbers(table, "data") for table in tables]
     if len(ys) != max(G, 1) or {y.shape for y in ys} != {(len(ys[0]), d)}:
         raise DataError(f"sigs is for {G} components of {d} responses, and data does not match.")
     means = np.asarray(mus, dtype=float)
-    means = means.reshape(d, G) if means.ndim == 1 and min(d, G) == 1 and means.size == d * G else means
+    means = (
+        means.reshape(d, G) if means.ndim == 1 and min(d, G) == 1 and means.size == d * G else means
+    )
     if means.ndim and means.shape != (d, G):
-        raise DataError(f"mus must have shape ({d}, {G}), responses by components, not {means.shape}.")
+        raise DataError(
+            f"mus must have shape ({d}, {G}), responses by components, not {means.shape}."
+        )
     means = np.broadcast_to(means, (d, G))
     try:
         logs = [density.log_normal(ys[g] - means[:, g], sigma[g]) for g in range(G)]
@@ -97,10 +105,17 @@ def moe_dens(
     if vinv is not None:
         logs.append(np.full(len(ys[0]), math.log(real("vinv", vinv, 0))))
     result, priors = np.column_stack(logs), np.asarray(log_tau, dtype=float)
-    if priors.shape not in ((), result.shape, result.shape[1:], (1, len(logs))) or (priors > 1e-9).any():
-        raise DataError(f"log_tau must hold the logs of {len(logs)} proportions, or of that many a row.")
+    if (
+        priors.shape not in ((), result.shape, result.shape[1:], (1, len(logs)))
+        or (priors > 1e-9).any()
+    ):
+        raise DataError(
+            f"log_tau must hold the logs of {len(logs)} proportions, or of that many a row."
+        )
     result += priors
-    return _labelled(result if flag("logarithm", logarithm) else np.exp(result), tables[0], vinv is not None)
+    return _labelled(
+        result if flag("logarithm", logarithm) else np.exp(result), tables[0], vinv is not None
+    )
 
 
 def _step(hard: bool, dens: Any, *arguments: Any) -> Step:
@@ -183,7 +198,9 @@ def moe_crit(
         df += G - 1 if gating_pen is None else whole("gating_pen", gating_pen, 0)
         df += G * d if expert_pen is None else whole("expert_pen", expert_pen, 0)
     certainty = math.nan if z is None else float(np.log(as_numbers(z, "z").max(axis=1)).sum())
-    values = criteria(real("loglik", loglik, -math.inf), whole("df", df, 0), whole("n", n), certainty)
+    values = criteria(
+        real("loglik", loglik, -math.inf), whole("df", df, 0), whole("n", n), certainty
+    )
     return pd.Series(values | {"df": df}).dropna()
 
 

@@ -81,7 +81,9 @@ def moe_bootstrap(
     given = {k: v for k, v in (("n_jobs", n_jobs), ("verbose", verbose)) if v is not None}
     control = with_options(estimate_of(fit).spec.control, given)
     count, e = len(keys(estimate_of(fit))), at_maximum(estimate_of(fit))
-    resampling = Resampling(e, _simulator(e) if kind == "parametric" else None, seed_of(random_state))
+    resampling = Resampling(
+        e, _simulator(e) if kind == "parametric" else None, seed_of(random_state)
+    )
     with Pool(control.n_jobs, control.verbose, "replicate") as pool:
         results = pool.map(replicate, resampling, range(n_boot))
     draws = pd.DataFrame([values for values in results if values is not None], columns=range(count))
@@ -138,7 +140,9 @@ def _tested_model(
     if not isinstance(model_name, str):
         raise OptionError("model_name must be one covariance model, such as 'V' or 'VVV'.")
     if spec.control.z_list is not None or spec.control.noise_init is not None:
-        raise OptionError("z_list and noise_init belong to the observed rows, not to simulated ones.")
+        raise OptionError(
+            "z_list and noise_init belong to the observed rows, not to simulated ones."
+        )
     return spec, covariance_models(model_name, spec.sample)[0]
 
 
@@ -202,7 +206,9 @@ def moe_bootstrap_lrt(
             lrts, failed = _statistic(accepted.cell, larger), int(np.isnan(boot[G]).sum())
             _check_failures(failed, n_boot)
             p_value = float(1 + (boot[G] >= lrts).sum()) / (1 + n_boot - failed)
-            tests.append({"G": G, "against": G + 1, "lrts": lrts, "p_value": p_value, "failed": failed})
+            tests.append(
+                {"G": G, "against": G + 1, "lrts": lrts, "p_value": p_value, "failed": failed}
+            )
             if p_value > level:
                 break
             accepted = choose(spec, [larger])

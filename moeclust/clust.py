@@ -53,7 +53,9 @@ def moe_clust(
     >>> fit.G, fit.model_name, round(fit.bic, 2)
     (3, 'E', -155.2)
     """
-    control = with_options(control, options, ("G", "model_names", "gating", "expert", "network_data"))
+    control = with_options(
+        control, options, ("G", "model_names", "gating", "expert", "network_data")
+    )
     spec = specify(data, gating, expert, network_data, control)
     request = Request(spec, sizes(G, spec), covariance_models(model_names, spec.sample))
     with Pool(control.n_jobs, control.verbose, "fit") as pool:

@@ -102,7 +102,9 @@ def fari(z1: Any, z2: Any) -> Agreement:
     }
     read = {what: tables.as_table(z, what, "z") for what, z in given.items()}
     rows = tables.Rows(read["z1"], "z1")
-    a, b = (_memberships(rows.align(t, what), what, t.frame.shape[1] == 1) for what, t in read.items())
+    a, b = (
+        _memberships(rows.align(t, what), what, t.frame.shape[1] == 1) for what, t in read.items()
+    )
     n = len(rows)
     if n < 2:
         raise DataError("At least two rows are needed.")

@@ -62,7 +62,9 @@ def best_of(cells: list[Cell], starts: list[Start], least_weight: int, criterion
         return default._replace(starts=len(cells), starts_at_optimum=0)
     if extra:  # never a lower likelihood than the default's, whatever the criterion
         rivals = [c for c in admitted if not c.loglik < default.loglik + _SAME_OPTIMUM]
-        best = max([c for c in (default, *rivals) if not c.failed], key=lambda c: getattr(c, criterion))
+        best = max(
+            [c for c in (default, *rivals) if not c.failed], key=lambda c: getattr(c, criterion)
+        )
     else:
         best = max(admitted, key=lambda cell: cell.loglik)
     reached = sum(abs(cell.loglik - best.loglik) < _SAME_OPTIMUM for cell in admitted)
@@ -104,12 +106,18 @@ class Fitter:
 
         # On few rows this is mostly Python, which a second thread would only slow down.
         small = len(self._sample.responses.index) < 1000
-        options = {"brief": small, "threads_each": self._pool.workers if small else 1, "local": True}
+        options = {
+            "brief": small,
+            "threads_each": self._pool.workers if small else 1,
+            "local": True,
+        }
         self._pool.map(grow, None, list(new.values()), **options)  # type: ignore[arg-type]
         starts = self._pool.map(cut, None, list(keys), **options)  # type: ignore[arg-type]
         self._starts.update(zip(keys, starts, strict=True))
         if any(start.unsupported for group in starts for start in group):
-            warn("A subset cannot support the expert formula, so drop_break skipped its reallocation.")
+            warn(
+                "A subset cannot support the expert formula, so drop_break skipped its reallocation."
+            )
 
     def _starts_at(self, spec: ModelSpec, G: int) -> list[Start]:
         return self._starts[spec.expert, G] if G > 1 else [Start(G)]
@@ -124,9 +132,15 @@ class Fitter:
             self._sample.noise_start,
             [method_of(spec) for _, spec, _ in rows],
         )
-        cells = [(j, m) for j, (k, _, G) in enumerate(rows) for m in models_at(G, requests[k].model_names)]
+        cells = [
+            (j, m)
+            for j, (k, _, G) in enumerate(rows)
+            for m in models_at(G, requests[k].model_names)
+        ]
         items = [(j, model, which) for j, model in cells for which in range(len(batch.starts[j]))]
-        items.sort(key=lambda item: -rows[item[0]][2])  # the slowest first, so that none is left over
+        items.sort(
+            key=lambda item: -rows[item[0]][2]
+        )  # the slowest first, so that none is left over
         fitted = dict(zip(items, self._run(batch, items), strict=True))
 
         results: list[list[Cell]] = [[] for _ in requests]

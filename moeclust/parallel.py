@@ -63,7 +63,9 @@ class Pool:
         configured = joblib.parallel.get_active_backend()[1]
         self._n_jobs = n_jobs or configured or -1
         # Threads, unless joblib.parallel_config names another backend such as Dask.
-        self._remote = not getattr(joblib.parallel.get_active_backend("threads")[0], "uses_threads", 0)
+        self._remote = not getattr(
+            joblib.parallel.get_active_backend("threads")[0], "uses_threads", 0
+        )
         self.workers = self._n_jobs if self._n_jobs > 0 else max(1, _cores() + 1 + self._n_jobs)
         self._show, self._unit = verbose is not False and _someone_is_watching(), unit
         self._started, self._done, self._total = time.monotonic(), 0, 0
@@ -82,7 +84,9 @@ class Pool:
         if self._bar is None and self._show and time.monotonic() - self._started > _QUIET_SECONDS:
             from tqdm.auto import tqdm
 
-            self._bar = tqdm(total=self._total, initial=done, unit=self._unit, leave=False, miniters=0)
+            self._bar = tqdm(
+                total=self._total, initial=done, unit=self._unit, leave=False, miniters=0
+            )
         if self._bar is not None:
             self._bar.total = self._total
             self._bar.update(done - self._bar.n)
@@ -116,7 +120,13 @@ class Pool:
         return results
 
     def _on_threads(
-        self, task: Task, shared: Any, items: Sequence[Any], workers: int, brief: bool, threads: Threads
+        self,
+        task: Task,
+        shared: Any,
+        items: Sequence[Any],
+        workers: int,
+        brief: bool,
+        threads: Threads,
     ) -> list[Any]:
         results: dict[int, Any] = {}
         errors: list[BaseException] = []

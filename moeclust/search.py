@@ -84,7 +84,9 @@ class Moves:
                 yield from self.variants(wider, equal=self.step_g)
         for name in self.gating if gate and not self.full_moe else ():
             if name not in model.gating.columns:
-                gated = model._replace(action=f"Add {name} to the gate", gating=model.gating.plus(name))
+                gated = model._replace(
+                    action=f"Add {name} to the gate", gating=model.gating.plus(name)
+                )
                 yield from self.variants(gated, ungated=True)
 
 
@@ -100,7 +102,9 @@ class Tried(NamedTuple):
 class Search:
     """One greedy walk. Designs, arrays and starts are shared among a step's candidates."""
 
-    def __init__(self, sample: Sample, control: MoEControl, names: list[str], fitter: Fitter) -> None:
+    def __init__(
+        self, sample: Sample, control: MoEControl, names: list[str], fitter: Fitter
+    ) -> None:
         self._sample, self._control, self._names, self._fitter = sample, control, names, fitter
         self._designs: dict[str, Design] = {}
         self._controls = {
@@ -120,7 +124,9 @@ class Search:
     def spec(self, model: Model) -> ModelSpec:
         """A model's specification, as ``moe_clust`` would make it."""
         control = self._controls[model.equal_pro, model.noise_gate]
-        spec = ModelSpec(self._sample, self._design(model.gating), self._design(model.expert), control)
+        spec = ModelSpec(
+            self._sample, self._design(model.gating), self._design(model.expert), control
+        )
         spec.check_size(model.G)
         return spec
 
@@ -132,7 +138,7 @@ class Search:
             self.spec(model)
         except DataError:  # past a limit on the design's size
             return False
-        return model.G <= largest_size(self._sample, self._control)
+        return largest_size(self._sample, self._control) >= model.G
 
     def fit(self, models: list[Model]) -> list[Tried]:
         """Fit each model under every covariance model."""

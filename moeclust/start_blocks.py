@@ -83,7 +83,9 @@ def noise_vol(data: Any, method: str = "hypvol", reciprocal: bool = False) -> Vo
     18.1
     """
     frame = read_responses(data).frame
-    y = response_matrix(pd.DataFrame(as_numbers(frame, "data"), columns=frame.columns), np.ones(len(frame), bool))
+    y = response_matrix(
+        pd.DataFrame(as_numbers(frame, "data"), columns=frame.columns), np.ones(len(frame), bool)
+    )
     region = noise_region(y, choice("method", method, VOLUMES))
     volume = 1 / region.volume if flag("reciprocal", reciprocal) else region.volume
     return Volume(volume, pd.Series(region.centre, frame.columns))
@@ -126,7 +128,9 @@ def drop_levels(fit: Any, newdata: Any) -> pd.DataFrame:
     labels = {str(label): label for label in frame.columns}
     for design in designs:
         for name, trained in design.data.items():
-            if name in labels and (columns.is_categorical(trained) or design.formula.declares_levels(name)):
+            if name in labels and (
+                columns.is_categorical(trained) or design.formula.declares_levels(name)
+            ):
                 column = frame[labels[name]]
                 frame[labels[name]] = column.where(column.isin(list(trained.unique())))
     return frame

@@ -50,7 +50,10 @@ def _with_noise(control: MoEControl, noise: bool, initial: Estimate | None) -> M
 
 def _joined(sample: Sample, initial: Estimate) -> Sample:
     """The sample with the initial model's covariates, which network_data need not repeat."""
-    if not sample.responses.same_as(initial.responses) or sample.responses.names != initial.responses.names:
+    if (
+        not sample.responses.same_as(initial.responses)
+        or sample.responses.names != initial.responses.names
+    ):
         raise DataError(
             f"initial_model was fitted to other responses or rows ({initial.n}) than the search "
             f"has ({len(sample.responses.index)}, once any with missing candidates are dropped)."
@@ -65,7 +68,9 @@ def _joined(sample: Sample, initial: Estimate) -> Sample:
 def _from_initial(initial: Estimate, moves: Moves, criterion: str) -> Tried:
     gate, gating, expert = initial.gate, initial.gating.formula, initial.expert.formula
     if moves.full_moe and moves.has_gate(gate.G) and {*gating.columns} != {*expert.columns}:
-        raise OptionError("With full_moe, initial_model needs the same covariates in both networks.")
+        raise OptionError(
+            "With full_moe, initial_model needs the same covariates in both networks."
+        )
     model = Model("Start", gate.G, gating, expert, gate.equal, not gate.ungated_noise)
     return Tried(model, initial.at(initial.cell, criterion).spec, list(initial.cells), initial.cell)
 
@@ -152,7 +157,9 @@ def moe_stepwise(
         in_gate = in_experts = list(dict.fromkeys(sum(named, []))) if named else in_gate
     sample = read_sample(table, sources, control, [], set(), [*in_gate, *in_experts])
     usable = ([c for c in names if c in sample.covariates] for names in (in_gate, in_experts))
-    moves = Moves(*usable, has_noise(control), flag("step_g", step_g), full_moe, equal_pro, noise_gate)  # type: ignore[call-arg,arg-type]
+    moves = Moves(
+        *usable, has_noise(control), flag("step_g", step_g), full_moe, equal_pro, noise_gate
+    )  # type: ignore[call-arg,arg-type]
 
     names = covariance_models(model_names, sample)
     if initial:

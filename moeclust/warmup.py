@@ -41,7 +41,10 @@ def warm_up(verbose: bool | None) -> None:
         y = np.array([[0.0], [1.0], [3.0]])
         expert = expert_arrays(scale_responses(y, centred=True), np.ones((3, 1)))
         problem = Problem(expert, None, Gate(1), 0.0, expert.floor(COLLAPSE))
-        z, method = first_memberships(Start(1), 3, None, False), Method("compiled", "EM", Rules(), False)
+        z, method = (
+            first_memberships(Start(1), 3, None, False),
+            Method("compiled", "EM", Rules(), False),
+        )
         with event.install_listener("numba:compile", _Notice(silent=verbose is False)):
             fit_cell(problem, "E", method, z, Threads())
             build_tree(y, None, "VARS", None, Threads())

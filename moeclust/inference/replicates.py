@@ -36,7 +36,9 @@ def with_responses(spec: ModelSpec, y: Array) -> ModelSpec:
 
 def _on_rows(design: Design, rows: Array) -> Design | None:
     matrix = design.matrix[rows]
-    if design.has_covariates and len(full_rank_columns(matrix, design.has_intercept)) < len(design.names):
+    if design.has_covariates and len(full_rank_columns(matrix, design.has_intercept)) < len(
+        design.names
+    ):
         return None  # the sample lacks a level
     return Design(design.formula, design.data, matrix, design.names, design.kept)
 
@@ -62,7 +64,9 @@ def replicate(resampling: Resampling, number: int, threads: Threads) -> Array | 
         gating, expert = _on_rows(e.gating, rows), _on_rows(e.expert, rows)
         if gating is None or expert is None or not np.ptp(e.responses.values[rows], axis=0).all():
             return None
-        spec = replace(with_responses(e.spec, e.responses.values[rows]), gating=gating, expert=expert)
+        spec = replace(
+            with_responses(e.spec, e.responses.values[rows]), gating=gating, expert=expert
+        )
 
     new = Rows(spec.gating.matrix, spec.expert.matrix, spec.sample.responses.values)
     start = memberships(e.logs(new), e.hard)[0]

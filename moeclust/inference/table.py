@@ -88,7 +88,9 @@ class Inference(Result):
 
     def _blocks(self) -> list[Block]:
         source = {"observed": "the observed information", "sandwich": "the sandwich estimator"}
-        replicates = f"{self.n_boot} {self.method} bootstrap replicates, of which {self.failed} failed"
+        replicates = (
+            f"{self.n_boot} {self.method} bootstrap replicates, of which {self.failed} failed"
+        )
         blocks: list[Block] = [
             f"Standard errors and {100 * self.level:g}% {'percentile ' * bool(self.n_boot)}"
             f"intervals from {source.get(self.method, replicates)}.\n"

@@ -37,7 +37,9 @@ def wald_covariance(e: Estimate, sandwich: bool = False) -> Array:
 
 def warn_of_gaps(e: Estimate, cov: Array) -> None:
     """Say which coefficients have no standard error, and why."""
-    gaps = [key for key, variance in zip(keys(e), cov.diagonal(), strict=True) if np.isnan(variance)]
+    gaps = [
+        key for key, variance in zip(keys(e), cov.diagonal(), strict=True) if np.isnan(variance)
+    ]
     if gaps:
         cause = "The information matrix is singular, as when components coincide or lack a level"
         if e.separated:

@@ -40,7 +40,9 @@ def _of_every_cell(read: Callable[[Cell], float], what: str) -> Any:
             values[sizes.index(cell.G), names.index(cell.model_name)] = read(cell)
         return pd.DataFrame(values, pd.Index(sizes, name="G"), names)
 
-    return property(table, doc=f"Every model's {what}, G by model name; NaN if not fitted or failed.")
+    return property(
+        table, doc=f"Every model's {what}, G by model name; NaN if not fitted or failed."
+    )
 
 
 class MoEClust(Result):
@@ -70,7 +72,9 @@ class MoEClust(Result):
     icl: float = _of_cell(lambda cell: cell.icl, "BIC + 2 sum_i ln max_g z_ig.")
     aic: float = _of_cell(lambda cell: cell.aic, "2 llf - 2 df.")
     llf: float = _of_cell(lambda cell: cell.loglik, "The final log-likelihood.")
-    loglik: Array = _of_cell(lambda cell: cell.trace.copy(), "The log-likelihood at each iteration.")
+    loglik: Array = _of_cell(
+        lambda cell: cell.trace.copy(), "The log-likelihood at each iteration."
+    )
 
     BIC: pd.DataFrame = _of_every_cell(lambda cell: cell.bic, "BIC")
     ICL: pd.DataFrame = _of_every_cell(lambda cell: cell.icl, "ICL")
@@ -193,7 +197,12 @@ class MoEClust(Result):
             Let the responses inform the memberships.
         """
         discard = self.control.discard_noise if discard_noise is None else discard_noise
-        switches = {"resid": resid, "discard_noise": discard, "map_resids": map_resids, "use_y": use_y}
+        switches = {
+            "resid": resid,
+            "discard_noise": discard,
+            "map_resids": map_resids,
+            "use_y": use_y,
+        }
         return predict(self._estimate, newdata, **{k: flag(k, v) for k, v in switches.items()})
 
     def fitted(self, **options: Any) -> pd.DataFrame:

@@ -38,5 +38,7 @@ class BootstrapLRT(Result):
         return pd.DataFrame(self._boot, copy=True)
 
     def _blocks(self) -> list[Block]:
-        title = f"Bootstrap likelihood ratio tests: model {self.model_name}, {self.n_boot} replicates"
+        title = (
+            f"Bootstrap likelihood ratio tests: model {self.model_name}, {self.n_boot} replicates"
+        )
         return [title, self.table, f"At level {self.level:g}, G = {self.G}."]

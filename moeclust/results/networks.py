@@ -155,7 +155,9 @@ class ExpertNetwork(Result):
         design = pd.DataFrame(e.expert.matrix, index, e.expert.names, copy=True)
         y = pd.DataFrame(e.responses.values, index, list(e.responses.names), copy=True)
         return {
-            e.clusters[g]: regress_each(y, design.loc[:, gamma.any(axis=1) | ~gamma.any()], e.weights[:, g])
+            e.clusters[g]: regress_each(
+                y, design.loc[:, gamma.any(axis=1) | ~gamma.any()], e.weights[:, g]
+            )
             for g, gamma in enumerate(e.parameters.gamma)
         }
 

@@ -72,7 +72,9 @@ class NewRows:
         if lacking := [name for name in names if name not in found]:
             if len(lacking) == len(names):
                 return None
-            raise DataError(f"newdata has some responses but lacks {listed(lacking)}. Give all or none.")
+            raise DataError(
+                f"newdata has some responses but lacks {listed(lacking)}. Give all or none."
+            )
         y = np.full((len(self.index), len(names)), np.nan)
         for j, name in enumerate(names):
             present = ~columns.missing(found[name])
@@ -157,14 +159,21 @@ class Prediction(Result):
 
 
 def predict(
-    estimate: Estimate, newdata: Any, resid: bool, discard_noise: bool, map_resids: bool, use_y: bool
+    estimate: Estimate,
+    newdata: Any,
+    resid: bool,
+    discard_noise: bool,
+    map_resids: bool,
+    use_y: bool,
 ) -> Prediction:
     """See ``MoEClust.predict``."""
     new = NewRows(estimate, newdata, [estimate.gating, estimate.expert])
     gating, expert = new.matrix(estimate.gating), new.matrix(estimate.expert)
     y = new.responses() if use_y or resid else None
     if resid and y is None:
-        raise DataError(f"Residuals need the responses in newdata: {listed(estimate.responses.names)}.")
+        raise DataError(
+            f"Residuals need the responses in newdata: {listed(estimate.responses.names)}."
+        )
 
     logs = estimate.logs(Rows(gating, expert, None))
     pro, z, weights = np.exp(logs), np.exp(logs), estimate.mixing(logs, False, discard_noise)

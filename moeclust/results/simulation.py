@@ -42,7 +42,9 @@ def simulate(estimate: Estimate, newdata: Any, random_state: Any) -> pd.DataFram
     if isinstance(newdata, numbers.Integral):
         newdata = pd.DataFrame(index=range(whole("newdata", newdata)))
     if "classification" in estimate.responses.names:
-        raise DataError("A response is called 'classification', as the drawn classes are. Rename it.")
+        raise DataError(
+            "A response is called 'classification', as the drawn classes are. Rename it."
+        )
     new = NewRows(estimate, newdata, [estimate.gating, estimate.expert])
     simulator = Simulator(estimate, new.matrix(estimate.gating), new.matrix(estimate.expert))
     y, component = simulator.draw(np.random.default_rng(seed_of(random_state)))

@@ -51,7 +51,9 @@ def _index(state: State) -> pd.Index:
     if "range" in state:
         return pd.RangeIndex(*state["range"], name=state["name"])
     if "codes" in state:
-        values = pd.Categorical.from_codes(state["codes"], _index(state["categories"]), state["ordered"])
+        values = pd.Categorical.from_codes(
+            state["codes"], _index(state["categories"]), state["ordered"]
+        )
         return pd.CategoricalIndex(values, name=state["name"])
     index = pd.Index(state["values"], name=state["name"], tupleize_cols=False)
     return index.tz_localize("UTC").tz_convert(state["tz"]) if "tz" in state else index
@@ -99,7 +101,9 @@ def _plain_design(design: Design) -> State:
 
 def _design(state: State, covariates: dict[str, pd.Series]) -> Design:
     same_python = state["python"] == sys.implementation.cache_tag
-    constants = {mark: _unpacked(packed, same_python) for mark, packed in state["constants"].items()}
+    constants = {
+        mark: _unpacked(packed, same_python) for mark, packed in state["constants"].items()
+    }
     formula = replace(Formula(**state["formula"]), constants=constants)
     return Design(formula, covariates, state["matrix"], state["names"], state["kept"])
 
@@ -143,7 +147,9 @@ def restore(state: State) -> Estimate:
     covariates = {name: pd.Series(_index(column)) for name, column in state["covariates"].items()}
     responses = Responses(state["responses"], state["names"], _index(state["index"]))
     region, start = state["region"], state["noise_start"]
-    sample = Sample(responses, covariates, region and Region(**region), start and NoiseStart(**start))
+    sample = Sample(
+        responses, covariates, region and Region(**region), start and NoiseStart(**start)
+    )
     gating, expert = (_design(state[network], covariates) for network in ("gating", "expert"))
     cells = tuple(map(_cell, state["cells"]))
     spec = ModelSpec(sample, gating, expert, MoEControl(**state["control"]))

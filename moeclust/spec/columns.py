@@ -112,7 +112,9 @@ def _objects(name: object, column: pd.Series, as_levels: bool) -> Any:
         return _numbers(name, column.infer_objects() if integers else column)
     for kind in kinds:
         if not issubclass(kind, str | numbers.Real | pd.Interval):
-            raise DataError(f"Column {name!r} holds {kind.__name__} objects, not numbers or levels.")
+            raise DataError(
+                f"Column {name!r} holds {kind.__name__} objects, not numbers or levels."
+            )
     _check_text(name, column, as_levels)
     return categorical(column.to_numpy())
 
@@ -161,7 +163,9 @@ def why_useless(column: pd.Series) -> str | None:
     if (values == values[0]).all():
         return "is constant"
     if is_categorical(column) and is_identifier(len(column.array.categories), len(column)):
-        return f"looks like an identifier: {len(column.array.categories)} levels in {len(column)} rows"
+        return (
+            f"looks like an identifier: {len(column.array.categories)} levels in {len(column)} rows"
+        )
     return None
 
 
@@ -186,5 +190,7 @@ def clean_like(name: object, column: pd.Series, trained: pd.Series) -> pd.Series
         return result.astype(bool)
     if not (is_numeric(trained) and is_numeric(result)):
         expected = "numbers" if is_numeric(trained) else "True or False"
-        raise DataError(f"Column {name!r} held {expected} in the fit, but holds {listed(column, 3)}.")
+        raise DataError(
+            f"Column {name!r} held {expected} in the fit, but holds {listed(column, 3)}."
+        )
     return result

@@ -227,7 +227,9 @@ def with_options(
         raise OptionError("The clustMD start is not offered. Try init_z='best'.")
     flat = {name: value for name, value in flat.items() if name not in _R_ONLY}
     for name in flat.keys() - DEFAULTS.keys():
-        raise TypeError(f"There is no option {name!r}.{did_you_mean(name, (*DEFAULTS, *arguments))}")
+        raise TypeError(
+            f"There is no option {name!r}.{did_you_mean(name, (*DEFAULTS, *arguments))}"
+        )
     return dataclasses.replace(control, **flat) if control else MoEControl(**flat)
 
 

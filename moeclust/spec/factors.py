@@ -19,7 +19,9 @@ class _NoWrapAround(ast.NodeTransformer):
         self.generic_visit(node)
         if isinstance(node.op, ast.Pow | ast.Mult):
             widen = ast.Name("_widened", ast.Load())
-            node.left, node.right = (ast.Call(widen, [side], []) for side in (node.left, node.right))
+            node.left, node.right = (
+                ast.Call(widen, [side], []) for side in (node.left, node.right)
+            )
         return node
 
 

@@ -85,7 +85,9 @@ class _Poly:
             return x[:, None] ** np.arange(1, degree + 1)
         columns = [np.zeros(len(x)), np.full(len(x), self.constant)]
         for middle, before, length in self.steps:
-            columns.append(((x - self.centre - middle) * columns[-1] - before * columns[-2]) / length)
+            columns.append(
+                ((x - self.centre - middle) * columns[-1] - before * columns[-2]) / length
+            )
         return np.column_stack(columns[2:])
 
 

@@ -49,7 +49,9 @@ class ModelSpec:
         limits.check_limit(count, limits.GATING_PARAMETERS, what, remedy)
 
 
-def specify(data: Any, gating: Any, expert: Any, network_data: Any, control: MoEControl) -> ModelSpec:
+def specify(
+    data: Any, gating: Any, expert: Any, network_data: Any, control: MoEControl
+) -> ModelSpec:
     """Read and check what the user gave."""
     table = read_responses(data)
     sources = Sources(table, network_data, caller_scope())
@@ -61,7 +63,9 @@ def specify(data: Any, gating: Any, expert: Any, network_data: Any, control: MoE
     designs = []
     for formula, network in ((gate, "gating"), (experts, "expert")):
         formula = formula.without([c for c in formula.columns if c not in sample.covariates])
-        designs.append(build_design(formula, sample.covariates, len(sample.responses.index), network))
+        designs.append(
+            build_design(formula, sample.covariates, len(sample.responses.index), network)
+        )
     return ModelSpec(sample, designs[0], designs[1], control)
 
 

@@ -147,7 +147,9 @@ def _noise_start(control: MoEControl, sources: Sources, keep: Array) -> NoiseSta
     marked = sources.rows.marked(control.noise_init, "noise_init")[keep]
     if not marked.any() or (control.tau0 is None and (~marked).sum() < 2):
         raise DataError("noise_init must mark at least one row, and leave at least two.")
-    return NoiseStart(share[keep] * marked, np.flatnonzero(~marked) if control.tau0 is None else None)
+    return NoiseStart(
+        share[keep] * marked, np.flatnonzero(~marked) if control.tau0 is None else None
+    )
 
 
 def _given_starts(control: MoEControl, sources: Sources, rows: Array) -> dict[int, Array]:
@@ -192,4 +194,6 @@ def read_sample(
         rows = rows if noise.rows is None else rows[noise.rows]
     starts = None if control.z_list is None else _given_starts(control, sources, rows)
     index = sources.rows.index.copy() if keep.all() else sources.rows.index[keep]
-    return Sample(Responses(y, tuple(table.frame.columns), index), covariates, region, noise, starts)
+    return Sample(
+        Responses(y, tuple(table.frame.columns), index), covariates, region, noise, starts
+    )

@@ -37,9 +37,13 @@ def starter_for(spec: ModelSpec, seed: int) -> Starter:
     if design.has_covariates and control.mahalanobis:
         x = design.matrix @ standardiser(design.matrix)
         centred = y - y.mean(axis=0) if design.has_intercept else y
-        factors = [Factor(codes[rows], columns) for codes, columns in design.categorical_covariates()]
+        factors = [
+            Factor(codes[rows], columns) for codes, columns in design.categorical_covariates()
+        ]
         identity = y.shape[1] == 1 if control.identity is None else control.identity
-        experts = Experts(x[rows].T.copy(), centred[rows].T.copy(), factors, identity, control.drop_break)
+        experts = Experts(
+            x[rows].T.copy(), centred[rows].T.copy(), factors, identity, control.drop_break
+        )
 
     options = StartOptions(
         method=_method(spec, points.shape[1]),

@@ -144,7 +144,9 @@ class Starter:
             return start, np.inf
         labels = start.matrix(len(self.points)).argmax(axis=1)
         try:
-            labels, error = reallocate(self.experts, labels, start.G, self.options.max_init, threads)
+            labels, error = reallocate(
+                self.experts, labels, start.G, self.options.max_init, threads
+            )
         except Unsupported:
             return start._replace(unsupported=True), np.inf
         return _hard(start.G, labels, extra=start.extra), error

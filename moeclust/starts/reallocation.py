@@ -80,7 +80,9 @@ class Experts:
         """The rows whose levels a subset lacks, and their residuals without those factors."""
         key = b"".join(levels.tobytes() for levels in lacking)
         if key not in self._stand_ins:
-            dropped = [(f, gone) for f, gone in zip(self.factors, lacking, strict=True) if gone.any()]
+            dropped = [
+                (f, gone) for f, gone in zip(self.factors, lacking, strict=True) if gone.any()
+            ]
             rows = np.flatnonzero(np.any([gone[f.codes] for f, gone in dropped], axis=0))
             x = self.x[~np.any([f.columns for f, _ in dropped], axis=0)][:, rows]
             everyone = np.ones((1, len(rows)))

@@ -1,0 +1,173 @@
+"""The fitted model as curves and surfaces: densities, regression lines and their bands."""
+
+from statistics import NormalDist
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy.ndimage import gaussian_filter
+
+from ..errors import FitError
+from ..inference.refit import at_maximum
+from ..inference.wald import wald_covariance
+from ..numerics import Array
+from ..results.estimate import Estimate
+from ..spec import columns
+from ..spec.design import Design
+from ..spec.volume import uniform_sampler
+from ..starts.hierarchical import fixed_sample
+from .variables import Variable
+
+_ROWS_AVERAGED = 300  # the other covariates are averaged over at most this many rows
+_NOISE_NUMBERS = 2_000_000
+_Z95 = NormalDist().inv_cdf(0.975)
+
+
+class Densities:
+    """The fitted density of one or two responses, on grids of ``count`` values each."""
+
+    def __init__(self, e: Estimate) -> None:
+        self._e, region = e, e.spec.sample.region
+        self._noise = np.zeros((0, len(e.responses.names)))
+        if region:  # a region's shadow on two responses has no simple form, so draw from it
+            draw = uniform_sampler(e.responses.values, region, e.spec.control.noise_meth)
+            count = max(_NOISE_NUMBERS // len(e.responses.names), 20_000)
+            self._noise = draw(np.random.default_rng(0), count)
+        distinct = len(np.unique(e.expert.matrix[fixed_sample(e.n, 2000)], axis=0))
+        self._rows = fixed_sample(e.n, 5000 if distinct < _ROWS_AVERAGED / 3 else _ROWS_AVERAGED)
+
+    def grid(self, j: int, count: int) -> Array:
+        """Values that cover a response and all but a trace of its fitted density."""
+        e = self._e
+        means = e.expert.matrix[self._rows] @ e.parameters.gamma[:, :, j].T
+        reach = 4 * np.sqrt(e.parameters.sigma[:, j, j])
+        parts = e.responses.values[:, j], self._noise[:, j], means - reach, means + reach
+        covered = np.concatenate([part.ravel() for part in parts])
+        edge = 0.03 * np.ptp(covered)
+        return np.linspace(covered.min() - edge, covered.max() + edge, count)
+
+    def _uniform(self, which: list[int], grids: list[Array]) -> Array:
+        steps = [grid[1] - grid[0] for grid in grids]
+        edges = [np.append(g, g[-1] + h) - h / 2 for g, h in zip(grids, steps, strict=True)]
+        counts = np.histogramdd(self._noise[:, which], edges)[0]
+        smooth = gaussian_filter(counts, [len(grid) / 150 for grid in grids], mode="constant")
+        return smooth.ravel() / (len(self._noise) * np.prod(steps))
+
+    def _gaussians(self, which: list[int], points: Array, pro: Array, expert: Array) -> Array:
+        """Each Gaussian component's part of the mean density over some rows, (G, points)."""
+        _, _, gamma, sigma = self._e.parameters
+        parts = np.zeros((len(gamma), len(points)))
+        distinct, inverse = np.unique(expert, axis=0, return_inverse=True)
+        for g in range(len(gamma)):
+            weights = np.bincount(inverse.ravel(), pro[:, g]) / len(pro)
+            whiten = np.linalg.inv(np.linalg.cholesky(sigma[g][np.ix_(which, which)]))
+            at, means = points @ whiten.T, distinct @ gamma[g][:, which] @ whiten.T
+            squares = sum((at[:, [j]] - means[:, j]) ** 2 for j in range(len(which)))
+            height = whiten.diagonal().prod() / (2 * np.pi) ** (len(which) / 2)
+            parts[g] = np.exp(-0.5 * np.minimum(squares, 1400.0)) @ weights * height
+        return parts
+
+    def marginal(self, which: list[int], count: int) -> tuple[list[Array], Array]:
+        """The grids, and each component's part of the density averaged over the covariates."""
+        e, grids = self._e, [self.grid(j, count) for j in which]
+        points = np.stack(np.meshgrid(*grids, indexing="ij"), axis=-1).reshape(-1, len(which))
+        pro = e.priors(e.gating.matrix[self._rows])
+        parts = self._gaussians(which, points, pro, e.expert.matrix[self._rows])
+        if e.gate.noise:
+            parts = np.vstack([parts, pro[:, -1].mean() * self._uniform(which, grids)])
+        return grids, parts.reshape(e.gate.K, *[count] * len(which))
+
+    def conditional(self, j: int, variable: Variable, xs: Array, count: int) -> tuple[Array, Array]:
+        """The grid, and the density at each value of a covariate, averaged over the others."""
+        e, ys = self._e, self.grid(j, count)
+        rows = fixed_sample(e.n, _ROWS_AVERAGED if len(e.covariates) > 1 else 1)
+        gating, expert = (_varied(design, variable, xs, rows) for design in (e.gating, e.expert))
+        uniform = self._uniform([j], [ys]) if e.gate.noise else np.zeros(count)
+        slices = [
+            self._gaussians([j], ys[:, None], pro, x).sum(axis=0) + pro[:, -1].mean() * uniform
+            for pro, x in zip(map(e.priors, gating), expert, strict=True)
+        ]
+        return ys, np.array(slices).T
+
+
+def covariate_grid(variable: Variable, count: int) -> Array:
+    """The positions at which a covariate's effect is evaluated."""
+    if variable.levels is not None:
+        return np.arange(len(variable.levels))
+    return np.linspace(variable.values.min(), variable.values.max(), count)
+
+
+def _varied(design: Design, variable: Variable, grid: Array, rows: Array) -> Array:
+    """The design of some rows with one covariate set to each grid value, (grid, rows, terms)."""
+    if variable.name not in design.data:
+        return np.broadcast_to(design.matrix[rows], (len(grid), len(rows), len(design.names)))
+    data = {
+        k: c.iloc[np.tile(rows, len(grid))].reset_index(drop=True) for k, c in design.data.items()
+    }
+    column = design.data[variable.name]
+    if variable.levels is None:
+        data[variable.name] = pd.Series(np.repeat(grid, len(rows)))
+    else:
+        examples = np.unique(columns.categorical(column).codes, return_index=True)[1]
+        data[variable.name] = column.iloc[np.repeat(examples, len(rows))].reset_index(drop=True)
+    return design.matrix_for(data, len(grid) * len(rows)).reshape(len(grid), len(rows), -1)
+
+
+class Line(NamedTuple):
+    """A cluster's fitted mean along a covariate, and the half-width of its 95% band."""
+
+    x: Array
+    y: Array
+    margin: Array | None
+
+
+def _margin(design: Array, cov: Array) -> Array:
+    return _Z95 * np.sqrt(np.einsum("ia,ab,ib->i", design, cov, design))
+
+
+class Lines:
+    """The regression lines of a fit. What several panels need is computed once."""
+
+    def __init__(self, e: Estimate) -> None:
+        self._e = e
+        self._designs: dict[str, Array] = {}
+        self._cov: Array | None = None
+
+    def _coefficient_cov(self, g: int, j: int) -> Array:
+        """From the observed information; for CEM, or where that fails, with z taken as known."""
+        e = self._e
+        G, q, p = e.parameters.gamma.shape
+        if self._cov is None:
+            try:
+                self._cov = np.zeros((0, 0)) if e.hard else wald_covariance(at_maximum(e))
+            except FitError:
+                self._cov = np.zeros((0, 0))
+        if self._cov.size:
+            first = len(self._cov) - ((G - g) * p - j) * q
+            return self._cov[first : first + q, first : first + q]
+        x = e.expert.matrix
+        return e.parameters.sigma[g, j, j] * np.linalg.pinv(x.T @ (e.z[:, [g]] * x))
+
+    def of(self, variable: Variable, g: int, j: int, band: bool) -> Line:
+        """Expert g's mean of response j, with the other covariates as they are in that cluster.
+
+        For a covariate that the experts lack, it is a straight line fitted with weights z.
+        """
+        e, grid = self._e, covariate_grid(variable, 50)
+        if variable.name not in e.expert.data:
+            return self._descriptive(variable, grid, g, j, band)
+        rows = fixed_sample(e.n, 1000 if len(e.expert.data) > 1 else 1)
+        if variable.name not in self._designs:
+            self._designs[variable.name] = _varied(e.expert, variable, grid, rows)
+        design = np.average(self._designs[variable.name], axis=1, weights=e.z[rows, g] + 1e-300)
+        margin = _margin(design, self._coefficient_cov(g, j)) if band else None
+        return Line(grid, design @ e.parameters.gamma[g, :, j], margin)
+
+    def _descriptive(self, variable: Variable, grid: Array, g: int, j: int, band: bool) -> Line:
+        weights, y = self._e.z[:, g], self._e.responses.values[:, j]
+        centre, size = variable.values.mean(), variable.values.std()
+        x, design = (np.vander((values - centre) / size, 2) for values in (variable.values, grid))
+        inverse = np.linalg.pinv(x.T @ (weights[:, None] * x))
+        coef = inverse @ x.T @ (weights * y)
+        variance = weights @ (y - x @ coef) ** 2 / max(weights.sum() - 2, 1.0)
+        return Line(grid, design @ coef, _margin(design, variance * inverse) if band else None)

@@ -1,0 +1,114 @@
+"""Plots of how a fit was reached: the table of models, the iterations and a search's steps."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator
+
+from ..errors import OptionError
+from ..results.comparison import MoESearch, estimate_of
+from ..results.fit import MoEClust
+from ..spec.spelling import choice, r_keywords
+from .style import COLOURS, FAINT, INK, PLAIN, RULE, finish, new_axes, shortened
+
+_TABLES = {
+    "bic": "BIC (larger is better)",
+    "icl": "ICL (larger is better)",
+    "aic": "AIC (larger is better)",
+    "loglik": "Log-likelihood",
+    "df": "Parameters",
+    "iters": "Iterations",
+}
+# A model's colour tells its volume and shape; its marker and dashes tell its orientation.
+_COLOUR = dict(zip(("EE", "VV", "EV", "VE", "EI", "VI"), COLOURS, strict=False)) | {
+    "E": COLOURS[0],
+    "V": COLOURS[1],
+}
+_STROKE = {"I": ("o", ":"), "E": ("s", "-"), "V": ("^", "--"), "": ("o", "-")}
+
+
+def _whole_numbers(axis: Any) -> None:
+    axis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10], min_n_ticks=1))
+
+
+@r_keywords
+def moe_plot_crit(fit: Any, criterion: str | None = None, *, ax: Any = None) -> Any:
+    """Every model's criterion against G, with the winner ringed.
+
+    ``criterion`` is "bic", "icl", "aic", "loglik", "df" or "iters"; by default the fit's own.
+    For the last three the ring marks the model that the fit chose.
+
+    Examples
+    --------
+    >>> moe_plot_crit(moe_clust(load_co2()["CO2"])).get_ylabel()
+    'BIC (larger is better)'
+    """
+    e = estimate_of(fit)
+    criterion = choice("criterion", criterion or e.spec.control.criterion, _TABLES)
+    table, ax = getattr(MoEClust(_estimate=e), criterion.upper()), new_axes(ax)
+    handles = []
+    for name, values in table.items():
+        marker, dashes = _STROKE[name[2:]]
+        look = {"color": _COLOUR[name[:2]], "marker": marker, "linestyle": dashes}
+        handles += ax.plot(table.index, values, ms=4.5, linewidth=1.1, label=name, **look)
+
+    ranked = criterion in ("bic", "icl", "aic")
+    best = (
+        min((c for c in e.cells if not c.failed), key=lambda c: c.rank(criterion))
+        if ranked
+        else e.cell
+    )
+    label = (
+        f"{'Best' if ranked else 'Chosen'}: {best.model_name if best.G else 'noise'}, G = {best.G}"
+    )
+    ring = {"ms": 13, "markerfacecolor": "none", "markeredgecolor": INK, "markeredgewidth": 1.3}
+    handles += ax.plot(
+        best.G, table.loc[best.G, best.model_name], "o", label=label, zorder=5, **ring
+    )
+    _whole_numbers(ax.xaxis)
+    return finish(ax, "Gaussian components, G", _TABLES[criterion], handles)
+
+
+def moe_plot_loglik(fit: Any, *, ax: Any = None) -> Any:
+    """The log-likelihood at each EM iteration of the chosen model.
+
+    Examples
+    --------
+    >>> moe_plot_loglik(moe_clust(load_co2()["CO2"])).get_xlabel()
+    'Iteration'
+    """
+    trace, ax = estimate_of(fit).cell.trace, new_axes(ax)
+    marker = "o" if len(trace) <= 100 else ""
+    ax.plot(np.arange(1, len(trace) + 1), trace, color=INK, marker=marker, ms=3, linewidth=1.2)
+    ax.ticklabel_format(axis="y", useOffset=False)
+    _whole_numbers(ax.xaxis)
+    return finish(ax, "Iteration", "Log-likelihood", note=f"Ends at {trace[-1]:.2f}")
+
+
+def plot_steps(search: Any, *, ax: Any = None) -> Any:
+    """A search's criterion at each step, beside that of the candidates which it passed over."""
+    if not isinstance(search, MoESearch):
+        raise OptionError("Only the result of moe_stepwise has steps to plot.")
+    steps, criterion = search.steps, search.criterion
+    ax = new_axes(ax, (8.0, 1.6 + 0.5 * len(steps)))
+    others = search.candidates.dropna(subset=criterion)
+    others = others[others[criterion] >= steps[criterion].min()]
+    ax.plot(others[criterion], others["step"], "|", color=RULE, ms=9)
+    ax.plot(steps[criterion], steps.index, "o-", color=INK, ms=5, linewidth=1.2)
+    labels = []
+    for step, row in steps.iterrows():
+        lines = [*row["action"].rsplit(", ", 1), f"{row['model_name'] or 'noise'}, G = {row['G']}"]
+        labels.append(shortened(lines[0], 9, 190) + "\n" + shortened(", ".join(lines[1:]), 9, 190))
+        place = {"textcoords": "offset points", "fontsize": 8, "color": FAINT}
+        ax.annotate(f"{row[criterion]:.2f}", (row[criterion], step), (7, 5), **place)
+    ax.set_yticks(range(1, len(steps) + 2), [*labels, "Stop"], fontsize=9, **PLAIN)
+    ax.set_ylim(len(steps) + 1.5, 0.4)
+    low, high = ax.get_xlim()
+    ax.set_xlim(low, high + 0.12 * (high - low))
+    ax.xaxis.set_major_locator(MaxNLocator(5))
+    handles = [
+        Line2D([], [], color=INK, marker="o", ms=5, label="Taken"),
+        Line2D([], [], color=RULE, marker="|", ms=9, ls="", label="Tried"),
+    ]
+    return finish(ax, _TABLES[criterion], "", handles, "Candidates below the start are left out")

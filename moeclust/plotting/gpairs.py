@@ -1,0 +1,137 @@
+"""``moe_gpairs``."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+from matplotlib.figure import Figure
+
+from ..errors import OptionError
+from ..results.comparison import estimate_of
+from ..results.estimate import Estimate
+from ..spec.spelling import choice, flag, r_keywords, real, whole
+from . import variables as columns
+from .layout import Frame
+from .pairs import Kinds, Pairs
+from .panels import mosaic_tiles
+from .style import Palette
+
+_MOST_VARIABLES = 25
+
+
+def _by_triangle(name: str, value: Any, offered: Iterable[str]) -> tuple[str, ...]:
+    values = list(value) if isinstance(value, list | tuple) else [value]
+    if len(values) not in (1, 2):
+        raise OptionError(f"{name} takes one value, or two: for the upper and the lower triangle.")
+    return tuple(choice(name, v, offered) for v in (values[0], values[-1]))
+
+
+def _shown(e: Estimate, names: Any, show_map: bool) -> list[columns.Variable]:
+    shown = columns.responses(e) + columns.covariates(e)
+    if names is not None:
+        names = [names] if isinstance(names, str) else names
+        shown = [columns.named(name, shown, "variables") for name in names]
+    shown = [columns.classes(e)] * (show_map and e.gate.K > 1) + shown
+    if not 0 < len(shown) <= _MOST_VARIABLES:
+        raise OptionError(
+            f"A pairs plot shows 1 to {_MOST_VARIABLES} variables, and there are {len(shown)}. "
+            "Choose some with variables=."
+        )
+    return shown
+
+
+@r_keywords
+def moe_gpairs(
+    fit: Any,
+    response_type: str = "points",
+    *,
+    scatter_type: str | Sequence[str] = ("lm", "points"),
+    conditional: str | Sequence[str] = ("stripplot", "boxplot"),
+    add_ellipses: str | bool = "outer",
+    expert_covar: bool = True,
+    variables: Sequence[str] | None = None,
+    submat: str = "all",
+    show_map: bool = True,
+    show_hist: bool = True,
+    show_dens: bool | None = None,
+    colors: Any = None,
+    markers: Any = None,
+    jitter: float = 0.25,
+    max_points: int = 2000,
+    figsize: tuple[float, float] | None = None,
+    fig: Any = None,
+) -> Figure:
+    """The generalised pairs plot: the MAP class, the responses and the covariates, pair by pair.
+
+    Parameters
+    ----------
+    fit : MoEClust or MoECompare
+    response_type : {"points", "uncertainty", "density"}
+        For two responses: points, points sized by their uncertainty, or the model's bivariate
+        density averaged over the covariates.
+    scatter_type : {"points", "lm", "ci", "lm2", "ci2"}, or one for each triangle, upper first
+        For a response and a continuous covariate. "lm" adds each expert's line and "ci" its 95%
+        band. "lm2" and "ci2" also draw descriptive lines for covariates that only gate.
+    conditional : {"stripplot", "boxplot", "violin", "barcode"}, or one for each triangle
+        For a categorical and a continuous variable.
+    add_ellipses : {"outer", "inner", "both", "yes", "no"}
+        Ellipses of one standard deviation, with the outline, the axes, both or neither coloured.
+    expert_covar : bool
+        Widen the ellipses by the spread of the fitted values.
+    variables : list of names, optional
+        Which responses and covariates to show, in order.
+    submat : {"all", "upper", "lower", "diagonal"}
+        Which panels to draw. The diagonal is always there.
+    show_map, show_hist, show_dens : bool
+        Show the MAP class; on the diagonal, the responses' histograms and fitted densities. The
+        densities are on by default if ``response_type`` is "density".
+    colors, markers : list, optional
+        One for each Gaussian component. The noise is always grey crosses.
+    jitter : float
+        How far the points of a strip plot stray from their level.
+    max_points : int
+        With more rows, panels of points show a fixed sample, and the figure says so.
+    figsize : (width, height), optional
+    fig : Figure or SubFigure, optional
+        An empty figure to draw in.
+
+    Examples
+    --------
+    >>> ais = load_ais()
+    >>> fit = moe_clust(ais[["Hc", "Fe"]], G=2, expert="~ sex", network_data=ais)
+    >>> len(moe_gpairs(fit).axes)
+    16
+    """
+    e = estimate_of(fit)
+    response_type = choice("response_type", response_type, ("points", "uncertainty", "density"))
+    if isinstance(add_ellipses, bool):
+        add_ellipses = "outer" if add_ellipses else "no"
+    kinds = Kinds(
+        response_type,
+        _by_triangle("scatter_type", scatter_type, ("points", "lm", "ci", "lm2", "ci2")),
+        _by_triangle("conditional", conditional, ("stripplot", "boxplot", "violin", "barcode")),
+        choice("add_ellipses", add_ellipses, ("outer", "inner", "both", "yes", "no")),
+        flag("expert_covar", expert_covar),
+        flag("show_hist", show_hist),
+        response_type == "density" if show_dens is None else flag("show_dens", show_dens),
+        real("jitter", jitter, 0, 0.6, closed=True),
+        whole("max_points", max_points),
+    )
+    submat = choice("submat", submat, ("all", "upper", "lower", "diagonal"))
+    shown = _shown(e, variables, flag("show_map", show_map))
+    pairs = Pairs(e, kinds, Palette(e, colors, markers), shown)
+    limits, legend = [pairs.limits(v) for v in shown], pairs.legend(submat != "diagonal")
+    frame = Frame(shown, limits, submat, *legend, fig, figsize)
+
+    centres, side = {}, min(frame.sides)
+    for (i, j), ax in frame.panels.items():
+        x, y = shown[j], shown[i]
+        if i == j:
+            pairs.diagonal(ax, x, side)
+            continue
+        pairs.pair(ax, x, y, i > j, side)
+        if x.levels and y.levels:  # label a mosaic's rows by the column nearest to the labels
+            tiles = mosaic_tiles(x, y)
+            middles = tiles[..., :2] + tiles[..., 2:] / 2
+            centres[i, j] = middles[:, 0, 0], middles[0 if i > j else -1, :, 1]
+    frame.label(centres)
+    return frame.figure

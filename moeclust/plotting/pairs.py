@@ -1,0 +1,153 @@
+"""Which kind of panel each pair of variables gets."""
+
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from matplotlib.patches import Patch
+
+from ..numerics import Array
+from ..results.estimate import Estimate
+from . import panels
+from .curves import Densities, Lines
+from .style import Palette, jittered, thinned
+from .variables import Variable
+
+
+class Kinds(NamedTuple):
+    """What the user asked for. The pairs are for the upper and the lower triangle."""
+
+    response: str
+    scatter: tuple[str, ...]
+    conditional: tuple[str, ...]
+    ellipses: str
+    expert_covar: bool
+    histograms: bool
+    densities: bool
+    jitter: float
+    most_points: int
+
+
+class Pairs:
+    """Draws the panels of one fit."""
+
+    def __init__(
+        self, e: Estimate, kinds: Kinds, palette: Palette, variables: list[Variable]
+    ) -> None:
+        self._e, self._kinds, self._palette, self._lines = e, kinds, palette, Lines(e)
+        self._rows, self._thinning = thinned(e.n, kinds.most_points)
+        self._surfaces: dict[tuple[int, ...], tuple[Array, Array, Array]] = {}
+        paired = sum(variable.role == "response" for variable in variables) > 1
+        self._contours = paired and kinds.response == "density"
+        self._sized = paired and kinds.response == "uncertainty"
+        self._ellipses = paired and e.G > 0 and kinds.ellipses != "no" and not self._contours
+        self._sigma = e.widened_sigma() if kinds.expert_covar else e.parameters.sigma
+
+    def limits(self, variable: Variable) -> tuple[float, float]:
+        """The range of a variable's axis, with room for its ellipses."""
+        if variable.levels is not None:
+            return -0.6, len(variable.levels) - 0.4
+        low, high, j = variable.values.min(), variable.values.max(), variable.response
+        if self._ellipses and j >= 0:
+            means, sd = self._e.means[:, j], np.sqrt(self._sigma[:, j, j])
+            low, high = min(low, (means - sd).min()), max(high, (means + sd).max())
+        return low - 0.06 * (high - low), high + 0.06 * (high - low)
+
+    def legend(self, off_diagonal: bool) -> tuple[list[Any], str]:
+        """The legend's entries, and a note on how to read the panels."""
+        handles: list[Any] = list(self._palette.handles())
+        if self._contours and off_diagonal:
+            shares = zip(panels.MASSES[::-1], panels.SHADES[::-1], strict=True)
+            handles += [Patch(color=shade, label=f"{mass:.0%}") for mass, shade in shares]
+        notes = [
+            "Shading holds the stated shares of the fitted density." * self._contours,
+            "Larger points are less certain." * self._sized,
+            "Ellipses span one standard deviation." * self._ellipses,
+            f"Points: {self._thinning}." * bool(self._thinning),
+        ]
+        return handles, " ".join(filter(None, notes)) * off_diagonal
+
+    def diagonal(self, ax: Any, variable: Variable, side: float) -> None:
+        """One variable's distribution."""
+        e, kinds, j = self._e, self._kinds, variable.response
+        if variable.levels is not None:
+            panels.count_bars(ax, variable, self._palette, side)
+            return
+        heights, curves = [1e-300], kinds.densities and j >= 0
+        if kinds.histograms or not curves:
+            component = None if curves else e.component
+            heights.append(panels.histogram(ax, variable.values, component, self._palette))
+        if curves:
+            (grid,), parts = self._densities.marginal([j], 400)
+            heights.append(panels.density_curves(ax, grid, parts, self._palette))
+        ax.set_ylim(0, 1.08 * max(heights))
+
+    def pair(self, ax: Any, x: Variable, y: Variable, lower: bool, side: float) -> None:
+        """One variable against another."""
+        area = float(np.clip(side / 12 * (200 / len(self._rows)) ** 0.35, 1.5, 24))
+        if x.levels is not None and y.levels is not None:
+            panels.mosaic(ax, x, y, self._palette)
+        elif x.levels is not None or y.levels is not None:
+            self._mixed(ax, x, y, self._kinds.conditional[lower], area)
+        elif x.role == y.role == "response":
+            self._responses(ax, x, y, area)
+        else:
+            self._points(ax, x, y, area)
+            if "response" in (x.role, y.role):
+                self._regressions(ax, x, y, self._kinds.scatter[lower])
+
+    def _points(self, ax: Any, x: Variable, y: Variable, area: Any) -> None:
+        xs, ys = (
+            v.values[self._rows]
+            if v.levels is None
+            else jittered(v.values[self._rows], self._kinds.jitter)
+            for v in (x, y)
+        )
+        self._palette.scatter(ax, xs, ys, self._e.component[self._rows], area, alpha=0.65)
+
+    def _mixed(self, ax: Any, x: Variable, y: Variable, kind: str, area: float) -> None:
+        upright = x.levels is not None
+        groups, values = (x, y.values) if upright else (y, x.values)
+        if kind == "stripplot":
+            self._points(ax, x, y, area)
+        elif kind == "barcode":
+            colours = np.array(self._palette.colours)[self._e.component[self._rows]]
+            panels.barcode(ax, groups.values[self._rows], values[self._rows], colours, upright)
+        else:
+            draw = panels.boxes if kind == "boxplot" else panels.violins
+            draw(ax, groups, values, self._palette, upright)
+
+    @cached_property
+    def _densities(self) -> Densities:
+        return Densities(self._e)
+
+    def _surface(self, a: int, b: int) -> tuple[Array, Array, Array]:
+        if (b, a) in self._surfaces:
+            ys, xs, density = self._surfaces[b, a]
+            return xs, ys, density.T
+        (xs, ys), parts = self._densities.marginal([a, b], 120)
+        return self._surfaces.setdefault((a, b), (xs, ys, parts.sum(axis=0).T))
+
+    def _responses(self, ax: Any, x: Variable, y: Variable, area: float) -> None:
+        e, which = self._e, [x.response, y.response]
+        if self._contours:
+            panels.contours(ax, *self._surface(*which))
+            return
+        self._points(
+            ax, x, y, area * (0.3 + 8 * e.uncertainty[self._rows]) if self._sized else area
+        )
+        if self._ellipses:
+            sigmas = self._sigma[:, which][:, :, which]
+            panels.ellipses(ax, e.means[:, which], sigmas, self._palette, self._kinds.ellipses)
+
+    def _regressions(self, ax: Any, x: Variable, y: Variable, kind: str) -> None:
+        upright = y.role == "response"
+        covariate, response = (x, y) if upright else (y, x)
+        if kind == "points" or not ("expert" in covariate.role or kind.endswith("2")):
+            return
+        for g in range(self._e.G):
+            if len(own := covariate.values[self._e.component == g]):
+                line = self._lines.of(covariate, g, response.response, band=kind.startswith("ci"))
+                step = line.x[1] - line.x[0]  # only where the cluster has rows
+                keep = (line.x > own.min() - step) & (line.x < own.max() + step)
+                panels.regression_line(ax, line, self._palette, g, upright, keep)

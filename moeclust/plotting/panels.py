@@ -1,0 +1,191 @@
+"""The kinds of panel in a generalised pairs plot."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.collections import LineCollection, PolyCollection
+from matplotlib.colors import to_rgba
+from matplotlib.patches import Ellipse
+from matplotlib.patheffects import withStroke
+
+from ..numerics import Array
+from .curves import Line
+from .style import FAINT, INK, NOISE, Palette, text_width
+from .variables import Variable
+
+# The shares of the probability that the density's contours enclose, and their shades.
+MASSES = (0.9, 0.75, 0.5, 0.25)
+SHADES = ("#E3EAF2", "#B9C9DC", "#7F9BBD", "#41618C")
+HALO = [withStroke(linewidth=3.0, foreground="white")]
+_NEUTRAL = "#B5B5B5"
+
+
+def _oriented(across: Array, along: Array, upright: bool) -> Array:
+    """(..., 2) coordinates, with the levels on the x-axis if ``upright``."""
+    across, along = np.broadcast_arrays(across, along)
+    return np.stack([across, along] if upright else [along, across], axis=-1)
+
+
+def ellipses(ax: Any, means: Array, sigmas: Array, palette: Palette, colouring: str) -> None:
+    """One standard deviation about each (G, 2) mean, with the principal axes."""
+    for g, (mean, sigma) in enumerate(zip(means, sigmas, strict=True)):
+        variances, axes = np.linalg.eigh(sigma)
+        radii = np.sqrt(variances)
+        angle = np.degrees(np.arctan2(axes[1, 0], axes[0, 0]))
+        outer = palette.dark(g) if colouring in ("outer", "both") else INK
+        inner = palette.dark(g) if colouring in ("inner", "both") else INK
+        spokes = [[mean - reach, mean + reach] for reach in (axes * radii).T]
+        ax.add_collection(LineCollection(spokes, colors=[inner], linewidths=0.6, zorder=4))
+        look = {"fill": False, "edgecolor": outer, "linewidth": 1.4, "path_effects": HALO}
+        ax.add_artist(Ellipse(mean, *(2 * radii), angle=angle, zorder=3, **look))
+
+
+def contours(ax: Any, xs: Array, ys: Array, density: Array) -> None:
+    """The regions of highest density, (ys, xs), that hold each of MASSES."""
+    heights = np.sort(density, axis=None)[::-1]
+    levels = heights[np.searchsorted(heights.cumsum() / heights.sum(), MASSES)]
+    levels = levels * (1 + 1e-9 * np.arange(-len(levels), 0))  # a flat density ties them
+    ax.contourf(xs, ys, density, [*levels, 2 * heights[0]], colors=SHADES)
+
+
+def regression_line(
+    ax: Any, line: Line, palette: Palette, g: int, upright: bool, keep: Any
+) -> None:
+    """A cluster's line and any band, over the grid points ``keep``."""
+    x, y = line.x[keep], line.y[keep]
+    if line.margin is not None:
+        fill = ax.fill_between if upright else ax.fill_betweenx
+        margin = line.margin[keep]
+        fill(x, y - margin, y + margin, color=palette.colours[g], alpha=0.2, linewidth=0)
+    ax.plot(*_oriented(x, y, upright).T, color=palette.dark(g), lw=1.4, path_effects=HALO, zorder=3)
+
+
+def level_colours(groups: Variable, palette: Palette) -> list[Any]:
+    """Each level's colour: its cluster's, or grey for a covariate."""
+    return palette.colours if groups.role == "class" else [_NEUTRAL] * len(groups.levels or ())
+
+
+def _by_level(groups: Variable, values: Array, palette: Palette) -> list[tuple[int, Array, Any]]:
+    parts = (
+        (k, values[groups.values == k], c) for k, c in enumerate(level_colours(groups, palette))
+    )
+    return [part for part in parts if len(part[1])]
+
+
+def boxes(ax: Any, groups: Variable, values: Array, palette: Palette, upright: bool) -> None:
+    """Quartiles, whiskers to 1.5 times their distance, and the points beyond."""
+    shapes, faces, lines, beyond = [], [], [], []
+    for k, own, colour in _by_level(groups, values, palette):
+        low, middle, high = np.quantile(own, [0.25, 0.5, 0.75])
+        near = (own >= low - 1.5 * (high - low)) & (own <= high + 1.5 * (high - low))
+        corners = k + np.array([-0.3, 0.3, 0.3, -0.3]), np.array([low, low, high, high])
+        shapes.append(_oriented(*corners, upright))
+        faces.append(to_rgba(colour, 0.75))
+        across = k + np.array([[0, 0], [0, 0], [-0.3, 0.3]])
+        along = np.array([[own[near].min(), low], [high, own[near].max()], [middle, middle]])
+        lines += list(_oriented(across, along, upright))
+        far = np.sort(own[~near])
+        beyond.append(_oriented(np.array(k), far[:: 1 + len(far) // 200], upright))
+    ax.add_collection(PolyCollection(shapes, facecolors=faces, edgecolors=INK, linewidths=0.5))
+    ax.add_collection(LineCollection(lines, colors=INK, linewidths=0.7))
+    ax.plot(*np.concatenate(beyond).T, ".", color=FAINT, markersize=2)
+
+
+def violins(ax: Any, groups: Variable, values: Array, palette: Palette, upright: bool) -> None:
+    """A kernel density of each level, mirrored, with its median."""
+    shapes, faces, medians = [], [], []
+    for k, own, colour in _by_level(groups, values, palette):
+        medians.append(_oriented(np.array(k), np.median(own), upright))
+        if np.ptp(own) > 0:
+            counts, edges = np.histogram(own, 100)
+            at = (edges[1:] + edges[:-1]) / 2
+            bandwidth = max(own.std() * len(own) ** -0.2, edges[1] - edges[0])
+            width = np.exp(-0.5 * ((at[:, None] - at) / bandwidth) ** 2) @ counts
+            width *= 0.42 / width.max()
+            shapes.append(_oriented(k + np.r_[width, -width[::-1]], np.r_[at, at[::-1]], upright))
+            faces.append(to_rgba(colour, 0.75))
+    ax.add_collection(PolyCollection(shapes, facecolors=faces, edgecolors=INK, linewidths=0.5))
+    ax.plot(*np.array(medians).T, "o", color="white", markeredgecolor=INK, ms=2.5, mew=0.5)
+
+
+def barcode(ax: Any, codes: Array, values: Array, colours: Array, upright: bool) -> None:
+    """A stroke for each row. Tied rows share their stroke's length, each in its own colour."""
+    order = np.lexsort((values, codes))
+    codes, values = codes[order], values[order]
+    new = np.r_[True, (np.diff(codes) != 0) | (np.diff(values) != 0)]
+    run = new.cumsum() - 1
+    place, ties = np.arange(len(run)) - np.flatnonzero(new)[run], np.bincount(run)[run]
+    length = 0.4 + 0.45 * (ties - 1) / max(ties.max() - 1, 1)  # longer where more are tied
+    ends = (codes - length / 2)[:, None] + (length / ties)[:, None] * (place[:, None] + [0, 1])
+    strokes = _oriented(ends, values[:, None], upright)
+    look = {"colors": colours[order], "linewidths": 0.6, "rasterized": len(run) > 1000}
+    ax.add_collection(LineCollection(list(strokes), **look))
+
+
+def mosaic_tiles(x: Variable, y: Variable) -> Array:
+    """Each pair of levels' left, top, width and height in the unit square; areas follow counts."""
+    shape = len(x.levels or ()), len(y.levels or ())
+    counts = np.bincount(x.values * shape[1] + y.values, minlength=np.prod(shape)).reshape(shape)
+
+    def divide(shares: Array) -> tuple[Array, Array]:
+        gap = min(0.025, 0.15 / shares.shape[-1])
+        sizes = shares * (1 - gap * (shares.shape[-1] + 1))
+        return (sizes + gap).cumsum(axis=-1) - sizes, sizes
+
+    left, width = divide(counts.sum(axis=1) / counts.sum())
+    top, height = divide(counts / np.maximum(counts.sum(axis=1, keepdims=True), 1))
+    return np.stack(np.broadcast_arrays(left[:, None], top, width[:, None], height), axis=-1)
+
+
+def mosaic(ax: Any, x: Variable, y: Variable, palette: Palette) -> None:
+    """Columns as wide as x's counts, each divided by y's."""
+    tiles = mosaic_tiles(x, y)
+    greys = [(shade,) * 3 for shade in np.linspace(0.35, 0.8, tiles.shape[1])]
+    shapes, faces = [], []
+    for a, b in np.ndindex(*tiles.shape[:2]):
+        left, top, width, height = tiles[a, b]
+        shapes.append(np.array([[0, 0], [1, 0], [1, 1], [0, 1]]) * [width, height] + [left, top])
+        faces.append(
+            palette.colours[a]
+            if x.role == "class"
+            else (palette.colours if y.role == "class" else greys)[b]
+        )
+    ax.add_collection(PolyCollection(shapes, facecolors=faces, linewidths=0))
+    ax.set(xlim=(0, 1), ylim=(1, 0))
+
+
+def count_bars(ax: Any, variable: Variable, palette: Palette, side: float) -> None:
+    """A bar for each level with its count above, turned if it is wider than the bar."""
+    counts = np.bincount(variable.values, minlength=len(variable.levels or ()))
+    ax.bar(range(len(counts)), counts, 0.7, color=level_colours(variable, palette))
+    room = side / (len(counts) + 0.2)
+    size = min(7.5, room / 1.15)
+    width = text_width(f"{counts.max():,}", size)
+    turned = width > room - 1
+    for k, count in enumerate(counts if size >= 4 else ()):
+        place = {"ha": "center", "va": "bottom", "rotation": 90 * turned, "fontsize": size}
+        ax.annotate(f"{count:,}", (k, count), (0, 1.5), textcoords="offset points", **place)
+    ax.set_ylim(0, counts.max() / max(1 - ((width if turned else size) + 6) / side, 0.2))
+
+
+def histogram(ax: Any, values: Array, component: Array | None, palette: Palette) -> float:
+    """A histogram of area 1, stacked by cluster if ``component`` is given. Returns its height."""
+    edges = np.histogram_bin_edges(values, int(np.clip(1.3 * np.sqrt(len(values)), 6, 40)))
+    below, unit = np.zeros(len(edges) - 1), len(values) * (edges[1] - edges[0])
+    for k, colour in enumerate([NOISE] if component is None else palette.colours):
+        above = (
+            below
+            + np.histogram(values if component is None else values[component == k], edges)[0] / unit
+        )
+        alpha = 0.3 if component is None else 0.8
+        ax.stairs(above, edges, baseline=below, fill=True, color=colour, alpha=alpha, linewidth=0)
+        below = above
+    return float(below.max())
+
+
+def density_curves(ax: Any, grid: Array, parts: Array, palette: Palette) -> float:
+    """The fitted density and each component's part of it. Returns its height."""
+    ax.plot(grid, parts.sum(axis=0), color=INK, linewidth=1.8)
+    for k, part in enumerate(parts if len(parts) > 1 else ()):
+        ax.plot(grid, part, color=palette.colours[k], linewidth=1.0)
+    return float(parts.sum(axis=0).max())

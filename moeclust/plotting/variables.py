@@ -1,0 +1,73 @@
+"""A fit's classes, responses and covariates, in the one form that the plots take."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ..errors import OptionError, did_you_mean, listed
+from ..numerics import Array
+from ..results.estimate import Estimate
+from ..spec import columns, tables
+
+
+class Variable(NamedTuple):
+    """A column to draw. A categorical one has ``levels``, and its values are their positions."""
+
+    name: str
+    role: str  # "class", "response", "gating", "expert", "gating + expert", or "" for another
+    values: Array
+    levels: list[str] | None = None
+    response: int = -1  # its place among the responses
+
+
+def from_column(name: str, role: str, column: pd.Series, as_levels: bool = False) -> Variable:
+    """A clean column."""
+    if columns.is_numeric(column) and not as_levels:
+        return Variable(name, role, column.to_numpy(dtype=float))
+    values = columns.categorical(column)
+    return Variable(name, role, values.codes.astype(int), [str(v) for v in values.categories])
+
+
+def classes(e: Estimate) -> Variable:
+    """The MAP classification."""
+    return Variable("MAP class", "class", e.component, [str(label) for label in e.labels])
+
+
+def responses(e: Estimate) -> list[Variable]:
+    """The responses."""
+    y, names = e.responses.values, e.responses.names
+    return [Variable(str(name), "response", y[:, j], None, j) for j, name in enumerate(names)]
+
+
+def covariates(e: Estimate) -> list[Variable]:
+    """The covariates, the continuous ones first."""
+    result = []
+    for name, column in e.covariates.items():
+        using = {k: d for k, d in (("gating", e.gating), ("expert", e.expert)) if name in d.data}
+        as_levels = any(design.formula.declares_levels(name) for design in using.values())
+        result.append(from_column(name, " + ".join(using), column, as_levels))
+    return sorted(result, key=lambda variable: variable.levels is not None)
+
+
+def named(name: Any, offered: list[Variable], what: str) -> Variable:
+    """The variable of some name."""
+    names = [variable.name for variable in offered]
+    if str(name) not in names:
+        hint = did_you_mean(name, names)
+        raise OptionError(
+            f"{what} must be among this fit's {listed(names) or 'none'}, not {name!r}.{hint}"
+        )
+    return offered[names.index(str(name))]
+
+
+def for_each_row(e: Estimate, value: Any, what: str) -> pd.Series:
+    """The user's values for the fitted rows. A Series may still hold rows that the fit dropped."""
+    index = e.responses.index
+    if isinstance(value, pd.Series) and value.index.is_unique and index.isin(value.index).all():
+        value = value.loc[index]
+    rows = tables.Rows(tables.Table(pd.DataFrame(index=index), True, True), "the fit")
+    frame = rows.align(tables.as_table(value, what, what), what)
+    if frame.shape[1] != 1 or np.any(columns.missing(frame.iloc[:, 0])):
+        raise OptionError(f"{what} must have one value for each fitted row, and none missing.")
+    return frame.iloc[:, 0]
