@@ -35,7 +35,7 @@ def _check_failures(failed: int, n_boot: int) -> None:
         raise FitError(f"{failed} of {n_boot} replicates could not be fitted. Try a simpler model.")
     if failed > n_boot / 10:
         warn(
-            f"{failed} of {n_boot} replicates could not be fitted, and the rest may not be typical.",
+            f"{failed} of {n_boot} replicates failed, and the rest may not be typical.",
             ConvergenceWarning,
         )
 
@@ -71,10 +71,10 @@ def moe_bootstrap(
 
     Examples
     --------
-    >>> fit = moe_clust(load_ais()["Hc"], G=1)
+    >>> fit = moe_clust(load_ais()["Fe"], G=1)
     >>> table = moe_bootstrap(fit, n_boot=200, random_state=1).table
-    >>> table[["estimate", "std_error"]].round(1).values.tolist()
-    [[43.1, 0.3]]
+    >>> table[["estimate", "std_error"]].round().values.tolist()
+    [[77.0, 3.0]]
     """
     n_boot, level = whole("n_boot", n_boot, 2), real("level", level, 0, 1)
     kind = choice("kind", kind, ("nonparametric", "parametric"))

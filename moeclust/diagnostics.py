@@ -42,7 +42,7 @@ def moe_avepp(fit: Any, group: bool = True) -> Any:
     Examples
     --------
     >>> moe_avepp(moe_clust(load_co2()["CO2"], G=2)).round(2).tolist()
-    [0.99, 0.99]
+    [0.99, 0.96]
     """
     e = estimate_of(fit)
     return _by_class(e, e.z.max(axis=1), group, "avepp")

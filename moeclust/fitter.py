@@ -2,9 +2,9 @@
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from .em.cell import Cell, Method, fit_cell
+from .em.cell import Cell, CellFitter, Method
 from .em.compiled.workspace import chunk_count
 from .em.problem import Problem
 from .em.threads import Threads
@@ -22,6 +22,7 @@ from .warmup import warm_up
 
 # Starts whose log-likelihoods are this close have reached the same optimum.
 _SAME_OPTIMUM = 0.01
+_BRIEF = 500_000  # below this effort, a task is over before anyone could press Ctrl-C
 
 
 class Request(NamedTuple):
@@ -32,27 +33,37 @@ class Request(NamedTuple):
     model_names: list[str]
 
 
-class Batch(NamedTuple):
-    """What the tasks of one parallel run share."""
+class Row(NamedTuple):
+    """One request at one G: a row of its table of models."""
 
-    problems: list[Problem]
-    starts: list[list[Start]]
+    problem: Problem
+    method: Method
+    starts: list[Start]
     noise: NoiseStart | None
-    methods: list[Method]
+    models: list[str]
 
 
-def _fit_one(batch: Batch, item: tuple[int, str, int], threads: Threads) -> Cell:
-    k, model, which = item
-    problem, method = batch.problems[k], batch.methods[k]
-    z = first_memberships(batch.starts[k][which], problem.n, batch.noise, method.rules.hard)
-    return fit_cell(problem, model, method, z, threads)
+class Task(NamedTuple):
+    """Some of a row's models, from one of its starts."""
+
+    row: int
+    start: int
+    models: list[str]
 
 
-def best_of(cells: list[Cell], starts: list[Start], least_weight: int, criterion: str) -> Cell:
+def _fit_task(rows: list[Row], task: Task, threads: Threads) -> list[Cell]:
+    problem, method, starts, noise, _ = rows[task.row]
+    z = first_memberships(starts[task.start], problem.n, noise, method.rules.hard)
+    fitter = CellFitter(problem, method, threads)
+    return [fitter.fit(model, z) for model in task.models]
+
+
+def best_of(cells: list[Cell], row: Row, criterion: str) -> Cell:
     """One cell's result over its starts. An extra start must earn its place."""
     if len(cells) == 1:
         return cells[0]
-    default, extra = cells[0], starts[-1].extra
+    default, starts, expert = cells[0], row.starts, row.problem.expert
+    least_weight = 2 * (len(expert.yardstick) + len(expert.x))  # fewer rows fit spuriously well
     admitted = [
         cell
         for cell, start in zip(cells, starts, strict=True)
@@ -60,7 +71,7 @@ def best_of(cells: list[Cell], starts: list[Start], least_weight: int, criterion
     ]
     if not admitted:
         return default._replace(starts=len(cells), starts_at_optimum=0)
-    if extra:  # never a lower likelihood than the default's, whatever the criterion
+    if starts[-1].extra:  # never a lower likelihood than the default's, whatever the criterion
         rivals = [c for c in admitted if not c.loglik < default.loglik + _SAME_OPTIMUM]
         best = max(
             [c for c in (default, *rivals) if not c.failed], key=lambda c: getattr(c, criterion)
@@ -106,57 +117,55 @@ class Fitter:
 
         # On few rows this is mostly Python, which a second thread would only slow down.
         small = len(self._sample.responses.index) < 1000
-        options = {
-            "brief": small,
-            "threads_each": self._pool.workers if small else 1,
-            "local": True,
-        }
-        self._pool.map(grow, None, list(new.values()), **options)  # type: ignore[arg-type]
-        starts = self._pool.map(cut, None, list(keys), **options)  # type: ignore[arg-type]
+        options: dict[str, Any] = {"brief": small, "local": True}
+        options["threads_each"] = self._pool.workers if small else 1
+        self._pool.map(grow, None, list(new.values()), **options)
+        starts = self._pool.map(cut, None, list(keys), **options)
         self._starts.update(zip(keys, starts, strict=True))
         if any(start.unsupported for group in starts for start in group):
-            warn(
-                "A subset cannot support the expert formula, so drop_break skipped its reallocation."
-            )
+            warn("drop_break skipped a reallocation: a subset cannot support the experts.")
 
-    def _starts_at(self, spec: ModelSpec, G: int) -> list[Start]:
-        return self._starts[spec.expert, G] if G > 1 else [Start(G)]
+    def _row(self, request: Request, G: int) -> Row:
+        spec, problem = request.spec, self._problems.at(request.spec, G)
+        starts = self._starts[spec.expert, G] if G > 1 else [Start(G)]
+        starts = [start.for_logit() for start in starts] if problem.gating else starts
+        models = models_at(G, request.model_names)
+        return Row(problem, method_of(spec), starts, self._sample.noise_start, models)
 
     def fit(self, requests: Sequence[Request]) -> list[list[Cell]]:
         """Every cell of every request, all in one parallel run."""
-        rows = [(k, r.spec, G) for k, r in enumerate(requests) for G in r.sizes]
-        self._make_starts([(spec, G) for _, spec, G in rows])
-        batch = Batch(
-            [self._problems.at(spec, G) for _, spec, G in rows],
-            [self._starts_at(spec, G) for _, spec, G in rows],
-            self._sample.noise_start,
-            [method_of(spec) for _, spec, _ in rows],
+        self._make_starts([(request.spec, G) for request in requests for G in request.sizes])
+        rows = [self._row(request, G) for request in requests for G in request.sizes]
+        tried = self._run(rows)
+        best = (
+            [best_of(tried[k, model], row, self._control.criterion) for model in row.models]
+            for k, row in enumerate(rows)
         )
-        cells = [
-            (j, m)
-            for j, (k, _, G) in enumerate(rows)
-            for m in models_at(G, requests[k].model_names)
+        return [[cell for _ in request.sizes for cell in next(best)] for request in requests]
+
+    def _run(self, rows: list[Row]) -> dict[tuple[int, str], list[Cell]]:
+        """Each row's and model's cells, in the order of the row's starts."""
+        workers, chunks = self._pool.workers, chunk_count(rows[0].problem.n)
+        count = sum(len(row.starts) * len(row.models) for row in rows)
+        brief = (
+            all(row.problem.effort < _BRIEF for row in rows) and self._control.engine == "compiled"
+        )
+        # Small models go several to a task, since setting one up takes as long as fitting it.
+        size = max(1, min(7, count // (8 * workers))) if brief else 1
+        slowest_first = sorted(range(len(rows)), key=lambda k: -rows[k].problem.effort)
+        tasks = [
+            Task(k, start, rows[k].models[first : first + size])
+            for k in slowest_first
+            for start in range(len(rows[k].starts))
+            for first in range(0, len(rows[k].models), size)
         ]
-        items = [(j, model, which) for j, model in cells for which in range(len(batch.starts[j]))]
-        items.sort(
-            key=lambda item: -rows[item[0]][2]
-        )  # the slowest first, so that none is left over
-        fitted = dict(zip(items, self._run(batch, items), strict=True))
-
-        results: list[list[Cell]] = [[] for _ in requests]
-        for j, model in cells:
-            starts, expert = batch.starts[j], batch.problems[j].expert
-            least = 2 * (len(expert.yardstick) + len(expert.x))
-            tried = [fitted[j, model, which] for which in range(len(starts))]
-            results[rows[j][0]].append(best_of(tried, starts, least, self._control.criterion))
-        return results
-
-    def _run(self, batch: Batch, items: list[tuple[int, str, int]]) -> list[Cell]:
-        n, workers = batch.problems[0].n, self._pool.workers
-        chunks = chunk_count(n)
         # On many rows the threads share each cell, which keeps only one in memory at a time.
-        each = workers if chunks >= 4 * workers else min(chunks, math.ceil(workers / len(items)))
+        each = workers if chunks >= 4 * workers else min(chunks, math.ceil(workers / count))
         if self._control.engine != "compiled":
             each = workers  # statsmodels holds the GIL, so one cell at a time is fastest
-        brief = all(problem.effort < 2e6 for problem in batch.problems)
-        return self._pool.map(_fit_one, batch, items, brief=brief, threads_each=each)
+        results = self._pool.map(_fit_task, rows, tasks, brief=brief, threads_each=each)
+        tried: dict[tuple[int, str], list[Cell]] = {}
+        for task, cells in zip(tasks, results, strict=True):
+            for cell in cells:
+                tried.setdefault((task.row, cell.model_name), []).append(cell)
+        return tried

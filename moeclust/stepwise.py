@@ -24,7 +24,7 @@ _VARIANTS = ("all", "both", "yes", "no")
 
 def _columns(wanted: Any, network: str, sources: Sources) -> list[str]:
     if wanted is None:
-        return sources.candidates()
+        return sources.candidates
     several = isinstance(wanted, Iterable) and not isinstance(wanted, str)
     names = list(dict.fromkeys(map(str, wanted if several else [wanted])))
     for name in (name for name in names if name not in sources.columns):
@@ -156,10 +156,9 @@ def moe_stepwise(
         named = [c for given, c in ((gating, in_gate), (expert, in_experts)) if given is not None]
         in_gate = in_experts = list(dict.fromkeys(sum(named, []))) if named else in_gate
     sample = read_sample(table, sources, control, [], set(), [*in_gate, *in_experts])
-    usable = ([c for c in names if c in sample.covariates] for names in (in_gate, in_experts))
-    moves = Moves(
-        *usable, has_noise(control), flag("step_g", step_g), full_moe, equal_pro, noise_gate
-    )  # type: ignore[call-arg,arg-type]
+    in_gate, in_experts = ([c for c in n if c in sample.covariates] for n in (in_gate, in_experts))
+    step_g = flag("step_g", step_g)
+    moves = Moves(in_gate, in_experts, has_noise(control), step_g, full_moe, equal_pro, noise_gate)
 
     names = covariance_models(model_names, sample)
     if initial:

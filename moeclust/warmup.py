@@ -8,7 +8,7 @@ import numpy as np
 from numba.core import event
 
 from .em.arrays import COLLAPSE, expert_arrays, scale_responses
-from .em.cell import Method, fit_cell
+from .em.cell import CellFitter, Method
 from .em.gate import Gate
 from .em.problem import Problem, Rules
 from .em.threads import Threads
@@ -46,6 +46,6 @@ def warm_up(verbose: bool | None) -> None:
             Method("compiled", "EM", Rules(), False),
         )
         with event.install_listener("numba:compile", _Notice(silent=verbose is False)):
-            fit_cell(problem, "E", method, z, Threads())
+            CellFitter(problem, method, Threads()).fit("E", z)
             build_tree(y, None, "VARS", None, Threads())
         _ready.set()

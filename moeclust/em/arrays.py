@@ -10,6 +10,7 @@ import numpy as np
 
 from ..numerics import Array
 from ..numerics.lanes import padded
+from ..numerics.regression import triangular_factor
 
 COLLAPSE = 1e-10  # the default share of its yardstick below which a variance has collapsed
 _SAMPLE = 4096  # rows enough to judge a column's centre and spread
@@ -99,7 +100,7 @@ def standardiser(design: Array) -> Array:
 def orthonormaliser(design: Array) -> Array:
     """A triangular basis in which the columns are uncorrelated and have unit mean square."""
     basis = standardiser(design)
-    triangle = np.linalg.qr(design @ basis, mode="r")
+    triangle = triangular_factor(design @ basis)
     return basis @ np.linalg.inv(triangle) * math.sqrt(len(design))
 
 

@@ -1,7 +1,6 @@
 """One cell of the table of models: one G and one covariance model, on either engine."""
 
 import math
-from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -11,10 +10,10 @@ from ..numerics import Array
 from ..numerics.lanes import padded
 from . import stopping
 from .arrays import expert_arrays
-from .compiled import loop
+from .compiled.loop import CompiledEngine
 from .criteria import criteria
 from .density import Parameters, memberships
-from .problem import Problem, Rules, Run
+from .problem import Engine, Problem, Rules, Run
 from .threads import Threads
 
 
@@ -61,64 +60,77 @@ class Cell(NamedTuple):
         return -getattr(self, criterion), self.df, self.G
 
 
-def _engine(name: str) -> Callable[..., Run]:
-    if name == "compiled":
-        return loop.iterate
-    from . import core  # statsmodels is slow to import
+_SURVIVED = (stopping.CONVERGED, stopping.OUT_OF_ITERATIONS)
 
-    return core.iterate
+
+def _engine(name: str, problem: Problem, threads: Threads) -> Engine:
+    if name == "compiled":
+        return CompiledEngine(problem, threads)
+    from .core import StatsmodelsEngine  # statsmodels is slow to import
+
+    return StatsmodelsEngine(problem, threads)
 
 
 def _carry_on(problem: Problem, run: Run, hard: bool) -> Array:
     return padded(memberships(problem.log_joint(run.parameters), hard)[0])
 
 
-def _run(problem: Problem, model: str, method: Method, start: Array, threads: Threads) -> Run:
-    iterate, rules = _engine(method.engine), method.rules
-    survived = (stopping.CONVERGED, stopping.OUT_OF_ITERATIONS)
-    if problem.gate.K == 1:  # every membership is 1, so one M-step is the answer
-        run = iterate(problem, model, rules._replace(itmax=1), start, [], threads)
-        return run._replace(status=stopping.CONVERGED) if run.status in survived else run
+class CellFitter:
+    """Fits covariance models to one problem."""
 
-    history: list[float] | None = None
-    if method.plain_first:
-        ones = np.ones((problem.n, 1))
-        plain = replace(problem, expert=expert_arrays(problem.expert.responses, ones))
-        run = iterate(plain, model, rules._replace(itmax=0), start, None, threads)
-        if run.status not in survived:
-            return run
-        start, history = _carry_on(plain, run, rules.hard), []
-    run = iterate(problem, model, rules, start, history, threads)
-    if method.algo == "cemEM" and run.status in survived:
-        start, soft = _carry_on(problem, run, True), rules._replace(hard=False)
-        run = iterate(problem, model, soft, start, [float(run.trace[-1])], threads)
-    return run
+    def __init__(self, problem: Problem, method: Method, threads: Threads) -> None:
+        self._problem, self._method, self._threads = problem, method, threads
+        if problem.gate.G:
+            self._engine = _engine(method.engine, problem, threads)
 
+    def _noise_alone(self) -> Run:
+        problem = self._problem
+        parameters = problem.blank_parameters()._replace(tau=np.ones(1))
+        positive = problem.log_volume < 0
+        refused = positive and not self._method.rules.allow_positive
+        status = stopping.POSITIVE_DENSITY if refused else stopping.CONVERGED
+        trace = np.array([-problem.n * problem.log_volume])
+        return Run(status, -1, trace, 0.0, positive, [problem.n], parameters, None)
 
-def _noise_alone(problem: Problem, rules: Rules) -> Run:
-    parameters = problem.blank_parameters()._replace(tau=np.ones(1))
-    positive = problem.log_volume < 0
-    refused = positive and not rules.allow_positive
-    status = stopping.POSITIVE_DENSITY if refused else stopping.CONVERGED
-    trace = np.array([-problem.n * problem.log_volume])
-    return Run(status, -1, trace, 0.0, positive, np.array([problem.n]), parameters, None)
+    def _run(self, model: str, start: Array) -> Run:
+        problem, method, rules = self._problem, self._method, self._method.rules
+        if problem.gate.K == 1:  # every membership is 1, so one M-step is the answer
+            run = self._engine.iterate(model, rules._replace(itmax=1), start, [])
+            return run._replace(status=stopping.CONVERGED) if run.status in _SURVIVED else run
 
+        history: list[float] | None = None
+        if method.plain_first:
+            ones = np.ones((problem.n, 1))
+            plain = replace(problem, expert=expert_arrays(problem.expert.responses, ones))
+            engine = _engine(method.engine, plain, self._threads)
+            run = engine.iterate(model, rules._replace(itmax=0), start, None)
+            if run.status not in _SURVIVED:
+                return run
+            start, history = _carry_on(plain, run, rules.hard), []
+        run = self._engine.iterate(model, rules, start, history)
+        if method.algo == "cemEM" and run.status in _SURVIVED:
+            start, soft = _carry_on(problem, run, True), rules._replace(hard=False)
+            run = self._engine.iterate(model, soft, start, [float(run.trace[-1])])
+        return run
 
-def fit_cell(problem: Problem, model: str, method: Method, start: Array, threads: Threads) -> Cell:
-    """Fit one covariance model from the memberships ``start``, (K, N)."""
-    G, df = problem.gate.G, problem.df(model)
-    run = _run(problem, model, method, start, threads) if G else _noise_alone(problem, method.rules)
-    if run.status not in (stopping.CONVERGED, stopping.OUT_OF_ITERATIONS):
-        return Cell(G, model, df, run.status, int(run.culprit))
-    return Cell(
-        G,
-        model,
-        df,
-        run.status,
-        **criteria(float(run.trace[-1]), df, problem.n, run.log_certainty),  # type: ignore[arg-type]
-        trace=run.trace,
-        positive=run.positive,
-        lightest=float(min(run.sizes[:G], default=math.inf)),
-        parameters=problem.in_user_units(run.parameters),
-        previous=run.previous and problem.in_user_units(run.previous),
-    )
+    def fit(self, model: str, start: Array) -> Cell:
+        """Fit one model from the memberships ``start``, (K, N)."""
+        problem, G = self._problem, self._problem.gate.G
+        run, df = self._run(model, start) if G else self._noise_alone(), problem.df(model)
+        if run.status not in _SURVIVED:
+            return Cell(G, model, df, run.status, int(run.culprit))
+        bic, icl, aic = criteria(float(run.trace[-1]), df, problem.n, run.log_certainty).values()
+        return Cell(
+            G,
+            model,
+            df,
+            run.status,
+            bic=bic,
+            icl=icl,
+            aic=aic,
+            trace=run.trace,
+            positive=run.positive,
+            lightest=min(run.sizes[:G], default=math.inf),
+            parameters=problem.in_user_units(run.parameters),
+            previous=run.previous and problem.in_user_units(run.previous),
+        )

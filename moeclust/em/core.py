@@ -4,6 +4,7 @@ This is ``engine="statsmodels"``. The ``compiled`` package runs the same iterati
 """
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -56,40 +57,48 @@ def m_step(
     return Parameters(tau, beta, gamma, covariances.sigma.copy())
 
 
-def iterate(
-    problem: Problem,
-    model: str,
-    rules: Rules,
-    start: Array,
-    history: list[float] | None,
-    threads: Threads,
-) -> Run:
-    """Alternate M-steps and E-steps from the memberships ``start``, (K, N), until they settle.
+@dataclass(frozen=True)
+class StatsmodelsEngine:
+    """Runs EM on one problem."""
 
-    ``history`` holds the log-likelihoods kept so far. None means a fresh start, whose first
-    iteration is not counted.
-    """
-    z, trace = start[:, : problem.n].T, list(history or [])
-    covariances = new_covariances(problem.gate.G, len(problem.floor))
-    parameters, previous = problem.blank_parameters(), None
-    status, culprit, positive, rounds = stopping.RUNNING, -1, False, 0
-    while status == stopping.RUNNING:
-        threads.check()
-        previous = parameters if rounds else None
-        try:
-            parameters = m_step(problem, model, rules, z, parameters.beta, covariances)
-        except Degenerate as failure:
-            status, culprit = failure.args
-            break
-        logs = problem.log_joint(parameters)
-        z, loglik = memberships(logs, rules.hard)
-        positive |= bool(logs.max() > 0)
-        if rounds or history is not None:
-            trace.append(loglik)
-        rounds += 1
-        l1, l2, l3 = ([-math.inf] * 3 + trace)[-3:]
-        status = stopping.verdict(rules, len(trace), l1, l2, l3, positive)
-    certainty = float(np.log(z.max(axis=1)).sum())
-    return Run(
-        status, culprit, np.array(trace), certainty, positive, z.sum(axis=0), parameters, previous
-    )
+    problem: Problem
+    threads: Threads
+
+    def iterate(self, model: str, rules: Rules, start: Array, history: list[float] | None) -> Run:
+        """Alternate M-steps and E-steps from the memberships ``start``, (K, N).
+
+        ``history`` holds the log-likelihoods kept so far. None means a fresh start, whose first
+        iteration is not counted.
+        """
+        problem = self.problem
+        z, trace = start[:, : problem.n].T, list(history or [])
+        covariances = new_covariances(problem.gate.G, len(problem.floor))
+        parameters, previous = problem.blank_parameters(), None
+        status, culprit, positive, rounds = stopping.RUNNING, -1, False, 0
+        while status == stopping.RUNNING:
+            self.threads.check()
+            previous = parameters if rounds else None
+            try:
+                parameters = m_step(problem, model, rules, z, parameters.beta, covariances)
+            except Degenerate as failure:
+                status, culprit = failure.args
+                break
+            logs = problem.log_joint(parameters)
+            z, loglik = memberships(logs, rules.hard)
+            positive |= bool(logs.max() > 0)
+            if rounds or history is not None:
+                trace.append(loglik)
+            rounds += 1
+            l1, l2, l3 = ([-math.inf] * 3 + trace)[-3:]
+            status = stopping.verdict(rules, len(trace), l1, l2, l3, positive)
+        certainty = float(np.log(z.max(axis=1)).sum())
+        return Run(
+            status,
+            culprit,
+            np.array(trace),
+            certainty,
+            positive,
+            z.sum(axis=0).tolist(),
+            parameters,
+            previous,
+        )

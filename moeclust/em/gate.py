@@ -9,7 +9,13 @@ from ..numerics import Array
 
 # Per row of an orthonormal design: the ridge that keeps a Newton step finite under separation,
 # and a change in the logit's objective too small to tell from rounding.
-GATE_RIDGE, GATE_ROUNDING = 1e-12, 1e-13
+GATE_RIDGE, GATE_ROUNDING = 1e-14, 1e-13
+# The logit's targets are moved this far from 0. A probability that fell below rounding error
+# could never rise again, so a component that lost a level's rows could never win them back.
+LEAST_TARGET = 1e-12
+# An M-step's first Newton step is taken down to this share of the tolerance, so that EM's
+# small last moves are not lost.
+FIRST_STEP = 0.01
 
 
 class Gate(NamedTuple):

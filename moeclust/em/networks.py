@@ -15,7 +15,7 @@ from statsmodels.regression.linear_model import WLS
 from ..numerics import Array
 from ..numerics.regression import ABSENT, ALIASED, independent_columns
 from .density import log_sum_exp
-from .gate import GATE_RIDGE, GATE_ROUNDING, Gate, logit_information
+from .gate import FIRST_STEP, GATE_RIDGE, GATE_ROUNDING, LEAST_TARGET, Gate, logit_information
 
 
 class SoftLogit(MNLogit):
@@ -79,8 +79,7 @@ def _halving_newton(
     while steps < settings["maxiter"]:
         slope = gradient(params)
         step = -np.linalg.solve(settings["hess"](params) + GATE_RIDGE * np.eye(len(start)), slope)
-        converged = -slope @ step < options["gain"]
-        if converged and steps >= options["least_steps"]:
+        if converged := -slope @ step < options["gain"] * (1.0 if steps else FIRST_STEP):
             break
         for _ in range(50):
             if (trial := loss(params + step)) <= value + GATE_ROUNDING:
@@ -92,9 +91,7 @@ def _halving_newton(
     return params, {"fopt": value, "iterations": steps, "converged": converged}
 
 
-def fit_gate(
-    targets: Any, design: Any, beta: Array, tol: float, itmax: int, least_steps: int = 1
-) -> Any:
+def fit_gate(targets: Any, design: Any, beta: Array, tol: float, itmax: int) -> Any:
     """The multinomial logit of (n, classes) targets on a design, starting from ``beta``."""
     model = SoftLogit(targets, design, check_rank=False)
     with warnings.catch_warnings():  # statsmodels' own checks do not know this solver's options
@@ -106,8 +103,7 @@ def fit_gate(
             cov_params_func=lambda m, params, _: np.linalg.pinv(-m.hessian(params)),
             maxiter=itmax,
             disp=False,
-            gain=tol / len(design) + GATE_ROUNDING,
-            least_steps=least_steps,
+            gain=tol / len(design),
         )
     return MultinomialResultsWrapper(SoftLogitResults(model, fitted._results))
 
@@ -121,8 +117,8 @@ def gate_targets(gate: Gate, z: Array) -> Array:
     targets = z[:, : gate.classes]
     if gate.ungated_noise and not gate.exact:
         sums = targets.sum(axis=1, keepdims=True)
-        return np.divide(targets, sums, out=np.zeros_like(targets), where=sums > 1e-304)
-    return targets
+        targets = np.divide(targets, sums, out=np.zeros_like(targets), where=sums > 1e-304)
+    return targets + LEAST_TARGET * (targets.sum(axis=1, keepdims=True) - gate.classes * targets)
 
 
 def fit_expert(y: Array, design: Array, weights: Array) -> Array:

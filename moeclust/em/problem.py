@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -89,6 +89,13 @@ class Run(NamedTuple):
     trace: Array  # the kept log-likelihoods
     log_certainty: float  # sum_i ln max_g z_ig
     positive: bool  # whether any log-density was above 0
-    sizes: Array  # (K,) the column sums of z
+    sizes: list[float]  # (K,) the column sums of z
     parameters: Parameters
     previous: Parameters | None  # their E-step gave the last M-step its weights
+
+
+class Engine(Protocol):
+    """Runs EM on the problem that it was made for."""
+
+    def iterate(self, model: str, rules: Rules, start: Array, history: list[float] | None) -> Run:
+        """See ``core.StatsmodelsEngine``."""

@@ -34,7 +34,6 @@ class Covariances(NamedTuple):
 def new_covariances(G: int, p: int) -> Covariances:
     """Room for G matrices of size p."""
     scatter, sigma, whiten, axes = np.zeros((4, G, p, p))
-    axes.reshape(G, -1)[:, :: p + 1] = 1.0
     weight, log_det, volume = np.zeros((3, G))
     variance = np.zeros((G + 1, p))
     return Covariances(weight, scatter, sigma, whiten, log_det, axes, volume, variance)
@@ -221,6 +220,9 @@ def update_covariances(
     if c.volume[0] == 0.0:
         for g in range(G):
             c.volume[g] = 1.0
+            linalg.fill(c.axes[g], 0.0)
+            for j in range(p):
+                c.axes[g, j, j] = 1.0
         if shared:
             _pool(c, False, c.sigma[0])
             linalg.diagonalise(c.sigma[0], c.axes[0])

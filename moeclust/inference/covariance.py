@@ -54,7 +54,8 @@ def directions(model: str, sigma: Array) -> list[Directions]:
             whiten = axes[g].T / spread[:, None]
             turns = [(E - E.T) * spread / spread[:, None] for E in planes]
         groups = [eye], [np.diag(eye[j] - eye[-1]) for j in range(p - 1)], turns
-        matrices, rotates, parameter, first = [], [], [], 0
+        parameter: list[int] = []
+        matrices, rotates, first = [], [], 0
         for letter, group in zip(letters, groups, strict=True):
             if letter != IDENTITY:
                 own = first + (0 if letter == EQUAL else g * len(group))

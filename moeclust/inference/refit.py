@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from ..em.cell import Cell, fit_cell
+from ..em.cell import Cell, CellFitter
 from ..em.threads import Threads
 from ..errors import FitError
 from ..numerics import Array
@@ -17,7 +17,7 @@ from ..warmup import warm_up
 def continue_from(spec: ModelSpec, cell: Cell, z: Array, threads: Threads) -> Cell:
     """Fit a cell's model to a specification's data, from given memberships."""
     method = method_of(spec)._replace(plain_first=False)
-    return fit_cell(Problems().at(spec, cell.G), cell.model_name, method, padded(z), threads)
+    return CellFitter(Problems().at(spec, cell.G), method, threads).fit(cell.model_name, padded(z))
 
 
 def at_maximum(estimate: Estimate) -> Estimate:

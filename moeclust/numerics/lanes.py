@@ -207,12 +207,12 @@ def exp(typing: Any, lanes: Any) -> Any:
 
 @intrinsic
 def log(typing: Any, lanes: Any) -> Any:
-    """ln x for finite x >= 1, as k ln 2 + 2 atanh((m - 1)/(m + 1)) where x = 2**k m."""
+    """ln x for finite x above 1e-300, as k ln 2 + 2 atanh((m - 1)/(m + 1)) where x = 2**k m."""
 
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         bits = builder.bitcast(args[0], _BITS)
         root_half = int(np.float64(math.sqrt(0.5)).view(np.int64))
-        k = builder.lshr(builder.sub(bits, _bits(root_half)), _bits(52))
+        k = builder.ashr(builder.sub(bits, _bits(root_half)), _bits(52))
         m = builder.bitcast(builder.sub(bits, builder.shl(k, _bits(52))), _FLOATS)
         s = builder.fdiv(builder.fsub(m, _floats(1.0)), builder.fadd(m, _floats(1.0)))
         series = _polynomial(builder, builder.fmul(s, s), [2 / (2 * j + 1) for j in range(10)])

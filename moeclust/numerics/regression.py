@@ -13,9 +13,14 @@ from .lanes import WIDTH, load, repeat, store, total
 ALIASED, ABSENT = 1e-13, 1e-20
 
 
+def triangular_factor(matrix: Array) -> Array:
+    """The R of a QR decomposition: columns with the same lengths and angles, in few rows."""
+    return np.asarray(np.linalg.qr(matrix, mode="r"))
+
+
 def independent_columns(matrix: Array, tol: float) -> list[int]:
     """The columns left when, in order, those within ``tol`` of the span so far are dropped."""
-    triangle = np.linalg.qr(matrix, mode="r")  # the same lengths and angles, in few rows
+    triangle = triangular_factor(matrix)
     lengths = np.linalg.norm(triangle, axis=0)
     if len(triangle) == len(lengths) and (np.abs(triangle.diagonal()) > tol * lengths).all():
         return list(range(len(lengths)))

@@ -36,7 +36,12 @@ def ellipses(ax: Any, means: Array, sigmas: Array, palette: Palette, colouring: 
         inner = palette.dark(g) if colouring in ("inner", "both") else INK
         spokes = [[mean - reach, mean + reach] for reach in (axes * radii).T]
         ax.add_collection(LineCollection(spokes, colors=[inner], linewidths=0.6, zorder=4))
-        look = {"fill": False, "edgecolor": outer, "linewidth": 1.4, "path_effects": HALO}
+        look: dict[str, Any] = {
+            "fill": False,
+            "edgecolor": outer,
+            "linewidth": 1.4,
+            "path_effects": HALO,
+        }
         ax.add_artist(Ellipse(mean, *(2 * radii), angle=angle, zorder=3, **look))
 
 
@@ -118,7 +123,11 @@ def barcode(ax: Any, codes: Array, values: Array, colours: Array, upright: bool)
     length = 0.4 + 0.45 * (ties - 1) / max(ties.max() - 1, 1)  # longer where more are tied
     ends = (codes - length / 2)[:, None] + (length / ties)[:, None] * (place[:, None] + [0, 1])
     strokes = _oriented(ends, values[:, None], upright)
-    look = {"colors": colours[order], "linewidths": 0.6, "rasterized": len(run) > 1000}
+    look: dict[str, Any] = {
+        "colors": colours[order],
+        "linewidths": 0.6,
+        "rasterized": len(run) > 1000,
+    }
     ax.add_collection(LineCollection(list(strokes), **look))
 
 

@@ -1,11 +1,11 @@
 """One content, shown as text in a terminal and as HTML in a notebook."""
 
 import html
-from typing import Any
+from typing import Any, TypeAlias
 
 import pandas as pd
 
-Block = str | pd.DataFrame
+Block: TypeAlias = str | pd.DataFrame
 
 
 def _number(value: float) -> str:

@@ -189,12 +189,12 @@ class Estimate:
     def gate_information(self) -> tuple[Array, Array]:
         """The logit's information per row in an orthonormal basis, and that basis."""
         design, classes = self.gating.matrix, self.gate.classes
-        basis, total = orthonormaliser(design), 0.0
+        basis, total = orthonormaliser(design), np.zeros(())
         for part in np.array_split(design, 1 + self.n // 20_000):
             tau = self.priors(part)[:, :classes]
             tau /= tau.sum(axis=1, keepdims=True)
             total = total + logit_information(part @ basis, tau[:, 1:], np.ones(len(part)))
-        return np.asarray(total) / self.n, basis
+        return total / self.n, basis
 
     def warn_of_doubts(self) -> None:
         """Give at most one warning about the chosen model."""

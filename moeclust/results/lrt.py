@@ -29,7 +29,7 @@ class BootstrapLRT(Result):
 
     @property
     def table(self) -> pd.DataFrame:
-        """For each null G: the statistic ``lrts``, its ``p_value``, and the replicates ``failed``."""
+        """For each null G: the statistic ``lrts``, its ``p_value``, and how many ``failed``."""
         return pd.DataFrame(self._tests, columns=["G", "against", "lrts", "p_value", "failed"])
 
     @property

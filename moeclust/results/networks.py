@@ -70,8 +70,8 @@ class GatingNetwork(Result):
         targets = pd.DataFrame(targets, index, e.clusters[: len(beta)], copy=True)
         design = pd.DataFrame(e.gating.matrix, index, e.gating.names, copy=True)
         # Newton's method starts at the estimate, and is told not to push a separated gate further.
-        tol = np.inf if e.separated else 100 * rules.gate_tol
-        return fit_gate(targets, design, beta, tol, rules.gate_itmax, least_steps=0)
+        tol = np.inf if e.separated else 1e4 * rules.gate_tol
+        return fit_gate(targets, design, beta, tol, rules.gate_itmax)
 
     @r_keywords
     def predict(self, newdata: Any = None, type: str = "probs", keep_noise: bool = True) -> Any:

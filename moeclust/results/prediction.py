@@ -48,7 +48,7 @@ class NewRows:
             if {*map(str, names)} & {*self._estimate.covariates}:  # numbered columns, in both
                 return frame, frame.iloc[:, :0]
             return frame, frame
-        wanted = {"new_x": needed, "new_y": names}
+        wanted: dict[str, list[Any]] = {"new_x": needed, "new_y": names}
         read = {k: _read(v, k, wanted[k], wanted[k]) for k, v in parts.items() if v is not None}
         rows = tables.Rows(*next((table, key) for key, table in read.items()))
         frames = {key: rows.align(table, key) for key, table in read.items()}

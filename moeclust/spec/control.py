@@ -20,6 +20,7 @@ from .spelling import choice, flag, real, respell, seed_of, whole
 STARTS = ("hc", "quantile", "kmeans", "mclust", "random", "soft_random", "list", "best")
 VOLUMES = ("hypvol", "convexhull", "ellipsoidhull")
 NOISE_OPTIONS = ("tau0", "noise_init", "noise_meth", "noise_vol")
+_LEAST_INNER_TOL = 1e-18  # a smaller gain could be lost in rounding, and never be reached
 _R_GROUPS = ("noise_args", "exp_init", "hc_args", "km_args")
 _R_ONLY = ("MaxNWts", "warn_it", "clustMD")
 
@@ -244,10 +245,12 @@ def noise_options(control: MoEControl) -> MoEControl:
 
 
 def rules_of(control: MoEControl) -> Rules:
-    """The options that the engines need. One ``tol`` can tighten the inner ones, not loosen them."""
+    """The options that the engines need. A single ``tol`` tightens the inner ones in step."""
     usual, tol, itmax = Rules(), control.tol, control.itmax
     if not isinstance(tol, tuple):
-        tol = tol, min(tol, usual.covariance_tol), min(tol, usual.gate_tol)
+        share = min(tol / usual.tol, 1.0)
+        tol = tol, share * usual.covariance_tol, share * usual.gate_tol
+    tol = tol[0], max(tol[1], _LEAST_INNER_TOL), max(tol[2], _LEAST_INNER_TOL)
     if not isinstance(itmax, tuple):
         itmax = itmax, usual.covariance_itmax, usual.gate_itmax
     switches = control.algo != "EM", control.stopping == "aitken", control.posidens

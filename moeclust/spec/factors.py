@@ -26,7 +26,7 @@ class _NoWrapAround(ast.NodeTransformer):
 
 
 class Factor:
-    """A factor's training ``value``: a Categorical, or a float matrix. patsy codes it from there."""
+    """A factor's training ``value``: a Categorical or a float matrix, for patsy to code."""
 
     origin = None
 

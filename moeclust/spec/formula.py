@@ -114,11 +114,6 @@ def parse(text: Any, network: str, sources: Sources) -> tuple[Formula, set[str]]
     body = "1" if text is None else _right_side(text, network)
     if body == "1":
         return Formula(), set()
-    if re.match(r"(`[^`]*`|cbind\(.*?\)|[^`'\"(~])+~", body):
-        raise FormulaError(
-            f"The {network} formula {text!r} has a left-hand side. The responses go in the first "
-            f"argument, data; write only the right side, as in {network}='~{body.split('~')[-1]}'."
-        )
     translation = Translation(body, sources)
     formula = Formula("~" + body, ((),), translation.variables, translation.spelling)
     try:
@@ -130,8 +125,8 @@ def parse(text: Any, network: str, sources: Sources) -> tuple[Formula, set[str]]
         reason = formula.label(getattr(error, "message", str(error)))
         raise FormulaError(f"The {network} formula {text!r} cannot be read: {reason}.") from None
     terms = tuple(tuple(f.code for f in term.factors) for term in description.rhs_termlist)
-    if not terms or description.lhs_termlist:
-        raise FormulaError(f"The {network} formula {text!r} needs terms, on its right side only.")
+    if not terms:
+        raise FormulaError(f"The {network} formula {text!r} needs terms, or an intercept.")
     constants = {
         mark: copy.copy(value) if isinstance(value, list | dict | np.ndarray) else value
         for mark, value in translation.constants.items()

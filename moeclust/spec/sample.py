@@ -89,6 +89,8 @@ def read_responses(data: Any) -> Table:
                 f"data has a column {name!r}, which is what read_csv calls a saved index or a "
                 "column with no header. Drop it, rename it, or read the file with index_col=0."
             )
+    if any(dtype.kind not in "iuf" for dtype in frame.dtypes):  # numbers held as objects
+        frame = frame.apply(lambda column: column.mask(columns.missing(column)).astype("Float64"))
     return table._replace(frame=frame)
 
 
@@ -113,7 +115,7 @@ def _kept(column: pd.Series, keep: Array) -> pd.Series:
 
 def response_matrix(frame: pd.DataFrame, keep: Array) -> Array:
     """The kept rows of numeric columns, none of which may be constant."""
-    values = np.empty((keep.sum(), frame.shape[1]))
+    values = np.empty((keep.sum(), frame.shape[1]), order="F")  # columns are what get summed
     for j, (name, column) in enumerate(frame.items()):
         values[:, j] = columns.clean(name, _kept(column, keep))
         if (values[:, j] == values[0, j]).all():

@@ -3,12 +3,13 @@
 import sys
 from collections import ChainMap
 from collections.abc import Mapping
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..errors import DataError
+from ..errors import DataError, warn
 from .tables import Rows, Table, as_table, is_frame, is_vector
 
 
@@ -37,30 +38,35 @@ class Sources:
         self.offered = list(self.columns)
 
     def is_response(self, name: str) -> bool:
-        """Whether a column is one of the responses, by name or else by its values."""
+        """Whether a column holds the values of one of the responses."""
         column = self.columns[name]
-        for label, response in self._responses.frame.items():
-            if response.dtype.kind not in "iuf" or column.dtype.kind not in "iuf":
-                continue
-            if self._responses.named and isinstance(label, str):
-                if label == name:
-                    return True
-                continue
-            a, b = (c.to_numpy(dtype=float, na_value=np.nan) for c in (response, column))
-            if np.array_equal(a, b, equal_nan=True):
-                return True
-        return False
+        if column.dtype.kind not in "iuf":
+            return False
+        values = column.to_numpy(dtype=float, na_value=np.nan)
+        return any(
+            np.array_equal(values, response.to_numpy(dtype=float, na_value=np.nan), equal_nan=True)
+            for _, response in self._responses.frame.items()
+        )
 
+    @cached_property
     def candidates(self) -> list[str]:
-        """The columns of ``network_data`` that are not responses."""
-        return [name for name in self.offered if not self.is_response(name)]
+        """The columns of ``network_data`` that have neither a response's values nor its name.
+
+        The name counts because ``np.log(frame[responses])`` keeps it.
+        """
+        labels = self._responses.frame.columns if self._responses.named else []
+        others = [name for name in self.offered if not self.is_response(name)]
+        namesakes = [name for name in others if name in labels]
+        if namesakes and len(labels) == 1:  # a Series may just have inherited the name
+            warn(f"{namesakes[0]!r} is not a candidate covariate, as the response has its name.")
+        return [name for name in others if name not in namesakes]
 
     def is_covariate(self, value: Any) -> bool:
         """Whether one of the caller's variables has a value for each row."""
         return (is_vector(value) or is_frame(value)) and len(value) == len(self.rows)
 
     def adopt(self, name: str, value: Any) -> list[str]:
-        """Take in one of the caller's variables. Returns its columns' names: several for a matrix."""
+        """Take in one of the caller's variables. Returns its name, or a matrix's several."""
         frame = self.rows.align(as_table(value, repr(name), "x"), repr(name))
         names = [name] if np.ndim(value) == 1 else [f"{name}[{j}]" for j in range(frame.shape[1])]
         for own, (_, column) in zip(names, frame.items(), strict=True):

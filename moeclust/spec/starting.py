@@ -47,7 +47,7 @@ def starter_for(spec: ModelSpec, seed: int) -> Starter:
 
     options = StartOptions(
         method=_method(spec, points.shape[1]),
-        count=control.nstarts or (_STARTS_FOR_BEST if control.init_z == "best" else 1),
+        nstarts=control.nstarts or (_STARTS_FOR_BEST if control.init_z == "best" else 1),
         seed=seed,
         hc_meth=control.hc_meth,
         hc_use=control.hc_use,

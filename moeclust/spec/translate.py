@@ -19,9 +19,10 @@ from .sources import Sources
 from .tables import is_frame
 
 _STRING = r"""(?:"(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])*')"""
+_TICKED = r"`(?:\\.|[^`\\])*`"
 _WORD = r"(?:[\w.]|[^\x00-\x7f\s])"
 _TOKEN = re.compile(
-    rf"""(?P<space>\s+) | (?P<string>[rb]?{_STRING}) | `(?P<ticked>(?:\\.|[^`\\])*)`
+    rf"""(?P<space>\s+) | (?P<string>[rb]?{_STRING}) | (?P<ticked>{_TICKED})
     | Q\(\s*(?P<q>{_STRING}|\d+)\s*\)
     | (?P<number>(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?(?!{_WORD}))
     | (?P<word>{_WORD}+) | (?P<other>.)""",
@@ -60,6 +61,14 @@ class Translation:
         self._bound = set(re.findall(r"\w+", " ".join(map(" ".join, _BOUND.findall(text)))))
         self._calls: list[bool] = []  # for each open bracket, whether it is Python's
         self._after_operand = False
+        outside = re.sub(rf"{_STRING}|{_TICKED}", "_", text)  # of quotes, and then of brackets
+        while (fewer := re.sub(r"\([^()]*\)", "_", outside)) != outside:
+            outside = fewer
+        if "~" in outside:
+            raise FormulaError(
+                f"The formula {text!r} has a left-hand side. The responses go in the first "
+                "argument, data; a formula has only its right side, such as '~ x'."
+            )
         parts = []
         while self._at < len(text):
             parts.append(self._next())
@@ -74,7 +83,7 @@ class Translation:
         if kind == "other":
             return self._symbol(token)
         if kind == "ticked":
-            token = self._quoted(re.sub(r"\\([`\\])", r"\1", match[kind]), None)
+            token = self._quoted(re.sub(r"\\([`\\])", r"\1", token[1:-1]), None)
         elif kind == "q":
             token = self._quoted(str(ast.literal_eval(match[kind])), token)
         elif kind == "word":
@@ -101,7 +110,10 @@ class Translation:
         if not by_dot:
             self.named.add(name)
         for placeholder, column in self.variables.items():
-            if column == name:
+            # To patsy, Q("a") and a are two factors; but either must be able to leave ".".
+            if column == name and (
+                self.has_dot or self.spelling[placeholder] == (spelling or name)
+            ):
                 return placeholder
         self.variables[placeholder := self._placeholder(spelling or name)] = name
         return placeholder
@@ -153,7 +165,7 @@ class Translation:
         return word.replace(".", "_")
 
     def _dot(self) -> str:
-        names = self._sources.candidates()
+        names = self._sources.candidates
         if not names:
             raise FormulaError("'.' stands for the columns of network_data, and there are none.")
         self.has_dot = True

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..errors import DataError
 from ..numerics import Array
+from ..numerics.regression import triangular_factor
 from .ellipsoid import smallest_ellipsoid
 
 _MOST_FOR_HULL = 8  # a hull's facets multiply with each further dimension
@@ -57,8 +58,8 @@ def _in_hull(corners: Array, rng: np.random.Generator, count: int, p: int) -> Ar
 
 
 def _box(y: Array, origin: Array, axes: Array) -> _Solid:
-    points = (y - origin) @ axes.T
-    low, high = points.min(axis=0), points.max(axis=0)
+    points = axes @ (y - origin).T
+    low, high = points.min(axis=1), points.max(axis=1)
     return _Solid(_in_cube, 0.0, origin + (low + high) / 2 @ axes, (high - low)[:, None] * axes)
 
 
@@ -85,7 +86,7 @@ def _solid(y: Array, method: str) -> _Solid:
     remedy = "Give the noise component its volume with noise_vol=."
     if n <= p:
         raise DataError(f"{n} rows enclose no volume in {p} dimensions. {remedy}")
-    triangle = np.linalg.qr(y - mean, mode="r") / math.sqrt(n)
+    triangle = triangular_factor(y - mean) / math.sqrt(n)
     if np.linalg.svd(triangle / y.std(axis=0), compute_uv=False)[-1] < 1e-10:
         raise DataError(f"The responses are collinear, so they enclose no volume. {remedy}")
     if method == "hypvol":

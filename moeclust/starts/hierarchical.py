@@ -9,6 +9,7 @@ from ..em.density import log_normal
 from ..em.threads import Threads
 from ..errors import DataError
 from ..numerics import Array
+from ..numerics.regression import triangular_factor
 from . import merging
 from .pooled import pooled_merges
 
@@ -27,7 +28,7 @@ def transformed(points: Array, use: str) -> Array:
         centred /= np.where(spread > 0, spread, 1.0)
     if use == "STD":
         return centred
-    _, singular, axes = np.linalg.svd(np.linalg.qr(centred, mode="r"), full_matrices=False)
+    _, singular, axes = np.linalg.svd(triangular_factor(centred), full_matrices=False)
     kept = singular > 1e-12 * singular[0]
     scores = centred @ axes[kept].T
     if use == "SPH":
@@ -44,8 +45,9 @@ def fixed_sample(n: int, size: int | None) -> Array:
 
 def by_first_row(labels: Array) -> Array:
     """Number clusters 0, 1, ... in the order of their first rows."""
-    _, first, inverse = np.unique(labels, return_index=True, return_inverse=True)
-    return first.argsort().argsort()[inverse]
+    first = np.full(int(labels.max()) + 1, len(labels))
+    np.minimum.at(first, labels, np.arange(len(labels)))
+    return first.argsort().argsort()[labels]
 
 
 def _check_memory(n: int) -> None:
@@ -67,12 +69,13 @@ def _merges(points: Array, method: str, threads: Threads) -> Array:
         return pooled_merges(points, threads)
     _check_memory(n)
     rule = merging.WARD if method[0] == "E" else merging.SPHERICAL
-    forest = merging.new_forest(points, merging.ELLIPSOIDAL if method == "VVV" else rule)
+    forest, costs = merging.new_forest(points, merging.ELLIPSOIDAL if method == "VVV" else rule)
+    merges = np.zeros((n - 1, 2), dtype=np.intp)
     stride = max(1, _PAIRS_PER_CALL // (n * (1 + p**3 // 500)))
     for begin in range(-n, n - 1, stride):
         threads.check()
-        merging.grow(forest, begin, min(begin + stride, n - 1))
-    return forest.merges
+        merging.grow(forest, costs, merges, begin, min(begin + stride, n - 1))
+    return merges
 
 
 @dataclass(frozen=True)

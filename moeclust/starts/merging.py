@@ -2,7 +2,10 @@
 
 Clusters sit in slots. A merged cluster takes the lower slot of its parts, and the last slot's
 cluster moves into the higher. Among equal costs the last pair by (higher, lower) slot wins.
-These rules and ``_stand_in`` are what make the trees equal those of R.
+
+R's VVV rule knows the scatter matrix of the newest cluster only. For an older one of m rows it
+uses ``u[a] u[b] min(a, b, m - 1)``, where u is the first row of that matrix's triangular
+factor. Doing the same is what makes these trees equal R's.
 """
 
 import math
@@ -10,80 +13,54 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..numerics import Array, linalg
+from ..numerics import Array
 from ..numerics.jit import entry, inlined, kernel
+from ..numerics.lanes import (
+    WIDTH,
+    aligned_zeros,
+    exp,
+    if_greater,
+    load,
+    log,
+    repeat,
+    store,
+    whole_lanes,
+)
 
 WARD, SPHERICAL, ELLIPSOIDAL = range(3)
-SIZE, TRACE, TERM, VECTORS = range(4)  # a cluster's row: three numbers, its mean, then its u
+SIZE, TRACE, TERM, MEAN = range(4)  # a cluster's column: three numbers, its mean, then its u
 
 
 class Forest(NamedTuple):
-    """The clusters so far, and the cost of merging each pair of them."""
+    """The clusters so far."""
 
     method: int
     alpha: float  # keeps the terms of tiny clusters finite
-    clusters: Array  # (n, 3 + 2p)
-    cost: Array  # of slots i > j, at i (i - 1) / 2 + j
-    least: Array  # (n,) the least cost of slot i with a lower one, or a bound below it
-    partner: Array  # (n,) that lower slot; -1 if ``least`` is only a bound
-    newest: Array  # (1,) the slot of the latest merge
-    matrices: Array  # (2, p, p) the newest cluster's scatter, and a spare
-    merges: Array  # (n - 1, 2) the slots merged at each step, lower first
+    clusters: Array  # (3 + 2p, slots)
+    scatter: Array  # (p, p) the newest cluster's, in the lower triangle
+    newest: Array  # (1,) its slot
+    prices: Array  # (1, slots) the cost of merging it with each other cluster
+    spare: Array  # (p * p + p, WIDTH)
 
 
-def new_forest(points: Array, method: int) -> Forest:
+class Costs(NamedTuple):
+    """The cost of merging each pair, and each slot's cheapest pair with a lower one."""
+
+    pairs: Array  # of slots i > j, at i (i - 1) / 2 + j
+    least: Array  # (n,) exact, or only a lower bound
+    partner: Array  # (n,) the lower slot; -1 if ``least`` is only a bound
+
+
+def new_forest(points: Array, method: int) -> tuple[Forest, Costs]:
     """Every row in a cluster of its own."""
     n, p = points.shape
     alpha = max(float(points.var(axis=0).mean()), 1e-300)
-    clusters = np.zeros((n, VECTORS + 2 * p))
-    clusters[:, SIZE], clusters[:, TERM] = 1.0, 0.0 if method == WARD else math.log(alpha)
-    clusters[:, VECTORS : VECTORS + p] = points
-    nearest = np.full(n, -math.inf), np.full(n, -1), np.full(1, -1)
-    scratch = np.zeros((2, p, p)), np.zeros((n - 1, 2), dtype=np.intp)
-    return Forest(method, alpha, clusters, np.empty(n * (n - 1) // 2), *nearest, *scratch)
-
-
-@inlined
-def _stand_in(cluster: Array, p: int, out: Array) -> None:
-    """Add what R's VVV rule uses for an older cluster's scatter: u[a] u[b] min(a, b, m - 1)."""
-    for a in range(p if cluster[SIZE] > 1.0 else 0):
-        for b in range(a + 1):
-            product = cluster[VECTORS + p + a] * cluster[VECTORS + p + b]
-            out[a, b] += product * min(b + 1.0, cluster[SIZE] - 1.0)
-
-
-@inlined
-def _merged_scatter(clusters: Array, i: int, j: int, newest: int, matrices: Array) -> None:
-    """The lower triangle of the scatter of slots i and j together, into ``matrices[1]``."""
-    one, other, out = clusters[i], clusters[j], matrices[1]
-    p, exact = len(out), i == newest or j == newest
-    weight = one[SIZE] * other[SIZE] / (one[SIZE] + other[SIZE])
-    for a in range(p):
-        gap = weight * (one[VECTORS + a] - other[VECTORS + a])
-        for b in range(a + 1):
-            between = gap * (one[VECTORS + b] - other[VECTORS + b])
-            out[a, b] = between + matrices[0, a, b] if exact else between
-    for slot in (i, j):
-        if slot != newest:
-            _stand_in(clusters[slot], p, out)
-
-
-@kernel
-def _merged_term(f: Forest, i: int, j: int) -> tuple[float, float]:
-    """The trace of the scatter of slots i and j together, and their term of the criterion."""
-    c, p = f.clusters, f.matrices.shape[1]
-    m, distance = c[i, SIZE] + c[j, SIZE], 0.0
-    for a in range(VECTORS, VECTORS + p):
-        distance += (c[i, a] - c[j, a]) ** 2
-    trace = c[i, TRACE] + c[j, TRACE] + distance * (c[i, SIZE] * c[j, SIZE] / m)
-    if f.method == WARD:
-        return trace, trace
-    term = math.log((trace + f.alpha) / m)
-    if f.method == ELLIPSOIDAL and m > p:
-        _merged_scatter(c, i, j, f.newest[0], f.matrices)
-        log_det = linalg.cholesky(f.matrices[1], p, 1e-14) - p * math.log(m)
-        term = max(term, log_det) + math.log1p(math.exp(-abs(term - log_det)))
-    return trace, m * term
+    clusters, prices = aligned_zeros(MEAN + 2 * p, whole_lanes(n)), aligned_zeros(1, whole_lanes(n))
+    clusters[SIZE], clusters[TERM] = 1.0, 0.0 if method == WARD else math.log(alpha)
+    clusters[MEAN : MEAN + p, :n] = points.T
+    spare = aligned_zeros(p * p + p, WIDTH)
+    forest = Forest(method, alpha, clusters, np.zeros((p, p)), np.full(1, -1), prices, spare)
+    return forest, Costs(np.empty(n * (n - 1) // 2), np.full(n, -math.inf), np.full(n, -1))
 
 
 @inlined
@@ -92,75 +69,144 @@ def _at(i: int, j: int) -> int:
 
 
 @kernel
-def _cheapest_pair(f: Forest, count: int) -> int:
-    """The higher slot of the next merge. A slot is rescanned only when its bound is the least."""
-    while True:
-        high = 1
-        for i in range(2, count):
-            if f.least[i] <= f.least[high]:
-                high = i
-        if f.partner[high] >= 0:
-            return high
-        row, low = _at(high, 0), 0
-        for j in range(1, high):
-            if f.cost[row + j] <= f.cost[row + low]:
-                low = j
-        f.least[high], f.partner[high] = f.cost[row + low], low
-
-
-@inlined
-def _set_cost(f: Forest, a: int, b: int, cost: float) -> None:
-    i, j = max(a, b), min(a, b)
-    f.cost[_at(i, j)] = cost
-    if cost < f.least[i] or (cost == f.least[i] and 0 <= f.partner[i] <= j):
-        f.least[i], f.partner[i] = cost, j
-    elif f.partner[i] == j:
-        f.partner[i] = -1
+def _price_rows(f: Forest, costs: Costs, i: int) -> None:
+    """The costs of merging row i with each row before it."""
+    c, row = f.clusters, costs.pairs[_at(i, 0) :]
+    for j in range(i):
+        distance = 0.0
+        for a in range(MEAN, MEAN + len(f.scatter)):
+            distance += (c[a, i] - c[a, j]) * (c[a, i] - c[a, j])
+        row[j] = distance / 2
+        if f.method != WARD:
+            row[j] = 2 * math.log((row[j] + f.alpha) / 2) - 2 * c[TERM, i]
 
 
 @kernel
-def _join(f: Forest, low: int, high: int) -> None:
-    c, p, newest = f.clusters, f.matrices.shape[1], f.newest[0]
-    trace = _merged_term(f, low, high)[0]
-    term = trace if f.method == WARD else f.cost[_at(low, high)] + (c[low, TERM] + c[high, TERM])
-    m, u = c[low, SIZE] + c[high, SIZE], VECTORS + p
-    if f.method == ELLIPSOIDAL:
-        _merged_scatter(c, low, high, newest, f.matrices)
-        linalg.copy(f.matrices[1], f.matrices[0])
-        heir = low if newest == low or (newest != high and c[high, SIZE] == 1.0) else high
-        for a in range(p):  # u is the first row of the scatter's triangular factor
-            if f.matrices[0, 0, 0] > 0.0:
-                c[low, u + a] = f.matrices[0, a, 0] / math.sqrt(f.matrices[0, 0, 0])
-            elif m == 2.0:
-                c[low, u + a] = (c[low, VECTORS + a] - c[high, VECTORS + a]) / math.sqrt(2.0)
-            else:
-                c[low, u + a] = c[heir, u + a]
-    for a in range(VECTORS, u):  # in this form, tied values keep their mean exactly
-        c[low, a] += (c[high, a] - c[low, a]) * (c[high, SIZE] / m)
-    c[low, SIZE], c[low, TRACE], c[low, TERM] = m, trace, term
-    f.newest[0] = low
+def _price_newest(f: Forest, count: int) -> None:
+    """The cost of merging the newest cluster with each of the others, a lane at a time."""
+    c, new, p, work = f.clusters, f.newest[0], len(f.scatter), f.spare
+    gaps = p * p  # where the gaps between the means are kept, below the merged scatter
+    for i in range(0, count, WIDTH):
+        size = load(c, SIZE, i)
+        m, distance = size + c[SIZE, new], repeat(0.0)
+        weight = size * c[SIZE, new] / m
+        for a in range(p):
+            gap = load(c, MEAN + a, i) - c[MEAN + a, new]
+            store(work, gaps + a, 0, gap)
+            distance += gap * gap
+        if f.method == WARD:
+            store(f.prices, 0, i, weight * distance)
+            continue
+        term = log((load(c, TRACE, i) + c[TRACE, new] + weight * distance + f.alpha) / m)
+        if f.method == ELLIPSOIDAL:  # add det(W / m), from W = L D L', which is 0 while m <= p
+            log_det = if_greater(m, float(p), 0.0, -math.inf)
+            for a in range(p):
+                u, gap = load(c, MEAN + p + a, i), weight * load(work, gaps + a, 0)
+                for b in range(a + 1):
+                    times = if_greater(size, b + 1.0, b + 1.0, size - 1.0)
+                    whole = f.scatter[a, b] + gap * load(work, gaps + b, 0)
+                    whole += u * load(c, MEAN + p + b, i) * times
+                    value = whole
+                    for k in range(b):  # L is kept above the diagonal, L D below, 1 / D on it
+                        value -= load(work, a * p + k, 0) * load(work, k * p + b, 0)
+                    if b < a:
+                        store(work, a * p + b, 0, value)
+                        store(work, b * p + a, 0, value * load(work, b * p + b, 0))
+                    else:
+                        store(
+                            work, a * p + a, 0, if_greater(value, 1e-14 * whole, 1.0 / value, 0.0)
+                        )
+                        log_det += if_greater(value, 1e-14 * whole, log(value / m), -math.inf)
+            high = if_greater(term, log_det, term, log_det)
+            term = high + log(1.0 + exp(if_greater(term, log_det, log_det, term) - high))
+        store(f.prices, 0, i, m * term - (load(c, TERM, i) + c[TERM, new]))
+
+
+@kernel
+def _cheapest_pair(costs: Costs, count: int) -> int:
+    """The higher slot of the next merge. A slot is rescanned only when its bound is the least."""
+    while True:
+        high, least = 1, math.inf
+        for i in range(1, count):
+            if costs.least[i] <= least:
+                high, least = i, costs.least[i]
+        if costs.partner[high] >= 0:
+            return high
+        _rescan(costs, high)
+
+
+@kernel
+def _rescan(costs: Costs, i: int) -> None:
+    row, low, least = costs.pairs[_at(i, 0) :], 0, math.inf
+    for j in range(i):
+        if row[j] <= least:
+            low, least = j, row[j]
+    costs.least[i], costs.partner[i] = least, low
+
+
+@kernel
+def _set_costs(costs: Costs, slot: int, count: int, prices: Array) -> None:
+    """Record what it costs to merge one slot with each other."""
+    row = costs.pairs[_at(slot, 0) :]
+    for j in range(slot):
+        row[j] = prices[j]
+    _rescan(costs, slot)
+    for i in range(slot + 1, count):
+        cost = costs.pairs[i * (i - 1) // 2 + slot] = prices[i]
+        if cost < costs.least[i] or (cost == costs.least[i] and 0 <= costs.partner[i] <= slot):
+            costs.least[i], costs.partner[i] = cost, slot
+        elif costs.partner[i] == slot:
+            costs.partner[i] = -1
+
+
+@kernel
+def _join(f: Forest, low: int, high: int, cost: float) -> None:
+    """Merge two clusters into the lower slot. The term is the one that was priced."""
+    c, p, newest, scatter = f.clusters, len(f.scatter), f.newest[0], f.scatter
+    m, u = c[SIZE, low] + c[SIZE, high], MEAN + p
+    weight, trace = c[SIZE, low] * c[SIZE, high] / m, c[TRACE, low] + c[TRACE, high]
+    for a in range(p):
+        gap = c[MEAN + a, low] - c[MEAN + a, high]
+        trace += weight * gap * gap
+        for b in range(a + 1 if f.method == ELLIPSOIDAL else 0):
+            value = weight * gap * (c[MEAN + b, low] - c[MEAN + b, high])
+            for slot in (low, high):
+                stand_in = c[u + a, slot] * c[u + b, slot] * min(b + 1.0, c[SIZE, slot] - 1.0)
+                value += scatter[a, b] if slot == newest else stand_in
+            scatter[a, b] = value
+    # With tied values in the first column the scatter gives no u, and a part's is inherited.
+    heir = low if newest == low or (newest != high and c[SIZE, high] == 1.0) else high
+    for a in range(p):
+        gap = c[MEAN + a, low] - c[MEAN + a, high]
+        if scatter[0, 0] > 0.0:
+            c[u + a, low] = scatter[a, 0] / math.sqrt(scatter[0, 0])
+        else:
+            c[u + a, low] = gap / math.sqrt(2.0) if m == 2.0 else c[u + a, heir]
+        c[MEAN + a, low] -= gap * (c[SIZE, high] / m)  # in this form, ties keep their mean exactly
+    c[TERM, low] = cost + (c[TERM, low] + c[TERM, high])
+    c[SIZE, low], c[TRACE, low], f.newest[0] = m, trace, low
 
 
 @entry
-def grow(f: Forest, begin: int, end: int) -> None:
-    """Take steps ``begin`` to ``end``. The n steps before step 0 each price one row's pairs."""
-    c, n = f.clusters, len(f.least)
+def grow(f: Forest, costs: Costs, merges: Array, begin: int, end: int) -> None:
+    """Take steps ``begin`` to ``end``, noting the two slots of each merge, the lower first.
+
+    The n steps before step 0 each price one row's pairs.
+    """
+    n, prices = len(costs.least), f.prices[0]
     for step in range(begin, end):
-        changed = count = n + step
-        if step >= 0:
-            count = n - step - 1
-            high = _cheapest_pair(f, count + 1)
-            changed = f.partner[high]
-            f.merges[step, 0], f.merges[step, 1] = changed, high
-            _join(f, changed, high)
-            for a in range(c.shape[1]):
-                c[high, a] = c[count, a]
-            f.least[high], f.partner[high] = -math.inf, -1
-            for k in range(count if high < count else 0):
-                if k != high:
-                    _set_cost(f, high, k, f.cost[_at(count, k)])
-        f.least[changed], f.partner[changed] = math.inf, -1
-        for k in range(count):
-            if k != changed:
-                cost = _merged_term(f, changed, k)[1] - (c[changed, TERM] + c[k, TERM])
-                _set_cost(f, changed, k, cost)
+        if step < 0:
+            _price_rows(f, costs, n + step)
+            _rescan(costs, n + step)
+            continue
+        last = n - step - 1
+        high = _cheapest_pair(costs, last + 1)
+        low = costs.partner[high]
+        merges[step, 0], merges[step, 1] = low, high
+        _join(f, low, high, costs.least[high])
+        if high < last:
+            for a in range(len(f.clusters)):
+                f.clusters[a, high] = f.clusters[a, last]
+            _set_costs(costs, high, last, costs.pairs[_at(last, 0) :])
+        _price_newest(f, last)
+        _set_costs(costs, low, last, prices)

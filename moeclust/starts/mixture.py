@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..em.arrays import COLLAPSE, expert_arrays, scale_responses
-from ..em.cell import Method, fit_cell
+from ..em.cell import CellFitter, Method
 from ..em.density import log_joint
 from ..em.gate import Gate
 from ..em.problem import Problem, Rules
@@ -19,7 +19,8 @@ def mixture_labels(points: Array, z: Array, criterion: str, threads: Threads) ->
     expert = expert_arrays(scale_responses(points, centred=True), ones)
     problem = Problem(expert, None, Gate(len(z)), 0.0, expert.floor(COLLAPSE))
     method = Method("compiled", "EM", Rules(aitken=False), plain_first=False)
-    cells = [fit_cell(problem, name, method, z, threads) for name in available(*points.shape)]
+    fitter = CellFitter(problem, method, threads)
+    cells = [fitter.fit(name, z) for name in available(*points.shape)]
     for cell in sorted((c for c in cells if not c.failed), key=lambda c: c.rank(criterion)):
         assert cell.parameters is not None
         return log_joint(cell.parameters, points, ones, ones, 0.0).argmax(axis=1)

@@ -21,7 +21,7 @@ class StartOptions(NamedTuple):
     """The options of ``moe_control`` that decide the starts, with defaults resolved."""
 
     method: str
-    count: int
+    nstarts: int
     seed: int
     hc_meth: str | None
     hc_use: str
@@ -42,6 +42,15 @@ class Start(NamedTuple):
     seed: tuple[int, ...] = ()
     extra: bool = False  # added by "best", and so held to a least weight for each component
     unsupported: bool = False  # ``drop_break`` stopped its reallocation
+    filled: Array | None = None  # if reallocation emptied a subset, the labels before it did
+
+    def for_logit(self) -> "Start":
+        """The start for a model with gating covariates.
+
+        As in R, an emptied component otherwise starts from a faint share of every row. A logit
+        has no finite fit to such a class, and would hand it the first outliers that it met.
+        """
+        return self if self.filled is None else self._replace(labels=self.filled)
 
     def matrix(self, n: int) -> Array:
         """The memberships, (n, G)."""
@@ -55,8 +64,8 @@ class Start(NamedTuple):
         return draws / draws.sum(axis=1, keepdims=True)
 
 
-def _hard(G: int, labels: Array, **flags: bool) -> Start:
-    return Start(G, labels.astype(np.min_scalar_type(G)), **flags)  # type: ignore[arg-type]
+def _hard(G: int, labels: Array, extra: bool = False) -> Start:
+    return Start(G, labels.astype(np.min_scalar_type(G)), extra=extra)
 
 
 class NoiseStart(NamedTuple):
@@ -101,7 +110,7 @@ class Starter:
         if o.method == "hc" or (o.method in ("mclust", "best") and self.points.shape[1] > 1):
             wanted.append((o.hc_meth, o.hc_use))
         if o.method == "best":
-            wanted += _OTHER_TREES[: (o.count - 1) // 4]
+            wanted += _OTHER_TREES[: (o.nstarts - 1) // 4]
         self.trees = [build_tree(self.points, *kind, o.hc_subset, threads) for kind in wanted]
 
     def starts(self, G: int, threads: Threads) -> list[Start]:
@@ -111,7 +120,7 @@ class Starter:
             return self._varied(G, threads)
         if o.method not in ("random", "soft_random"):
             return [self._reallocated(self._first(G, threads), threads)[0]]
-        starts = [self._reallocated(self._random(G, k), threads) for k in range(o.count)]
+        starts = [self._reallocated(self._random(G, k), threads) for k in range(o.nstarts)]
         if o.estart and self.experts:
             starts = [min(starts, key=lambda pair: pair[1])]
         return [start for start, _ in starts]
@@ -144,12 +153,11 @@ class Starter:
             return start, np.inf
         labels = start.matrix(len(self.points)).argmax(axis=1)
         try:
-            labels, error = reallocate(
-                self.experts, labels, start.G, self.options.max_init, threads
-            )
+            end = reallocate(self.experts, labels, start.G, self.options.max_init, threads)
         except Unsupported:
             return start._replace(unsupported=True), np.inf
-        return _hard(start.G, labels, extra=start.extra), error
+        filled = None if end.filled is end.labels else end.filled
+        return _hard(start.G, end.labels, start.extra)._replace(filled=filled), end.error
 
     def _varied(self, G: int, threads: Threads) -> list[Start]:
         """The default start, then others of several kinds, half of them reallocated."""
@@ -157,7 +165,7 @@ class Starter:
         starts = [self._reallocated(first, threads)[0], first._replace(extra=True)]
         trees = self.trees[self.points.shape[1] > 1 :]
         standard = transformed(self.points, "STD")
-        for k in range(self.options.count - 1 - (self.experts is not None)):
+        for k in range(self.options.nstarts - 1 - (self.experts is not None)):
             rng = self._rng(G, k)
             if k < len(trees):
                 labels = trees[k].cut(G)
@@ -170,4 +178,4 @@ class Starter:
         distinct: dict[bytes, Start] = {}
         for start in starts:
             distinct.setdefault(by_first_row(np.asarray(start.labels)).tobytes(), start)
-        return list(distinct.values())[: self.options.count]
+        return list(distinct.values())[: self.options.nstarts]

@@ -25,8 +25,8 @@ def pooled_merges(points: Array, threads: Threads) -> Array:
         return result
 
     for count in range(n, 1, -1):
-        threads.check()
         while True:
+            threads.check()
             slot = int(bounds[:count].argmin())
             row = costs(slot, count)
             bounds[slot] = row.min()

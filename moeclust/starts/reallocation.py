@@ -116,33 +116,34 @@ class Experts:
         return result
 
 
+class Reallocation(NamedTuple):
+    """Where Algorithm 1 ended."""
+
+    labels: Array  # a subset that empties ends the moves, and is left empty
+    filled: Array  # the last partition in which none was empty
+    error: float  # the total distance, by which the paper chooses among starts
+
+
 def reallocate(
     experts: Experts, labels: Array, G: int, most: int | None, threads: Threads
-) -> tuple[Array, float]:
-    """Repeat until the partition equals one of the last two, or ``most`` times.
-
-    Returns the partition and its total distance, the paper's criterion for choosing among
-    starts. A subset that empties ends the moves; as in R, its component then starts out from
-    a faint share of every row.
-    """
+) -> Reallocation:
+    """Repeat until the partition equals one of the last two, or ``most`` times."""
     n, labels = len(labels), labels.astype(np.intp)
     if n > SAMPLE_ROWS:
-        rows = fixed_sample(n, SAMPLE_ROWS)
-        settled, error = reallocate(experts.on_rows(rows), labels[rows], G, most, threads)
-        sampled = np.full(n, G)
-        sampled[rows] = settled
-        distances = experts.distances(sampled, G)
-        distances[np.bincount(settled, minlength=G) == 0] = np.inf
-        return distances.argmin(axis=0), error
+        rows, sampled = fixed_sample(n, SAMPLE_ROWS), np.full(n, G)
+        _, sampled[rows], error = reallocate(experts.on_rows(rows), labels[rows], G, most, threads)
+        moved = experts.distances(sampled, G).argmin(axis=0)
+        moved = moved if np.bincount(moved, minlength=G).all() else labels
+        return Reallocation(moved, moved, error)
 
-    seen, error = {labels.tobytes()}, np.inf
-    while most is None or len(seen) <= most:
+    seen, filled, error = {labels.tobytes()}, labels, np.inf
+    while np.bincount(labels, minlength=G).all():
         threads.check()
-        if not np.bincount(labels, minlength=G).all():
-            return labels, np.inf
-        distances = experts.distances(labels, G)
+        if most is not None and len(seen) > most:
+            return Reallocation(labels, labels, error)
+        filled, distances = labels, experts.distances(labels, G)
         labels, error = distances.argmin(axis=0), float(distances.min(axis=0).sum())
         if labels.tobytes() in seen:  # this also ends a cycle longer than two
-            break
+            return Reallocation(labels, labels, error)
         seen.add(labels.tobytes())
-    return labels, error
+    return Reallocation(labels, filled, np.inf)

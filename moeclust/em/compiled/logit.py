@@ -7,11 +7,9 @@ Hessian is kept for as long as its steps still converge fast.
 
 import math
 
-import numpy as np
-
 from ...numerics import Array, atomics, linalg
 from ...numerics.jit import kernel
-from ..gate import GATE_RIDGE, GATE_ROUNDING, Gate
+from ..gate import FIRST_STEP, GATE_RIDGE, GATE_ROUNDING, Gate
 from ..problem import Rules
 from .crew import GRADIENT, HESSIAN, share
 from .workspace import Newton, Work
@@ -58,6 +56,8 @@ def update_logit(work: Work, gate: Gate, rules: Rules, newton: Newton) -> None:
     if gate.noise and classes == gate.G:
         weights = work.rows.gate_weight[0]
         unknown |= _reweigh(work.rows.pattern_of, weights, logit.weight[0], newton.spare)
+    # Bare constants would have numba compile ``share`` once more for each.
+    gradient_pass, hessian_pass, leader = int(GRADIENT), int(HESSIAN), int(False)
     rounding, last_gain, moved = GATE_ROUNDING * n, math.inf, False
 
     for _ in range(rules.gate_itmax + 1):
@@ -70,7 +70,7 @@ def update_logit(work: Work, gate: Gate, rules: Rules, newton: Newton) -> None:
                     beta[k, a] = before[j] + step[j]
                     rise += observed[k - 1, a] * step[j]
                     step[j] *= 0.5
-            share(work, gate, np.int64(GRADIENT), np.int64(0))
+            share(work, gate, gradient_pass, leader)
             if not moved or rise - sums.log_norm[0, 0, 0] >= -rounding:
                 newton.log_norm[0] = sums.log_norm[0, 0, 0]
                 for k in range(1, classes):
@@ -82,7 +82,7 @@ def update_logit(work: Work, gate: Gate, rules: Rules, newton: Newton) -> None:
         gain = 0.0
         for _attempt in range(2):
             if refresh:
-                share(work, gate, np.int64(HESSIAN), np.int64(0))
+                share(work, gate, hessian_pass, leader)
                 _factor_hessian(sums.expected[0], sums.outer[0], r, n, newton.factor)
             for k in range(1, classes):
                 for a in range(r):
@@ -93,9 +93,11 @@ def update_logit(work: Work, gate: Gate, rules: Rules, newton: Newton) -> None:
             gain = 0.0
             for j in range(D):
                 gain += gradient[j] * step[j]
-            if refresh or gain < 0.01 * last_gain + rounding:
+            if refresh or gain < 0.01 * last_gain:
                 break
             refresh = True
-        if (moved and not gain >= rules.gate_tol + rounding) or atomics.read(work.stop, 0):
+        if not gain >= rules.gate_tol * (1.0 if moved else FIRST_STEP) or atomics.read(
+            work.stop, 0
+        ):
             return
         refresh, last_gain, moved = False, gain, True

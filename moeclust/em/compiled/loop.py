@@ -2,6 +2,7 @@
 
 import math
 from threading import Thread
+from typing import Any
 
 import numpy as np
 
@@ -48,8 +49,14 @@ def _run(
 ) -> int:
     """Iterate until EM stops or ``trace`` is full. Returns how many values it put there."""
     now, model, totals = progress[0], work.model, work.sums.totals[0, 0]
-    (G, p, q), tau = model.gamma.shape, estimates.tau[0, 0]
+    (G, p, _), tau = model.gamma.shape, estimates.tau[0, 0]
     e_step = HARD if rules.hard else SOFT
+    if thread == 0 and now.rounds == 0:  # forget any earlier run
+        c.volume[0] = 0.0
+        linalg.fill(newton.factor, 0.0)
+        linalg.fill(work.logit.beta, 0.0)
+        for g in range(G):
+            linalg.fill(model.anchor[g], 0.0)
     if thread > 0 or now.rounds == 0:
         share(work, gate, ASSIST if thread > 0 else FROM_START, thread)
     written = 0
@@ -98,50 +105,59 @@ def _run(
     return written
 
 
-def iterate(
-    problem: Problem,
-    model: str,
-    rules: Rules,
-    start: Array,
-    history: list[float] | None,
-    threads: Threads,
-) -> Run:
-    """What ``core.iterate`` does, with the same arguments."""
-    work, covariances, newton, estimates = allocate(problem, start, threads.count, threads.stop)
-    trace, buffer = [np.array(history or [])], np.empty(_ROUNDS_PER_CALL)
-    recent = ([-math.inf] * 3 + (history or []))[-3:]
-    counts = stopping.RUNNING, -1, 0, len(trace[0]), history is None
-    progress = np.array([(*counts, *recent, problem.log_unit, problem.log_volume, False)], PROGRESS)
-    setting = problem.gate, CONSTRAINTS[model], rules, problem.floor.copy()
-    arguments = work, covariances, newton, estimates, *setting, progress, buffer
+class CompiledEngine:
+    """The twin of ``core.StatsmodelsEngine``. Its runs on one problem share their memory."""
 
-    crew = min(threads.count, len(work.sums.cross))
-    helpers = [Thread(target=_run, args=(*arguments, thread)) for thread in range(1, crew)]
-    try:
+    def __init__(self, problem: Problem, threads: Threads) -> None:
+        self._threads, self._gate, self._floor = threads, problem.gate, problem.floor.copy()
+        self._work, *self._memory = allocate(problem, threads.count, threads.stop)
+        self._constants = problem.log_unit, problem.log_volume
+        self._buffer = np.empty(_ROUNDS_PER_CALL)
+        tau, beta, gamma, sigma = self._memory[-1]
+        G, p, q = self._work.model.gamma.shape
+        gamma, sigma = gamma.reshape(2, G, p, q).transpose(0, 1, 3, 2), sigma.reshape(2, G, p, p)
+        self._last, self._before = (
+            Parameters(tau[k, 0], beta[k], gamma[k], sigma[k]) for k in (0, 1)
+        )
+
+    def iterate(self, model: str, rules: Rules, start: Array, history: list[float] | None) -> Run:
+        """As ``StatsmodelsEngine.iterate``. The next call overwrites the result's parameters."""
+        work, threads = self._work, self._threads
+        trace = [np.array(history)] if history else []
+        recent = ([-math.inf] * 3 + (history or []))[-3:]
+        counts = stopping.RUNNING, -1, 0, len(history or ()), history is None
+        progress = np.array([(*counts, *recent, *self._constants, False)], PROGRESS)
+        if start is not work.rows.start:
+            work = self._work = work._replace(rows=work.rows._replace(start=start))
+        setting = self._gate, CONSTRAINTS[model], rules, self._floor
+        arguments: list[tuple[Any, ...]] = [
+            (work, *self._memory, *setting, progress, self._buffer, thread)
+            for thread in range(min(threads.count, len(work.sums.cross)))
+        ]
+        helpers = [Thread(target=_run, args=own) for own in arguments[1:]]
+        work.board[DISMISSED], status = 0, stopping.RUNNING
+        try:
+            for helper in helpers:
+                helper.start()
+            while status == stopping.RUNNING:
+                trace.append(self._buffer[: _run(*arguments[0])].copy())
+                threads.check()
+                status, culprit, rounds, *_, positive = progress.item()
+        finally:
+            work.board[DISMISSED] = 1
         for helper in helpers:
-            helper.start()
-        while progress["status"][0] == stopping.RUNNING:
-            trace.append(buffer[: _run(*arguments, 0)].copy())
-            threads.check()
-    finally:
-        work.board[DISMISSED] = 1
-    for helper in helpers:
-        helper.join()
+            helper.join()
 
-    status, culprit, rounds, *_, positive = progress.item()
-    (G, p, q), totals = work.model.gamma.shape, work.sums.totals[0, 0]
-    gamma = estimates.gamma.reshape(2, G, p, q).transpose(0, 1, 3, 2)
-    sigma = estimates.sigma.reshape(2, G, p, p)
-    last, before = (
-        Parameters(estimates.tau[k, 0], estimates.beta[k], gamma[k], sigma[k]) for k in (0, 1)
-    )
-    return Run(
-        status,
-        culprit,
-        np.concatenate(trace),
-        -float(totals[DOUBT]),
-        positive,
-        totals[:TOP].copy(),
-        last,
-        before if rounds > 1 else None,
-    )
+        totals = work.sums.totals[0, 0].tolist()
+        kept = trace[0] if len(trace) == 1 else np.concatenate(trace)
+        previous = self._before if rounds > 1 else None
+        return Run(
+            status,
+            culprit,
+            kept,
+            -totals[DOUBT],
+            bool(positive),
+            totals[:TOP],
+            self._last,
+            previous,
+        )

@@ -10,7 +10,7 @@ from typing import Any
 from ...numerics import Array, linalg, regression
 from ...numerics.jit import inlined, kernel
 from ...numerics.lanes import WIDTH, exp, if_greater, load, log, positions, repeat, store, total
-from ..gate import Gate
+from ..gate import LEAST_TARGET, Gate
 from .workspace import DOUBT, POSITIVE, TOP, Logit, Model, Rows, Sums
 
 
@@ -91,17 +91,23 @@ def _memberships(z: Array, K: int, size: int, real: int, hard: bool, totals: Arr
 
 
 @kernel
-def _leave_noise_out(z: Array, gate: Gate, first: int, size: int, weight: Array) -> None:
-    """Prepare the logit's targets under ungated noise, as ``networks.gate_targets`` does."""
+def _gate_targets(z: Array, gate: Gate, first: int, size: int, weight: Array) -> None:
+    """Turn z into the logit's targets, as ``networks.gate_targets`` does."""
+    ungated = gate.noise and gate.classes == gate.G
     for i in range(0, size, WIDTH):
-        mass = repeat(0.0)
-        for g in range(gate.G):
+        mass = repeat(0.0 if ungated else 1.0)
+        for g in range(gate.G if ungated else 0):
             mass += load(z, g, i)
-        if not gate.exact:
+        if ungated and not gate.exact:
             for g in range(gate.G):
                 store(z, g, i, if_greater(mass, 0.0, load(z, g, i) / mass, 0.0))
             mass = if_greater(mass, 0.0, 1.0, 0.0)
-        store(weight, 0, first + i, mass)
+        if ungated:
+            store(weight, 0, first + i, mass)
+        for k in range(1, gate.classes):
+            store(
+                z, k, i, (1.0 - gate.classes * LEAST_TARGET) * load(z, k, i) + LEAST_TARGET * mass
+            )
 
 
 @kernel
@@ -155,8 +161,7 @@ def row_pass(
             regression.weigh(block[:m], z, g, size, weighted)
             regression.add_cross_products(weighted[:m], block[:m], size, True, cross[g * (m + 1) :])
         if gate.classes:
-            if gate.classes < K:
-                _leave_noise_out(z, gate, first, size, rows.gate_weight)
+            _gate_targets(z, gate, first, size, rows.gate_weight)
             _copy_block(rows.gate_x, first, size, block)
             design = block[: len(rows.gate_x)]
             regression.add_cross_products(z[1 : gate.classes], design, size, False, observed)

@@ -1,4 +1,4 @@
-"""Everything that the compiled loop reads and writes, allocated once for each fit."""
+"""Everything that the compiled loop reads and writes, allocated in advance."""
 
 import math
 from typing import NamedTuple
@@ -54,7 +54,7 @@ class Sums(NamedTuple):
     log_norm: Array  # (chunks, 1, 1)
 
 
-# The last three of ``Sums.totals``: sum_i of max_k ln(tau f), of -ln max_k z, and of being positive.
+# The last three totals, summed over rows: max_k ln(tau f), -ln max_k z and ln(tau f) > 0.
 TOP, DOUBT, POSITIVE = -3, -2, -1
 
 PROGRESS = np.dtype(
@@ -111,9 +111,9 @@ _NO_ROWS, _NO_INDEX = np.zeros((1, 0)), np.zeros(0, dtype=np.intp)
 
 
 def allocate(
-    problem: Problem, start: Array, threads: int, stop: Array
+    problem: Problem, threads: int, stop: Array
 ) -> tuple[Work, Covariances, Newton, Estimates]:
-    """The arrays for one fit."""
+    """The arrays for fits of one problem."""
     gate, gating = problem.gate, problem.gating
     y, x = _writable(problem.expert.responses.y), _writable(problem.expert.x)
     G, K, classes, (p, N), q = gate.G, gate.K, gate.classes, y.shape, len(x)
@@ -144,7 +144,7 @@ def allocate(
     width = min(N, WIDTH * max(4, min(16, 128 // (q + p)))) + WIDTH // 2
     blocks = aligned_zeros(threads, 3, max(m, K + 2, D, r), width)
     board = np.array([0, chunks, 0, 0], dtype=np.int64)
-    work = Work(Rows(problem.n, y, x, start, *by_row), model, logit, sums, blocks, board, stop)
+    work = Work(Rows(problem.n, y, x, _NO_ROWS, *by_row), model, logit, sums, blocks, board, stop)
     spare = np.zeros(logit.weight.size if gate.ungated_noise else 0)
     newton = Newton(np.zeros((D, D)), np.zeros((4, D)), np.zeros(1), spare)
     return work, covariances, newton, estimates
