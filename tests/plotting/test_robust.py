@@ -1,0 +1,155 @@
+"""Every plot, on awkward fits; and text that fits."""
+
+from functools import cache
+from itertools import combinations
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+from matplotlib.text import Text
+from support import BLOOD, co2_winner, final_model, ignoring, simulated
+
+import moeclust as m
+
+AIS, CO2 = m.load_ais(), m.load_co2()
+WIDE = {"gating": "SSF + Ht + Wt + sex", "expert": "sport + BMI + Bfat + LBM", "network_data": AIS}
+AWKWARD = {
+    "G = 0": lambda: m.moe_clust(AIS[["Hc", "Fe"]], 0, tau0=0.1),
+    "G = 1": lambda: m.moe_clust(AIS[["Hc", "Fe"]], 1, expert="log(BMI)", network_data=AIS),
+    "one response": lambda: m.moe_clust(CO2["CO2"], 2, algo="CEM", expert="GNP", network_data=CO2),
+    "no covariates": lambda: m.moe_clust(AIS[["Hc", "Fe"]], 12, "EII"),
+    "empty class": lambda: m.moe_clust(CO2["CO2"], 2, "E", z_list=[np.tile([0.7, 0.3], (28, 1))]),
+    "ten levels": lambda: m.moe_clust(
+        AIS[["Hc", "Fe"]], 2, "EEI", "sex", "sport", network_data=AIS
+    ),
+}
+PLOTS = [
+    ("gpairs", {"scatter_type": ("ci", "ci2")}),
+    ("gpairs", {"response_type": "density", "conditional": ("violin", "barcode")}),
+    ("gpairs", {"response_type": "uncertainty", "submat": "upper", "add_ellipses": "both"}),
+    *(
+        (what, {})
+        for what in ("gating", "criterion", "loglik", "similarity", "uncertainty", "density")
+    ),
+    ("expert", {"ci": True, "uncertainty": True}),
+]
+
+
+@cache
+def awkward(name):
+    with ignoring(m.ConvergenceWarning):
+        return AWKWARD[name]()
+
+
+def boxes_of_text(figure):
+    figure.draw_without_rendering()
+    hidden = set()
+    for axis in (axis for ax in figure.axes for axis in (ax.xaxis, ax.yaxis)):
+        low, high = sorted(axis.get_view_interval())
+        shown = [t for t in axis.get_major_ticks() if low <= t.get_loc() <= high]
+        hidden |= {
+            label for t in axis.majorTicks if t not in shown for label in (t.label1, t.label2)
+        }
+    texts = [
+        t for t in figure.findobj(Text) if t.get_visible() and t.get_text() and t not in hidden
+    ]
+    return [(text.get_text(), text.get_window_extent().padded(-0.5)) for text in texts]
+
+
+def assert_text_fits(figure):
+    boxes = boxes_of_text(figure)
+    assert boxes
+    assert [t for t, box in boxes if not all(figure.bbox.contains(*c) for c in box.corners())] == []
+    assert [(s, t) for (s, a), (t, b) in combinations(boxes, 2) if a.overlaps(b)] == []
+
+
+@pytest.mark.parametrize(("what", "options"), PLOTS)
+@pytest.mark.parametrize("name", AWKWARD)
+def test_every_plot_runs_or_says_why_not(name, what, options):
+    fit = awkward(name)
+    if what == "expert" and fit.expert.formula == "~1":
+        with pytest.raises(ValueError, match="no expert covariates"):
+            fit.plot(what, **options)
+    else:
+        assert_text_fits(fit.plot(what, **options).figure)
+
+
+def test_the_empty_class_is_empty():
+    assert set(awkward("empty class").classification) == {1}
+
+
+@pytest.mark.parametrize("submat", ["all", "lower", "diagonal"])
+def test_text_fits_for_nine_variables(submat):
+    figure = m.moe_gpairs(final_model(), submat=submat)
+    assert len(figure.axes) == {"all": 81, "lower": 45, "diagonal": 9}[submat]
+    assert_text_fits(figure)
+    texts = [text for text, _ in boxes_of_text(figure)]
+    assert {"gating", "expert", "Noise", "Cluster 2"} <= set(texts)
+
+
+def test_text_fits_for_fourteen_variables_and_for_labelled_points():
+    with ignoring(m.ConvergenceWarning):
+        figure = m.moe_gpairs(m.moe_clust(AIS[BLOOD], 3, "EEI", **WIDE))
+    assert len(figure.axes) == 196
+    assert_text_fits(figure)
+    assert_text_fits(
+        m.moe_plot_expert(co2_winner(), labels=CO2["country"], uncertainty=True).figure
+    )
+    assert_text_fits(m.moe_stepwise(AIS[BLOOD], AIS, noise=True).plot().figure)
+
+
+def test_names_are_plain_text_and_nothing_global_changes(monkeypatch):
+    monkeypatch.setattr(plt, "show", lambda: pytest.fail("show was called"))
+    y, x = simulated(p=2)
+    bad, before = r"$\frac{ a very long name of a column, in US$", dict(plt.rcParams)
+    y = y.set_axis([bad, "_y"], axis=1) + [1e8, 0]
+    x = x.assign(f=x["f"].cat.rename_categories({"a": r"$\x$"})).rename(columns={"x": r"$\y$"})
+    fit = m.moe_clust(y, 2, "EEI", "f", ".", network_data=x)
+    assert_text_fits(m.moe_gpairs(fit))
+    for ax in (
+        fit.plot("expert"),
+        fit.plot("density", covariate="f"),
+        m.moe_plot_gate(fit, bad),
+        m.moe_stepwise(y, x).plot(),
+    ):
+        ax.figure.draw_without_rendering()  # mathtext would fail to parse these
+    assert dict(plt.rcParams) == before
+
+
+def test_each_cluster_looks_the_same_everywhere_and_jitter_repeats():
+    fit = awkward("no covariates")
+    legends = (
+        m.moe_gpairs(fit).legends[0],
+        fit.plot("uncertainty").get_legend(),
+        fit.plot("gating").get_legend(),
+    )
+    looks = [
+        [(h.get_color(), h.get_marker()) for h in legend.legend_handles[:12]] for legend in legends
+    ]
+    assert looks[0] == looks[1] == looks[2]
+    assert len({c for c, _ in looks[0]}) == len({marker for _, marker in looks[0]}) == 12
+    first, second = (
+        m.moe_gpairs(fit, variables="Hc").axes[1].collections[0].get_offsets() for _ in "12"
+    )
+    assert (first == second).all()
+    noise = m.moe_gpairs(final_model(), variables="Hc", colors=["r", "g"]).legends[0].legend_handles
+    assert noise[0].get_color() == (1, 0, 0) and noise[2].get_marker() == "x"
+
+
+def test_a_target_figure_or_axes_is_used():
+    figure = plt.figure(figsize=(10, 5))
+    left, right = figure.subfigures(1, 2)
+    assert m.moe_gpairs(co2_winner(), fig=left) is left
+    assert m.moe_plot_loglik(co2_winner(), ax=(ax := right.subplots())) is ax
+    assert plt.get_fignums() == [figure.number]
+    assert m.moe_gpairs(co2_winner(), figsize=(5, 6)).get_size_inches().tolist() == [5, 6]
+    with pytest.raises(ValueError, match="Did you mean 'GNP'"):
+        m.moe_gpairs(co2_winner(), variables=["GDP"])
+
+
+def test_many_rows_are_thinned_and_the_figure_says_so():
+    y, x = simulated(100_000, 2, outliers=3000)
+    fit = m.moe_clust(y, 2, "VVV", "w", "x + f", network_data=x, tau0=0.1)
+    for what in ("gpairs", "gating", "similarity", "uncertainty", "expert", "density"):
+        texts = " ".join(text for text, _ in boxes_of_text(fit.plot(what).figure))
+        assert "of 100,000 rows drawn" in texts

@@ -1,0 +1,107 @@
+import pickle
+import subprocess
+import sys
+import threading
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from support import BLOOD, ROOT, co2_winner
+
+import moeclust as m
+from moeclust.results import storage
+
+
+def test_a_new_process_predicts_the_same(tmp_path, co2):
+    GNP, shift = co2["GNP"], 2.0  # noqa: F841 - the formula reads both
+
+    def bend(values):
+        return np.sqrt(values + shift)
+
+    fit = m.moe_clust(co2["CO2"], 2, "V", "scale(GNP)", "bend(GNP) + I(GNP > 10 * shift)")
+    (tmp_path / "fit").write_bytes(pickle.dumps(fit))
+    script = "import pickle; print(*pickle.load(open('fit', 'rb')).predict([5, 30]).y['CO2'])"
+    printed = subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path, text=True)
+    assert list(map(float, printed.split())) == fit.predict([5, 30]).y["CO2"].tolist()
+
+
+def test_format_1_still_opens_whole(ais):
+    """The file was written by version 0.1.0. Never write it again: add another beside it."""
+    search = pickle.loads((ROOT / "tests/data/format_1.pickle").read_bytes())
+    fit, rows = search.optimal, ais[::4]
+    assert search.steps["G"].tolist() == [2] and len(search.candidates) > 1
+    options = {"tau0": 0.1, "noise_gate": False, "network_data": rows}
+    again = m.moe_clust(rows[["Hc", "Fe"]], 2, ["EEI", "EEE"], "scale(Ht)", "sex", **options)
+    assert fit.control == again.control
+    assert_allclose(fit.BIC, again.BIC, atol=1e-3)  # a later version may stop an iteration apart
+    assert_allclose(fit.predict(ais).y, again.predict(ais).y, rtol=1e-3)
+    assert fit.net_covs.equals(again.net_covs) and fit.z.index.equals(rows.index)
+    assert_allclose(np.asarray(fit.gating.results.params).T, fit.gating.coef, atol=1e-3)
+    assert_allclose(
+        fit.inference().table["std_error"], again.inference().table["std_error"], rtol=1e-3
+    )
+
+
+def test_a_newer_format_is_refused(monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr(storage, "FORMAT", storage.FORMAT + 1)
+        saved = pickle.dumps(co2_winner())
+    with pytest.raises(m.MoEError, match="format 2.*Upgrade moeclust"):
+        pickle.loads(saved)
+
+
+@pytest.mark.parametrize(
+    "index",
+    [
+        pd.MultiIndex.from_product([list("ab"), range(14)], names=["g", "k"]),
+        pd.date_range("2020-01-01", periods=28, tz="Europe/Dublin", name="day"),
+        pd.CategoricalIndex(list("ab") * 14, ordered=True),
+        pd.period_range("2020", periods=28, freq="M"),
+        pd.Index([(k, "a") for k in range(28)], tupleize_cols=False),
+    ],
+)
+def test_any_index_survives(co2, index):
+    copy = pickle.loads(pickle.dumps(m.moe_clust(co2["CO2"].set_axis(index), 2)))
+    assert copy.z.index.equals(index) and copy.z.index.dtype == index.dtype
+    assert copy.z.index.names == index.names
+
+
+def test_nothing_of_pandas_or_patsy_is_stored(ais):
+    search = m.moe_stepwise(ais[BLOOD], ais[["sex"]], tau0=pd.Series(np.full(202, 0.1)))
+    saved = pickle.dumps(search)
+    assert b"pandas" not in saved and b"patsy" not in saved
+    assert pickle.loads(saved).candidates.equals(search.candidates)
+
+
+def test_every_result_pickles():
+    fit = co2_winner()
+    for result in (
+        fit.gating,
+        fit.expert,
+        fit.parameters,
+        fit.summary(),
+        fit.predict(),
+        fit.inference(),
+    ):
+        assert str(pickle.loads(pickle.dumps(result))) == str(result)
+
+
+def test_a_function_that_cannot_travel_costs_only_new_predictions(co2):
+    lock = threading.Lock()
+
+    def guarded(values):
+        with lock:
+            return values
+
+    fit = m.moe_clust(co2["CO2"], 2, expert="guarded(GNP)", network_data=co2)
+    copy = pickle.loads(pickle.dumps(fit))
+    assert copy.fitted().equals(fit.fitted())
+    with pytest.raises(m.FormulaError, match="'guarded'.*could not be restored"):
+        copy.predict(co2)
+
+
+def test_cells_keep_parameters_not_memberships():
+    y = np.random.default_rng(0).normal(size=(5000, 2))
+    one, many = (len(pickle.dumps(m.moe_clust(y, G, tol=0.5))) for G in (1, [1, 2, 3]))
+    assert many - one < y.nbytes
