@@ -42,7 +42,7 @@ def _points(
     rows, note = thinned(e.n, _MOST_POINTS)
     at = x.values[rows] if x.levels is None else jittered(x.values[rows], 0.2)
     area = float(np.clip(30 * (30 / len(rows)) ** 0.4, 3, 30))
-    palette.scatter(ax, at, y.values[rows], e.component[rows], area, alpha=0.85)
+    palette.scatter(ax, at, y.values[rows], e.component[rows], area, alpha=0.85, zorder=4)
     if x.levels is not None:
         set_levels(ax, x.levels)
     return rows, at, note
@@ -62,7 +62,7 @@ def _label_points(ax: Any, points: Array, labels: list[str], colours: list[Any])
         taken.append(boxes[best])
         look = {"ha": "center", "va": "center", "fontsize": size, "color": colour, **PLAIN}
         text = ax.annotate(label, point, offsets[best], textcoords="offset points", **look)
-        text.set(path_effects=panels.HALO, in_layout=False)
+        text.set(path_effects=panels.HALO, in_layout=False, zorder=5)
 
 
 def _uncertainty_bars(ax: Any, at: Array, uncertainty: Array) -> Line2D:

@@ -51,7 +51,7 @@ class Palette:
         return tuple(0.7 * channel for channel in self.colours[k])
 
     def scatter(
-        self, ax: Any, x: Array, y: Array, component: Array, area: Any, alpha: float
+        self, ax: Any, x: Array, y: Array, component: Array, area: Any, **look: Any
     ) -> None:
         """Points in their clusters' colours and markers."""
         for k, (colour, marker) in enumerate(zip(self.colours, self.markers, strict=True)):
@@ -62,9 +62,9 @@ class Palette:
                     s=area[own] if np.ndim(area) else area,
                     color=colour,
                     marker=marker,
-                    alpha=alpha,
                     linewidths=0 if MarkerStyle(marker).is_filled() else 0.8,
                     rasterized=len(x) > 1000,
+                    **look,
                 )
 
     def handles(self, linestyle: str = "") -> list[Line2D]:

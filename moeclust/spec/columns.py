@@ -8,13 +8,15 @@ import datetime
 import decimal
 import numbers
 import re
+import unicodedata
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..errors import DataError, listed
+from ..errors import DataError, listed, warn
 from ..numerics import Array
+from . import limits
 
 _DIGITS = r"(\d[\d\s.,'’_]*|[.,]\d+)([eE][-+]?\d+)?"
 _NUMBER = re.compile(rf"['(<>]?\s*[-+−–]?\s*[$€£¥]?\s*[-+−]?{_DIGITS}\s*[-%$€£¥)]?")
@@ -150,6 +152,30 @@ def clean(name: object, column: pd.Series, as_levels: bool = False) -> pd.Series
     else:
         values = _objects(name, column, as_levels)
     return pd.Series(values, copy=False)
+
+
+def warn_of_typos(name: object, column: pd.Series) -> None:
+    """Point out levels of a clean column that may be one level spelled in two ways.
+
+    This only warns, since levels such as "AA" and "Aa" can be meant.
+    """
+    counts = column.value_counts(sort=False)
+    if len(counts) > limits.DESIGN_COLUMNS:
+        return  # it is about to be refused
+    folded = {
+        level: "".join(unicodedata.normalize("NFKC", str(level)).casefold().split()).rstrip(".")
+        for level in counts.index
+    }
+    for level, word in folded.items():
+        # A lone row may also hold another level wrapped in markup or control codes.
+        inner = re.split(r"\x1b\[[\d;]*m|\W", word) if counts[level] == 1 else []
+        for other in (other for other in folded if other != level):
+            if folded[other] == word or (folded[other] in inner and counts[other] > 1):
+                warn(
+                    f"Column {name!r} has the levels {level!r} and {other!r}. If they are one, "
+                    "tidy them; if not, astype('category') silences this."
+                )
+                return
 
 
 def is_identifier(levels: int, n: int) -> bool:

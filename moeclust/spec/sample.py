@@ -186,7 +186,12 @@ def read_sample(
     for name in (name for name in wanted if name in named or name in usable):
         declared = name not in candidates and all(f.declares_levels(name) for f in formulas)
         covariates[name] = columns.clean(name, _kept(sources.columns[name], keep), declared)
+        text = not columns.is_categorical(sources.columns[name])
+        if text and columns.is_categorical(covariates[name]):
+            columns.warn_of_typos(name, covariates[name])
     y = response_matrix(table.frame, keep)
+    if len(y) > 10 and y[-1].all() and np.allclose(y[:-1].sum(axis=0), y[-1], rtol=1e-6, atol=0):
+        warn("The last row of data is the sum of the others. If it is a row of totals, drop it.")
 
     region = noise = None
     rows = np.flatnonzero(keep)

@@ -155,6 +155,19 @@ def test_bad_columns_are_named(column, message):
             fit(y, x)
 
 
+@pytest.mark.parametrize("typo", ["A", "a.", "ａ", "<b>a</b>", "**a**", "\x1b[31ma\x1b[0m"])
+def test_a_level_spelled_in_two_ways_is_pointed_out(typo):
+    x = X.assign(f=X["f"].astype(object).mask(X.index == 0, typo))
+    with pytest.warns(m.DataWarning, match="'f' has the levels") as caught:
+        warned = fit(x=x)
+    assert len(caught) == 1 and warned.bic == fit(x=x.astype({"f": "category"})).bic
+
+
+def test_a_row_of_totals_is_pointed_out():
+    with pytest.warns(m.DataWarning, match="row of totals"):
+        assert m.moe_clust(np.vstack([Y, Y.sum()]), 1).n == 81
+
+
 def test_numbers_as_text_are_levels_once_declared():
     codes = X["f"].cat.codes.astype(str)
     declared = m.moe_clust(Y, 2, "EEI", "g", "x + factor(f)", network_data=X.assign(f=codes))
