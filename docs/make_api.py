@@ -55,9 +55,13 @@ def page():
     parts.append("## Results")
     for result in RESULTS:
         parts += [f"### {result.__name__}", markdown(result)]
-        members = {
-            name: member for name, member in vars(result).items() if not name.startswith("_")
-        }
+        own = {
+            k: v
+            for base in result.__mro__[1:2]
+            if base.__name__[0] == "_"
+            for k, v in vars(base).items()
+        } | dict(vars(result))
+        members = {name: member for name, member in own.items() if not name.startswith("_")}
         fields = [
             (name, member) for name, member in members.items() if isinstance(member, property)
         ]

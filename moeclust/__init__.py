@@ -30,7 +30,8 @@ from .stepwise import moe_stepwise
 __version__ = "0.1.0"
 
 if TYPE_CHECKING:
-    from .bootstrap import moe_bootstrap, moe_bootstrap_lrt
+    from .bootstrap import moe_bootstrap
+    from .bootstrap_lrt import moe_bootstrap_lrt
     from .plotting.fitting import moe_plot_crit, moe_plot_loglik
     from .plotting.gpairs import moe_gpairs
     from .plotting.memberships import moe_plot_gate, moe_similarity, moe_uncertainty
@@ -39,7 +40,7 @@ if TYPE_CHECKING:
 # Imported on first use: matplotlib and SciPy's optimisers take longer to load than a fit takes.
 _LATE = {
     "moe_bootstrap": "bootstrap",
-    "moe_bootstrap_lrt": "bootstrap",
+    "moe_bootstrap_lrt": "bootstrap_lrt",
     "moe_gpairs": "plotting.gpairs",
     "moe_plot_crit": "plotting.fitting",
     "moe_plot_loglik": "plotting.fitting",

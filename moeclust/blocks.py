@@ -12,7 +12,7 @@ from .errors import DataError, OptionError
 from .gpcm.models import CONSTRAINTS, parameter_count
 from .numerics import Array
 from .spec.spelling import choice, flag, r_keywords, real, whole
-from .spec.tables import as_numbers, is_frame
+from .spec.tables import Rows, as_memberships, as_numbers, as_table
 
 
 class Step(NamedTuple):
@@ -38,14 +38,35 @@ def _covariances(sigs: Any) -> Array:
         raise DataError(
             f"sigs must have shape (G, d, d), or hold G variances; it has {sigma.shape}."
         )
+    if not np.allclose(
+        sigma, sigma.transpose(0, 2, 1), rtol=1e-6, atol=1e-9 * sigma.max(initial=0)
+    ):
+        raise DataError("Every matrix in sigs must be symmetric.")
     return sigma
 
 
-def _labelled(values: Array, like: Any, noise: bool) -> Any:
-    if not hasattr(like, "iloc"):
-        return values
-    names = [f"Cluster{k + 1}" for k in range(values.shape[1] - noise)] + ["Cluster0"] * noise
-    return pd.DataFrame(values, like.index, names)
+def _in_order(frame: pd.DataFrame, names: Any) -> pd.DataFrame:
+    """The frame with its columns in the order of the parameters', if it has just those."""
+    same = isinstance(names, list | pd.Index) and set(names) == set(frame.columns)
+    return frame[list(names)] if same else frame
+
+
+def _means(mus: Any, d: int, G: int) -> Array:
+    means = np.asarray(mus, dtype=float)
+    if means.ndim == 1 and min(d, G) == 1 and means.size == d * G:
+        means = means.reshape(d, G)
+    if means.ndim and means.shape != (d, G):
+        raise DataError(f"mus must have shape {d, G}, responses by components, not {means.shape}.")
+    return np.broadcast_to(means, (d, G))
+
+
+def _log_priors(log_tau: Any, rows: Rows, K: int) -> Array:
+    if isinstance(log_tau, pd.DataFrame) and len(log_tau) > 1:
+        log_tau = rows.align(as_table(log_tau, "log_tau", "x"), "log_tau")
+    priors = np.asarray(log_tau, dtype=float)
+    if priors.shape not in ((), (K,), (1, K), (len(rows), K)) or not (priors < 1e-9).all():
+        raise DataError(f"log_tau must hold the logs of {K} proportions, or of that many a row.")
+    return priors
 
 
 @r_keywords
@@ -82,40 +103,23 @@ def moe_dens(
     sigma = _covariances(sigs)
     G, d, _ = sigma.shape
     parts = list(data.values()) if isinstance(data, dict) else data
-    several = isinstance(parts, list) and all(
-        is_frame(t) or hasattr(t, "shape") and t.shape for t in parts
-    )
-    tables = parts if several and parts else [data] * max(G, 1)
-    ys = [as_numbers(table, "data") for table in tables]
-    if len(ys) != max(G, 1) or {y.shape for y in ys} != {(len(ys[0]), d)}:
+    several = isinstance(parts, list) and parts and all(getattr(t, "shape", ()) for t in parts)
+    tables = [as_table(t, "data", "y") for t in (parts if several else [data] * max(G, 1))]
+    rows, names = Rows(tables[0], "data"), getattr(sigs, "_names", getattr(mus, "index", None))
+    ys = [as_numbers(_in_order(rows.align(table, "data"), names), "data") for table in tables]
+    if len(ys) != max(G, 1) or {y.shape[1] for y in ys} != {d}:
         raise DataError(f"sigs is for {G} components of {d} responses, and data does not match.")
-    means = np.asarray(mus, dtype=float)
-    means = (
-        means.reshape(d, G) if means.ndim == 1 and min(d, G) == 1 and means.size == d * G else means
-    )
-    if means.ndim and means.shape != (d, G):
-        raise DataError(
-            f"mus must have shape ({d}, {G}), responses by components, not {means.shape}."
-        )
-    means = np.broadcast_to(means, (d, G))
+    means = _means(_in_order(mus.T, names).T if isinstance(mus, pd.DataFrame) else mus, d, G)
     try:
         logs = [density.log_normal(ys[g] - means[:, g], sigma[g]) for g in range(G)]
     except np.linalg.LinAlgError:
         raise DataError("Every matrix in sigs must be positive definite.") from None
     if vinv is not None:
-        logs.append(np.full(len(ys[0]), math.log(real("vinv", vinv, 0))))
-    result, priors = np.column_stack(logs), np.asarray(log_tau, dtype=float)
-    if (
-        priors.shape not in ((), result.shape, result.shape[1:], (1, len(logs)))
-        or (priors > 1e-9).any()
-    ):
-        raise DataError(
-            f"log_tau must hold the logs of {len(logs)} proportions, or of that many a row."
-        )
-    result += priors
-    return _labelled(
-        result if flag("logarithm", logarithm) else np.exp(result), tables[0], vinv is not None
-    )
+        logs.append(np.full(len(rows), math.log(real("vinv", vinv, 0))))
+    result = np.column_stack(logs) + _log_priors(log_tau, rows, len(logs))
+    result = result if flag("logarithm", logarithm) else np.exp(result)
+    clusters = [f"Cluster{g + 1}" for g in range(G)] + ["Cluster0"] * (vinv is not None)
+    return pd.DataFrame(result, rows.index, clusters) if tables[0].indexed else result
 
 
 def _step(hard: bool, dens: Any, *arguments: Any) -> Step:
@@ -127,7 +131,9 @@ def _step(hard: bool, dens: Any, *arguments: Any) -> Step:
     if logs.ndim != 2 or not np.isfinite(logs.max(axis=1)).all():
         raise DataError("dens must be a matrix of log-densities, with a finite one in each row.")
     z, loglik = density.memberships(logs, hard)
-    return Step(pd.DataFrame(z, dens.index, dens.columns) if is_frame(dens) else z, loglik)
+    return Step(
+        pd.DataFrame(z, dens.index, dens.columns) if isinstance(dens, pd.DataFrame) else z, loglik
+    )
 
 
 @r_keywords
@@ -193,11 +199,11 @@ def moe_crit(
     {'bic': -163.17, 'aic': -157.84, 'df': 4.0}
     """
     if df is None:
-        G, d = whole("G", G), whole("d", d)
-        df = parameter_count(choice("model_name", model_name, CONSTRAINTS), G, d)
-        df += G - 1 if gating_pen is None else whole("gating_pen", gating_pen, 0)
+        G, d = whole("G", G, 0), whole("d", d)
+        df = parameter_count(choice("model_name", model_name, CONSTRAINTS), G, d) if G else 0
+        df += max(G - 1, 0) if gating_pen is None else whole("gating_pen", gating_pen, 0)
         df += G * d if expert_pen is None else whole("expert_pen", expert_pen, 0)
-    certainty = math.nan if z is None else float(np.log(as_numbers(z, "z").max(axis=1)).sum())
+    certainty = math.nan if z is None else float(np.log(as_memberships(z, "z").max(axis=1)).sum())
     values = criteria(
         real("loglik", loglik, -math.inf), whole("df", df, 0), whole("n", n), certainty
     )

@@ -25,7 +25,8 @@ def _flattened(fits: Any) -> Iterator[tuple[str | None, Any]]:
 
 def _named(fits: Any) -> dict[str, Estimate]:
     """An unnamed fit takes the name of the caller's variable, as in R, or else its position."""
-    variables = {id(v): k for k, v in caller_scope().items() if not k.startswith("_")}
+    named = [(id(v), k) for k, v in caller_scope().items() if not k.startswith("_")]
+    variables = dict(reversed(named))  # the first name, not that of a later loop variable
     result: dict[str, Estimate] = {}
     for position, (name, fit) in enumerate(_flattened(fits), 1):
         name = name or variables.get(id(fit), f"fit{position}")

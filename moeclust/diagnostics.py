@@ -79,10 +79,7 @@ def _memberships(frame: pd.DataFrame, what: str, labels: bool) -> Array:
     if labels:
         codes = columns.categorical(frame.iloc[:, 0]).codes
         return (codes[:, None] == np.arange(codes.max() + 1)).astype(float)
-    z = tables.as_numbers(frame, what)
-    if (z < 0).any() or not np.allclose(z.sum(axis=1), 1, atol=1e-4):
-        raise DataError(f"The rows of {what} must be probabilities that sum to 1.")
-    return z
+    return tables.as_memberships(frame, what)
 
 
 def fari(z1: Any, z2: Any) -> Agreement:

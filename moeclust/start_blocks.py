@@ -1,5 +1,6 @@
 """The steps before EM, one function each, for teaching: partitions, distances and volumes."""
 
+import re
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -104,6 +105,8 @@ def drop_constants(dat: Any, formula: str, sub: Any = None) -> str:
     """
     table = as_table(dat, "dat", "x")
     sources = Sources(Table(table.frame.iloc[:, :0], table.indexed, True), dat, caller_scope())
+    if isinstance(formula, str):  # as in R, a left-hand side is allowed and dropped
+        formula = re.sub(r"^[\w.\s]+~", "~", formula)
     parsed, _ = parse(formula, "expert", sources)
     rows = np.s_[:] if sub is None else sources.rows.marked(sub, "sub")
     constant = [name for name in parsed.columns if sources.columns[name][rows].nunique() < 2]

@@ -5,14 +5,21 @@ from dataclasses import replace
 from typing import Any
 
 from .em.criteria import CRITERIA
-from .errors import DataError, FormulaError, OptionError, did_you_mean, listed
+from .errors import DataError, FormulaError, MoEWarning, OptionError, did_you_mean, listed, warn
 from .fitter import Fitter
 from .parallel import Pool
 from .results.comparison import MoECompare, MoESearch, estimate_of
 from .results.estimate import Estimate
 from .results.fit import MoEClust
 from .search import Model, Moves, Search, Tried
-from .spec.control import NOISE_OPTIONS, MoEControl, has_noise, with_options
+from .spec.control import (
+    DEFAULTS,
+    NOISE_OPTIONS,
+    MoEControl,
+    has_noise,
+    noise_options,
+    with_options,
+)
 from .spec.formula import Formula
 from .spec.model import covariance_models, sizes
 from .spec.sample import Sample, read_responses, read_sample
@@ -39,17 +46,16 @@ def _variant(name: str, value: Any) -> str:
     return ("no", "yes")[value] if isinstance(value, bool) else choice(name, value, _VARIANTS)
 
 
-def _with_noise(control: MoEControl, noise: bool, initial: Estimate | None) -> MoEControl:
-    """The options with the noise component that every candidate will have, or none."""
-    if initial:  # as in R, it decides
-        given = initial.spec.control
-        inherited = NOISE_OPTIONS[2:] if has_noise(control) and has_noise(given) else NOISE_OPTIONS
-        return replace(control, **{name: getattr(given, name) for name in inherited})
-    return replace(control, tau0=0.1) if noise and not has_noise(control) else control
+def _inherited(control: MoEControl, initial: Estimate) -> MoEControl:
+    """The options with the initial model's noise, or lack of it: as in R, that model decides."""
+    given = initial.spec.control
+    if noise_options(control) not in (MoEControl(), noise_options(given)):
+        warn("initial_model decides the noise, so the noise options have no effect.", MoEWarning)
+    return replace(control, **{name: getattr(given, name) for name in NOISE_OPTIONS})
 
 
 def _joined(sample: Sample, initial: Estimate) -> Sample:
-    """The sample with the initial model's covariates, which network_data need not repeat."""
+    """The sample with the initial model's noise and covariates, which need not be repeated."""
     if (
         not sample.responses.same_as(initial.responses)
         or sample.responses.names != initial.responses.names
@@ -62,7 +68,12 @@ def _joined(sample: Sample, initial: Estimate) -> Sample:
     for name in own.keys() & sample.covariates.keys():
         if not (own[name].to_numpy() == sample.covariates[name].to_numpy()).all():
             raise DataError(f"{name!r} differs between initial_model and network_data.")
-    return replace(sample, covariates=sample.covariates | own)
+    region, start = initial.spec.sample.region, initial.spec.sample.noise_start
+    if sample.given_starts and start and start.rows is not None:
+        sample = replace(
+            sample, given_starts={G: z[start.rows] for G, z in sample.given_starts.items()}
+        )
+    return replace(sample, covariates=sample.covariates | own, region=region, noise_start=start)
 
 
 def _from_initial(initial: Estimate, moves: Moves, criterion: str) -> Tried:
@@ -141,7 +152,13 @@ def moe_stepwise(
     """
     initial = None if initial_model is None else estimate_of(initial_model)
     arguments = ("network_data", "model_names", "full_moe", "initial_model", "initial_g", "step_g")
-    control = _with_noise(with_options(control, options, arguments), flag("noise", noise), initial)
+    control = with_options(control, options, arguments)
+    if initial:
+        control = _inherited(control, initial)
+        if initial_g is not None or (flag("noise", noise) and not has_noise(control)):
+            warn("initial_model decides the first G and whether there is noise.", MoEWarning)
+    elif flag("noise", noise) and not has_noise(control):
+        control = replace(control, tau0=0.1)
     if (criterion := choice("criterion", criterion, CRITERIA)) != "bic":
         control = replace(control, criterion=criterion)
     # Where the search's own argument leaves it open, a control that picks one form decides.
@@ -155,7 +172,8 @@ def moe_stepwise(
     if flag("full_moe", full_moe):
         named = [c for given, c in ((gating, in_gate), (expert, in_experts)) if given is not None]
         in_gate = in_experts = list(dict.fromkeys(sum(named, []))) if named else in_gate
-    sample = read_sample(table, sources, control, [], set(), [*in_gate, *in_experts])
+    reading = replace(control, **{k: DEFAULTS[k] for k in NOISE_OPTIONS}) if initial else control
+    sample = read_sample(table, sources, reading, [], set(), [*in_gate, *in_experts])
     in_gate, in_experts = ([c for c in n if c in sample.covariates] for n in (in_gate, in_experts))
     step_g = flag("step_g", step_g)
     moves = Moves(in_gate, in_experts, has_noise(control), step_g, full_moe, equal_pro, noise_gate)

@@ -83,3 +83,12 @@ def test_univariate_expert_covar_adds_a_variance(co2):
     fit = m.moe_clust(co2["CO2"], 1, expert="GNP", network_data=co2)
     assert m.expert_covar(fit).sigma[0, 0, 0] == pytest.approx(co2["CO2"].var(ddof=0))
     assert m.moe_entropy(fit) == m.moe_avepp(fit, group=False) == 1
+
+
+def test_densities_follow_labels(ais):
+    fit = m.moe_clust(ais[["Hc", "Fe"]], 2, "VVV", "BMI", network_data=ais)
+    given = fit.parameters.mean, fit.parameters.variance, np.log(fit.parameters.pro)
+    step = m.moe_estep(ais[["Fe", "Hc"]][::-1], *given)
+    assert_allclose(step.z, fit.z[::-1])
+    with pytest.raises(m.DataError, match="sum to 1"):
+        m.moe_crit(loglik=0, n=202, df=1, z=fit.classification)

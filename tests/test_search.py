@@ -1,6 +1,7 @@
 """``moe_compare`` and ``moe_stepwise``, beyond the published paths."""
 
 import math
+import pickle
 
 import numpy as np
 import pytest
@@ -9,9 +10,9 @@ from support import BLOOD, co2_winner, ignoring, simulated
 import moeclust as m
 
 
-@pytest.mark.parametrize("criterion", ["icl", "aic"])
+@pytest.mark.parametrize("criterion", ["icl", "bic"])
 def test_another_criterion_returns_exactly_the_ranked_cell(ais, criterion):
-    fit = m.moe_clust(ais[BLOOD], range(1, 5), init_z="random", nstarts=2)
+    fit = m.moe_clust(ais[BLOOD], range(1, 7), init_z="random", nstarts=2, criterion="aic")
     comparison = m.moe_compare(fit, criterion=criterion, pick=math.inf)
     best, table = comparison.optimal, getattr(fit, criterion.upper())
     assert (best.G, best.model_name) != (fit.G, fit.model_name)
@@ -134,3 +135,16 @@ def test_unnamed_arrays_and_no_covariates(co2):
     search = m.moe_stepwise(co2["CO2"].to_numpy(), co2[["GNP", "CO2"]].to_numpy())
     assert (search.optimal.expert.formula, search.optimal.bic) == ("~x1", co2_winner().bic)
     assert m.moe_stepwise(co2["CO2"]).optimal.G == 2
+
+
+def test_an_initial_models_noise_keeps_its_rows_through_a_pickle(ais):
+    y, marked = ais[["Hc", "Fe"]].mask(ais[["Hc", "Fe"]] > 230), (ais["Fe"] > 150).sort_values()
+    with pytest.warns(m.DataWarning, match="Dropped"):
+        first = m.moe_clust(y, 1, noise_init=marked)
+    copy, x = pickle.loads(pickle.dumps(first)), ais.loc[first.data.index, ["sex", "Ht"]]
+    assert copy.control.noise_init.equals(marked.rename(None))
+    with ignoring(m.ConvergenceWarning):
+        searches = [m.moe_stepwise(first.data, x, initial_model=start) for start in (first, copy)]
+        assert len(searches[0].steps) > 1 and searches[0].steps.equals(searches[1].steps)
+        with pytest.warns(m.MoEWarning, match="decides the noise"):
+            m.moe_stepwise(first.data, initial_model=first, noise_vol=100)

@@ -1,4 +1,4 @@
-"""One bootstrap replicate of a fit's coefficients."""
+"""Bootstrap replicates of a fit."""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -10,6 +10,7 @@ from scipy.optimize import linear_sum_assignment
 from ..em import stopping
 from ..em.density import Parameters, memberships
 from ..em.threads import Threads
+from ..errors import ConvergenceWarning, FitError, warn
 from ..numerics import Array
 from ..results.estimate import Estimate, Rows
 from ..results.simulation import Simulator
@@ -53,6 +54,14 @@ def matched(parameters: Parameters, z: Array, original: Array) -> Parameters:
     return Parameters(tau, beta - beta[:1], parameters.gamma[order], parameters.sigma[order])
 
 
+def supported_coefficients(e: Estimate, parameters: Parameters) -> Array:
+    """The table's estimates, with NaN for a term that a component had no rows for."""
+    unsupported = np.count_nonzero(parameters.gamma, axis=2, keepdims=True) == 0
+    unsupported[:, 0] &= not e.expert.has_intercept  # a mean may really be 0
+    gamma = np.where(unsupported, np.nan, parameters.gamma)
+    return coefficients(e.gate, parameters._replace(gamma=gamma))
+
+
 def replicate(resampling: Resampling, number: int, threads: Threads) -> Array | None:
     """The coefficients on one new sample, or None if it cannot be fitted."""
     e, simulator, seed = resampling
@@ -74,7 +83,15 @@ def replicate(resampling: Resampling, number: int, threads: Threads) -> Array | 
     if cell.parameters is None or cell.status != stopping.CONVERGED:
         return None
     z = memberships(e.logs(new, cell.parameters), e.hard)[0]
-    parameters = matched(cell.parameters, z, start)
-    unsupported = ~parameters.gamma.any(axis=2, keepdims=True)  # a component lacks a level
-    gamma = np.where(unsupported, np.nan, parameters.gamma)
-    return coefficients(e.gate, parameters._replace(gamma=gamma))
+    return supported_coefficients(e, matched(cell.parameters, z, start))
+
+
+def check_failures(failed: int, n_boot: int) -> None:
+    """Refuse a bootstrap that has nothing to show, and warn of one that lost much."""
+    if n_boot - failed < 2:
+        raise FitError(f"{failed} of {n_boot} replicates could not be fitted. Try a simpler model.")
+    if failed > n_boot / 10:
+        warn(
+            f"{failed} of {n_boot} replicates failed, and the rest may not be typical.",
+            ConvergenceWarning,
+        )

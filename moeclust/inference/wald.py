@@ -25,8 +25,9 @@ def wald_covariance(e: Estimate, sandwich: bool = False) -> Array:
     flat, jacobian = curvature < SATURATED, coordinates.jacobian() * scale
     half = jacobian @ axes[:, ~flat] / curvature[~flat]
     if sandwich:
-        influence = half @ axes[:, ~flat].T * scale
-        cov = influence @ outer @ influence.T
+        spread, directions = np.linalg.eigh(outer * np.outer(scale, scale))
+        half = half @ axes[:, ~flat].T @ directions  # as a square, no variance can round below 0
+        cov = (half * spread.clip(0)) @ half.T
     else:
         cov = (half * curvature[~flat]) @ half.T
     along = np.linalg.norm(jacobian @ axes[:, flat], axis=1)

@@ -83,11 +83,13 @@ class Densities:
         rows = fixed_sample(e.n, _ROWS_AVERAGED if len(e.covariates) > 1 else 1)
         gating, expert = (_varied(design, variable, xs, rows) for design in (e.gating, e.expert))
         uniform = self._uniform([j], [ys]) if e.gate.noise else np.zeros(count)
-        slices = [
-            self._gaussians([j], ys[:, None], pro, x).sum(axis=0) + pro[:, -1].mean() * uniform
-            for pro, x in zip(map(e.priors, gating), expert, strict=True)
-        ]
-        return ys, np.array(slices).T
+        density = np.full((count, len(xs)), np.nan)
+        for k, (w, x) in enumerate(zip(gating, expert, strict=True)):
+            if (defined := ~np.isnan(w[:, 0] + x[:, 0])).any():
+                pro = e.priors(w[defined])
+                gaussians = self._gaussians([j], ys[:, None], pro, x[defined]).sum(axis=0)
+                density[:, k] = gaussians + pro[:, -1].mean() * uniform
+        return ys, density
 
 
 def covariate_grid(variable: Variable, count: int) -> Array:
@@ -98,7 +100,10 @@ def covariate_grid(variable: Variable, count: int) -> Array:
 
 
 def _varied(design: Design, variable: Variable, grid: Array, rows: Array) -> Array:
-    """The design of some rows with one covariate set to each grid value, (grid, rows, terms)."""
+    """The design of some rows with one covariate set to each grid value, (grid, rows, terms).
+
+    It is NaN where a term such as ``log(a - b)`` is then undefined.
+    """
     if variable.name not in design.data:
         return np.broadcast_to(design.matrix[rows], (len(grid), len(rows), len(design.names)))
     data = {
@@ -110,7 +115,12 @@ def _varied(design: Design, variable: Variable, grid: Array, rows: Array) -> Arr
     else:
         examples = np.unique(columns.categorical(column).codes, return_index=True)[1]
         data[variable.name] = column.iloc[np.repeat(examples, len(rows))].reset_index(drop=True)
-    return design.matrix_for(data, len(grid) * len(rows)).reshape(len(grid), len(rows), -1)
+    defined = design.defined(data, len(grid) * len(rows))
+    matrix = np.full((len(defined), len(design.names)), np.nan)
+    matrix[defined] = design.matrix_for(
+        {k: c[defined] for k, c in data.items()}, int(defined.sum())
+    )
+    return matrix.reshape(len(grid), len(rows), -1)
 
 
 class Line(NamedTuple):
@@ -159,7 +169,8 @@ class Lines:
         rows = fixed_sample(e.n, 1000 if len(e.expert.data) > 1 else 1)
         if variable.name not in self._designs:
             self._designs[variable.name] = _varied(e.expert, variable, grid, rows)
-        design = np.average(self._designs[variable.name], axis=1, weights=e.z[rows, g] + 1e-300)
+        varied = np.ma.masked_invalid(self._designs[variable.name])
+        design = np.ma.filled(np.ma.average(varied, axis=1, weights=e.z[rows, g] + 1e-100), np.nan)
         margin = _margin(design, self._coefficient_cov(g, j)) if band else None
         return Line(grid, design @ e.parameters.gamma[g, :, j], margin)
 

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Sequence
 from typing import Any
 
+import numpy as np
 from matplotlib.figure import Figure
 
 from ..errors import OptionError
@@ -117,6 +118,8 @@ def moe_gpairs(
         whole("max_points", max_points),
     )
     submat = choice("submat", submat, ("all", "upper", "lower", "diagonal"))
+    if figsize is not None and np.shape(figsize) != (2,):
+        raise OptionError("figsize must be a width and a height, in inches.")
     shown = _shown(e, variables, flag("show_map", show_map))
     pairs = Pairs(e, kinds, Palette(e, colors, markers), shown)
     limits, legend = [pairs.limits(v) for v in shown], pairs.legend(submat != "diagonal")

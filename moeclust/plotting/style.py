@@ -1,6 +1,6 @@
 """What every plot shares: each cluster's colour and marker, plain text, and thinning."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import matplotlib.pyplot as plt
@@ -26,8 +26,13 @@ NOISE, INK, FAINT, RULE = "#808080", "#222222", "#666666", "#BBBBBB"
 PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}  # a "$" in a name is a "$"
 
 
-def _one_each(given: Any, G: int, what: str) -> list[Any]:
-    values = [given] * G if isinstance(given, str) else list(given)
+def _one_each(given: Any, G: int, what: str, check: Callable[[Any], object]) -> list[Any]:
+    try:
+        values = [given] * G if isinstance(given, str) else list(given)
+        for value in values:
+            check(value)
+    except (TypeError, ValueError) as error:
+        raise OptionError(f"{what} must be a list of matplotlib's {what}: {error}") from None
     if len(values) < G:
         raise OptionError(f"{what} needs one entry for each of the {G} clusters.")
     return values[:G]
@@ -42,8 +47,8 @@ class Palette:
         markers = (
             [MARKERS[(g + g // count) % count] for g in range(G)] if markers is None else markers
         )
-        self.colours = [to_rgb(c) for c in _one_each(colors, G, "colors") + [NOISE] * noise]
-        self.markers = _one_each(markers, G, "markers") + ["x"] * noise
+        self.colours = [*map(to_rgb, _one_each(colors, G, "colors", to_rgb) + [NOISE] * noise)]
+        self.markers = _one_each(markers, G, "markers", MarkerStyle) + ["x"] * noise
         self.names = [f"Cluster {g + 1}" for g in range(G)] + ["Noise"] * noise
 
     def dark(self, k: int) -> tuple[float, ...]:

@@ -45,7 +45,10 @@ def covariates(e: Estimate) -> list[Variable]:
     result = []
     for name, column in e.covariates.items():
         using = {k: d for k, d in (("gating", e.gating), ("expert", e.expert)) if name in d.data}
-        as_levels = any(design.formula.declares_levels(name) for design in using.values())
+        formulas = [design.formula for design in using.values()]
+        as_levels = any(f.declares_levels(name) for f in formulas) or (
+            any(f.is_in_levels(name) for f in formulas) and column.nunique() <= 20
+        )
         result.append(from_column(name, " + ".join(using), column, as_levels))
     return sorted(result, key=lambda variable: variable.levels is not None)
 

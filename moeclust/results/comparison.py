@@ -95,6 +95,14 @@ class MoECompare(Result):
         """The residuals of the best model."""
         return self.optimal.residuals(newdata, **options)
 
+    def simulate(self, newdata: Any = None, random_state: Any = None) -> pd.DataFrame:
+        """Draws from the best model."""
+        return self.optimal.simulate(newdata, random_state)
+
+    def inference(self, method: str = "observed", level: float = 0.95) -> Any:
+        """The standard errors of the best model."""
+        return self.optimal.inference(method, level)
+
     def plot(self, what: str = "gpairs", **options: Any) -> Any:
         """A plot of the best model."""
         from ..plotting import plot

@@ -68,7 +68,8 @@ class Estimate:
     @property
     def parameters(self) -> Parameters:
         assert self.cell.parameters is not None
-        return self.cell.parameters
+        parameters = self.cell.parameters  # without experts, there are no expert covariates either
+        return parameters if self.G else parameters._replace(gamma=parameters.gamma[:, :1])
 
     @property
     def hard(self) -> bool:

@@ -41,4 +41,8 @@ class BootstrapLRT(Result):
         title = (
             f"Bootstrap likelihood ratio tests: model {self.model_name}, {self.n_boot} replicates"
         )
-        return [title, self.table, f"At level {self.level:g}, G = {self.G}."]
+        untested = self.G not in self._boot
+        verdict = (
+            f"G is at least {self.G}; the tests went no further" if untested else f"G = {self.G}"
+        )
+        return [title, self.table, f"At level {self.level:g}, {verdict}."]

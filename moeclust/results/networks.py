@@ -27,19 +27,25 @@ def _regression_table(estimates: Any, errors: Any, terms: Any) -> pd.DataFrame:
     return pd.DataFrame(columns, index=list(terms))
 
 
-class GatingNetwork(Result):
-    """The model for the mixing proportions: a multinomial logit with Cluster1 as its baseline."""
-
+class _Network(Result):
     _estimate: Estimate
 
     @property
     def _design(self) -> Design:
-        return self._estimate.gating
+        raise NotImplementedError
 
     @property
     def formula(self) -> str:
-        """The formula; "~1" if the proportions are constant."""
+        """The formula; "~1" without covariates."""
         return self._design.formula.text
+
+
+class GatingNetwork(_Network):
+    """The model for the mixing proportions: a multinomial logit with Cluster1 as its baseline."""
+
+    @property
+    def _design(self) -> Design:
+        return self._estimate.gating
 
     def _beta(self) -> Array:
         parameters = self._estimate.parameters
@@ -123,19 +129,12 @@ class GatingNetwork(Result):
         return Report([*blocks, KNOWN_MEMBERSHIPS])
 
 
-class ExpertNetwork(Result):
+class ExpertNetwork(_Network):
     """The model for the component means: one weighted regression for each Gaussian component."""
-
-    _estimate: Estimate
 
     @property
     def _design(self) -> Design:
         return self._estimate.expert
-
-    @property
-    def formula(self) -> str:
-        """The formula; "~1" if the means are constant."""
-        return self._design.formula.text
 
     @property
     def coef(self) -> dict[str, pd.DataFrame]:

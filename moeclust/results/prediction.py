@@ -50,6 +50,8 @@ class NewRows:
             return frame, frame
         wanted: dict[str, list[Any]] = {"new_x": needed, "new_y": names}
         read = {k: _read(v, k, wanted[k], wanted[k]) for k, v in parts.items() if v is not None}
+        if not read:
+            raise DataError("newdata has neither new_x nor new_y.")
         rows = tables.Rows(*next((table, key) for key, table in read.items()))
         frames = {key: rows.align(table, key) for key, table in read.items()}
         self.index, nothing = rows.index, pd.DataFrame(index=rows.index)

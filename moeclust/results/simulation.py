@@ -10,16 +10,16 @@ from ..errors import DataError
 from ..numerics import Array
 from ..spec.spelling import seed_of, whole
 from ..spec.volume import uniform_sampler
-from .estimate import Estimate
+from .estimate import Estimate, Rows
 from .prediction import NewRows
 
 
 class Simulator:
     """Draws responses and components at fixed covariates."""
 
-    def __init__(self, estimate: Estimate, gating: Array, expert: Array) -> None:
-        self._parameters, self._expert = estimate.parameters, expert
-        self._thresholds = estimate.priors(gating).cumsum(axis=1)[:, :-1]
+    def __init__(self, estimate: Estimate, rows: Rows) -> None:
+        self._parameters, self._expert = estimate.parameters, rows.expert
+        self._thresholds = estimate.priors(rows.gating).cumsum(axis=1)[:, :-1]
         self._p, region = len(estimate.responses.names), estimate.spec.sample.region
         method = estimate.spec.control.noise_meth
         self._noise = region and uniform_sampler(estimate.responses.values, region, method)
@@ -46,7 +46,9 @@ def simulate(estimate: Estimate, newdata: Any, random_state: Any) -> pd.DataFram
             "A response is called 'classification', as the drawn classes are. Rename it."
         )
     new = NewRows(estimate, newdata, [estimate.gating, estimate.expert])
-    simulator = Simulator(estimate, new.matrix(estimate.gating), new.matrix(estimate.expert))
+    simulator = Simulator(
+        estimate, Rows(new.matrix(estimate.gating), new.matrix(estimate.expert), None)
+    )
     y, component = simulator.draw(np.random.default_rng(seed_of(random_state)))
     classes = new.classes(np.eye(estimate.gate.K)[component])
     return new.frame(y, estimate.responses.names).assign(classification=classes.array)

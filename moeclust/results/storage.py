@@ -60,10 +60,21 @@ def _index(state: State) -> pd.Index:
 
 
 def _plain_option(value: Any) -> Any:
-    """Options with a value for each row lose their index; they have already been used."""
+    """An option with a value for each row may be a pandas object, or a tuple of them."""
     if isinstance(value, tuple):
         return tuple(map(_plain_option, value))
-    return np.array(value.to_numpy().tolist()) if hasattr(value, "iloc") else value
+    if hasattr(value, "iloc"):
+        return {"values": np.array(value.to_numpy().tolist()), "index": _plain_index(value.index)}
+    return value
+
+
+def _option(state: Any) -> Any:
+    if isinstance(state, tuple):
+        return tuple(map(_option, state))
+    if isinstance(state, dict):
+        kind = pd.Series if state["values"].ndim == 1 else pd.DataFrame
+        return kind(state["values"], _index(state["index"]))
+    return state
 
 
 def _packed(value: Any) -> bytes | None:
@@ -152,5 +163,6 @@ def restore(state: State) -> Estimate:
     )
     gating, expert = (_design(state[network], covariates) for network in ("gating", "expert"))
     cells = tuple(map(_cell, state["cells"]))
-    spec = ModelSpec(sample, gating, expert, MoEControl(**state["control"]))
+    control = MoEControl(**{name: _option(value) for name, value in state["control"].items()})
+    spec = ModelSpec(sample, gating, expert, control)
     return Estimate(spec, cells, cells[state["chosen"]])

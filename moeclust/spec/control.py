@@ -13,7 +13,7 @@ import numpy as np
 from ..em.arrays import COLLAPSE
 from ..em.criteria import CRITERIA
 from ..em.problem import Rules
-from ..errors import OptionError, did_you_mean
+from ..errors import MoEWarning, OptionError, did_you_mean, warn
 from ..starts.hierarchical import METHODS, TRANSFORMS
 from .spelling import choice, flag, real, respell, seed_of, whole
 
@@ -98,7 +98,7 @@ class MoEControl:
         return hash(repr(self))
 
 
-DEFAULTS = {field.name: field.default for field in dataclasses.fields(MoEControl)}
+DEFAULTS: dict[str, Any] = {field.name: field.default for field in dataclasses.fields(MoEControl)}
 
 
 def _by_row(name: str, value: Any) -> bool:
@@ -237,6 +237,20 @@ def with_options(
 def has_noise(control: MoEControl) -> bool:
     """Whether the options ask for a noise component."""
     return control.tau0 is not None or control.noise_init is not None
+
+
+def check_for_idle_options(control: MoEControl) -> None:
+    """Object to options that, in this combination, would do nothing."""
+    if not has_noise(control):
+        remedy = "there is no noise component. Add one with tau0=0.1."
+        if control.noise_vol is not None:
+            raise OptionError(f"noise_vol is given, but {remedy}")
+        if control.noise_meth != DEFAULTS["noise_meth"]:
+            warn(f"noise_meth has no effect: {remedy}", MoEWarning)
+    if (control.nstarts or 1) > 1 and control.init_z not in ("random", "soft_random", "best"):
+        warn(
+            "nstarts has no effect unless init_z is 'random', 'soft_random' or 'best'.", MoEWarning
+        )
 
 
 def noise_options(control: MoEControl) -> MoEControl:

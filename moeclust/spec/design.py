@@ -104,15 +104,12 @@ class Design:
 
     @cached_property
     def _collective_factors(self) -> list[str]:
-        """Factors such as ``x - x.mean()``, which change when the other rows do."""
-        half, found = max(len(self.matrix) // 2, 1), []
-        part = {name: column.iloc[:half] for name, column in self.data.items()}
-        for factor in self.coding.factors.values():
-            if factor.levels is None and factor.code not in self.formula.variables:
-                whole = factor.value[:half]
-                if not np.allclose(factor.on(part, half), whole, atol=1e-9 * np.abs(whole).max()):
-                    found.append(factor.label)
-        return found
+        computed = (f for f in self.coding.factors.values() if f.code not in self.formula.variables)
+        return [factor.label for factor in computed if factor.needs_other_rows(self.data)]
+
+    def defined(self, data: Mapping[str, pd.Series], n: int) -> Array:
+        """Which of n new rows ``matrix_for`` can take."""
+        return np.all([factor.defined(data, n) for factor in self.coding.factors.values()], axis=0)
 
     def numeric_covariates(self) -> list[Array]:
         """What the joint start adds to the responses: numeric factors, then other raw numbers."""

@@ -1,6 +1,5 @@
 """One factor of a formula, evaluated. It remembers the fit's transforms and levels."""
 
-import ast
 from collections.abc import Mapping
 from typing import Any
 
@@ -9,20 +8,11 @@ import pandas as pd
 import patsy
 
 from ..errors import DataError, FormulaError, MoEError, listed
+from ..numerics import Array
 from . import columns, limits
-from .formula import Formula, Unavailable
-from .helpers import HELPERS, Categories
-
-
-class _NoWrapAround(ast.NodeTransformer):
-    def visit_BinOp(self, node: ast.BinOp) -> ast.BinOp:
-        self.generic_visit(node)
-        if isinstance(node.op, ast.Pow | ast.Mult):
-            widen = ast.Name("_widened", ast.Load())
-            node.left, node.right = (
-                ast.Call(widen, [side], []) for side in (node.left, node.right)
-            )
-        return node
+from .expressions import Expression
+from .formula import Formula
+from .helpers import Categories
 
 
 class Factor:
@@ -31,19 +21,11 @@ class Factor:
     origin = None
 
     def __init__(self, code: str, formula: Formula, data: Mapping[str, pd.Series], n: int) -> None:
-        self.code, self.label, self._formula = code, formula.label(code), formula
-        for mark, constant in formula.constants.items():
-            if mark in code and isinstance(constant, Unavailable):
-                raise FormulaError(
-                    f"{self.label} uses {formula.label(mark)!r}, which could not be restored with "
-                    "the pickled fit, so new rows cannot be predicted. Load the fit under the "
-                    "Python version and modules that saved it, or fit it again."
-                )
-        self._state: dict[str, Any] = {}
-        self._python: Any = None
+        self.code, self.label = code, formula.label(code)
+        self._expression = Expression(code, formula)
         self.contrast: Any = None
         self.levels: pd.Index | None = None
-        value = self._evaluate(data, n, learn=True)
+        value = self._evaluate(data, n)
         if isinstance(value, Categories):
             self.contrast, self.levels = value.contrast, self._levels_of(value)
         self.value = self._coded(value)
@@ -51,41 +33,39 @@ class Factor:
 
     def on(self, data: Mapping[str, pd.Series], n: int) -> Any:
         """The factor's value on n new rows."""
-        return self._coded(self._evaluate(data, n, learn=False))
+        return self._coded(self._evaluate(data, n))
+
+    def defined(self, data: Mapping[str, pd.Series], n: int) -> Array:
+        """Which of n new rows have a finite value, or one of the fit's levels."""
+        value = self._evaluate(data, n)
+        if self.levels is None:
+            return np.isfinite(value).all(axis=1)
+        return pd.Series(value.data).isin(list(self.levels)).to_numpy()
+
+    def needs_other_rows(self, data: Mapping[str, pd.Series]) -> bool:
+        """Whether, like ``x / max(x)``, it changes when the fitted rows are taken apart."""
+        n = len(self.value)
+        for rows in np.s_[:1], np.s_[-1:], np.s_[: n // 2], np.s_[n // 2 :]:
+            whole = self.value[rows]
+            try:
+                apart = self.on({name: c.iloc[rows] for name, c in data.items()}, len(whole))
+            except MoEError:
+                return True
+            if self.levels is not None:
+                apart, whole = apart.codes, whole.codes
+            if not np.allclose(apart, whole, rtol=1e-9, atol=1e-9 * np.abs(whole).max()):
+                return True
+        return False
 
     @property
     def width(self) -> int:
         """The most design columns that the factor can need."""
         return self.value.shape[1] if self.levels is None else len(self.levels)
 
-    def _run(self, marked: dict[str, pd.Series], learn: bool) -> Any:
-        if self.code in marked:
-            return marked[self.code]
-        if learn:
-            code = ast.unparse(_NoWrapAround().visit(ast.parse(self.code, mode="eval")))
-            self._python = patsy.EvalFactor(code)
-            scope = patsy.EvalEnvironment([self._formula.constants, HELPERS])
-            for k in range(self._python.memorize_passes_needed(self._state, scope)):
-                self._python.memorize_chunk(self._state, k, marked)
-                self._python.memorize_finish(self._state, k)
-        return self._python.eval(self._state, marked)
-
-    def _evaluate(self, data: Mapping[str, pd.Series], n: int, learn: bool) -> Any:
-        variables = self._formula.variables.items()
-        marked = {mark: data[name] for mark, name in variables if mark in self.code}
-        try:
-            with np.errstate(all="ignore"):  # the values are checked below
-                value = self._run({mark: c.copy() for mark, c in marked.items()}, learn)
-            if hasattr(value, "contrast") and not isinstance(value, Categories):  # patsy's own C
-                value = Categories(value.data, value.contrast, value.levels)
-            values = value.data if isinstance(value, Categories) else value
-            shape = np.shape(values)
-        except MoEError:
-            raise
-        except Exception as error:
-            cause = error.__cause__ or error
-            reason = self._formula.label(getattr(cause, "message", None) or str(cause))
-            raise FormulaError(f"{self.label} cannot be evaluated: {reason}") from None
+    def _evaluate(self, data: Mapping[str, pd.Series], n: int) -> Any:
+        value = self._expression(data)
+        values = value.data if isinstance(value, Categories) else value
+        shape = np.shape(values)
         if len(shape) not in (1, 2) or shape[0] != n:
             got = f"{shape[0]} values" if shape else f"a single {type(values).__name__}"
             raise DataError(f"{self.label} gives {got}, but there are {n} rows.")
@@ -123,7 +103,7 @@ class Factor:
             given = pd.Index(list(value.levels), dtype=object)
             if not given.is_unique or not levels.isin(given).all():
                 raise FormulaError(f"{self.label} must list each of {listed(levels)} once.")
-            levels = given
+            levels = given[given.isin(levels)] if value.contrast is None else given
         if value.reference is None:
             return levels
         first = self._position(value.reference, levels)

@@ -56,6 +56,11 @@ class Formula:
         declared = re.compile(rf"({'|'.join(DECLARERS)})\((?=_moe\d+_[,)])_moe\d+_")
         return not any(column in self.columns_of(declared.sub("(", code)) for code in self.factors)
 
+    def is_in_levels(self, column: str) -> bool:
+        """Whether a column is used anywhere inside ``factor()`` or the like."""
+        declaring = (code for code in self.factors if code.split("(")[0] in DECLARERS)
+        return any(column in self.columns_of(code) for code in declaring)
+
     def label(self, code: str, spell: Callable[[str], str] = str) -> str:
         """A factor in the user's own words."""
 

@@ -91,11 +91,6 @@ class _Poly:
         return np.column_stack(columns[2:])
 
 
-def _widened(x: Any) -> Any:
-    """Integer columns as floats, so that a power or product cannot wrap around."""
-    return x.astype(float) if getattr(getattr(x, "dtype", None), "kind", "") in ("i", "u") else x
-
-
 # Calls whose first argument is categorical by declaration.
 DECLARERS = ("C", "factor", "as_factor", "relevel")
 
@@ -115,6 +110,5 @@ HELPERS: dict[str, Any] = {
     "relevel": _relevel,
     "scale": patsy.stateful_transform(_Scale),
     "poly": patsy.stateful_transform(_Poly),
-    "_widened": _widened,
     "_matrix": lambda *columns: np.column_stack(columns),
 }

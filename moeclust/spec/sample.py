@@ -15,7 +15,7 @@ from ..numerics import Array
 from ..numerics.regression import independent_columns
 from ..starts.plan import NoiseStart
 from . import columns, limits
-from .control import MoEControl, has_noise
+from .control import MoEControl, check_for_idle_options, has_noise
 from .formula import Formula
 from .sources import Sources
 from .tables import Table, as_table
@@ -171,6 +171,7 @@ def read_sample(
 
     A column that is not ``named`` outright and cannot be a covariate is left out.
     """
+    check_for_idle_options(control)
     wanted = list(dict.fromkeys([*(c for f in formulas for c in f.columns), *candidates]))
     for name in named.intersection(wanted):
         if sources.is_response(name):

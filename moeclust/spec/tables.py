@@ -63,6 +63,8 @@ def _as_frame(value: Any) -> tuple[pd.DataFrame, bool]:
     if not is_vector(value):
         raise TypeError(f"it is a {type(value).__name__}")
     if isinstance(value, list | tuple):
+        if any(isinstance(row, pd.Series) for row in value):
+            raise ValueError("Series in a list may be rows or columns, so join them with concat")
         if len({len(row) if is_vector(row) else None for row in value}) > 1:
             raise ValueError("its rows differ in length")
         return pd.DataFrame(list(value)), bool(value) and isinstance(value[0], Mapping)
@@ -97,6 +99,14 @@ def as_numbers(value: Any, what: str) -> Array:
     if any(map(columns.is_categorical, cleaned)):
         raise DataError(f"{what} must hold numbers only.")
     return np.column_stack(cleaned).astype(float)
+
+
+def as_memberships(value: Any, what: str) -> Array:
+    """A table whose rows are probabilities, as a matrix."""
+    z = as_numbers(value, what)
+    if (z < 0).any() or not np.allclose(z.sum(axis=1), 1, atol=1e-4):
+        raise DataError(f"The rows of {what} must be probabilities that sum to 1.")
+    return z
 
 
 class Rows:

@@ -9,6 +9,7 @@ import builtins
 import inspect
 import keyword
 import re
+from collections.abc import Mapping
 from typing import Any
 
 import pandas as pd
@@ -16,7 +17,7 @@ import pandas as pd
 from ..errors import FormulaError, did_you_mean, listed, warn
 from .helpers import HELPERS
 from .sources import Sources
-from .tables import is_frame
+from .tables import is_frame, is_vector
 
 _STRING = r"""(?:"(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])*')"""
 _TICKED = r"`(?:\\.|[^`\\])*`"
@@ -156,6 +157,11 @@ class Translation:
             if len(name) > len(word) and self._text.startswith(name, start) and ends:
                 self._at = start + len(name)
                 return self._column(name)
+        if called:
+            raise FormulaError(
+                f"The function {word!r} in {self._text!r} is not one of yours, and formulas do not "
+                f"offer it.{did_you_mean(word, HELPERS)} NumPy's functions work, as np.name()."
+            )
         raise self._not_found(word)
 
     def _helper(self, word: str) -> str:
@@ -171,14 +177,34 @@ class Translation:
         self.has_dot = True
         return _balanced_sum([self._column(name, by_dot=True) for name in names])
 
+    def _reach(self, name: str) -> tuple[str, Any, str | None]:
+        """Follow ``frame.x``, ``frame$x`` or ``parts["train"].x`` if that ends at a vector.
+
+        Returns its name, the vector and its spelling; or else the variable as it is.
+        """
+        value, at = self._sources.scope[name], self._at
+        while (member := _MEMBER.match(self._text, at)) and not is_vector(value):
+            key, at = member[1] or ast.literal_eval(member[2]), member.end()
+            if member[1] and "." in key and not (is_frame(value) and key in value):
+                key = key.split(".")[0]  # a column's name may hold dots, an attribute's cannot
+                at = member.start() + 1 + len(key)
+            if is_frame(value) or isinstance(value, Mapping):
+                value = value[key] if key in value else None  # noqa: SIM401 - polars has no get
+            else:
+                value = getattr(value, key, None) if member[1] else None
+            if self._sources.is_covariate(value) and not is_frame(value):
+                spelling, self._at = name + self._text[self._at : at], at
+                return key, value, spelling
+        value = self._sources.scope[name]
+        if is_frame(value) and self._text.startswith(("[", ".", "$"), self._at):
+            raise FormulaError(
+                f"In {self._text!r}, name one column of {name} at a time, as in {name}['x']. "
+                f"Or pass network_data={name}."
+            )
+        return name, value, None
+
     def _from_scope(self, name: str) -> str:
-        value, spelling = self._sources.scope[name], None
-        member = _MEMBER.match(self._text, self._at)
-        if member and is_frame(value):  # frame.x, frame["x"] or R's frame$x
-            column = member[1] or ast.literal_eval(member[2])
-            if column in value.columns:
-                self._at, spelling = member.end(), name + member[0]
-                name, value = column, value[column]
+        name, value, spelling = self._reach(name)
         lookup = self._text.startswith(("[", "."), self._at)
         if self._sources.is_covariate(value) or (isinstance(value, pd.Series) and not lookup):
             names = self._sources.adopt(name, value)

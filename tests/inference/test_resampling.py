@@ -82,3 +82,18 @@ def test_the_test_takes_networks_or_a_fit_and_repeats(co2):
     assert direct.table["lrts"][0] == pytest.approx(2 * co2_winner().LOGLIK["E"].diff()[2])
     with pytest.raises(ValueError, match="one covariance model"):
         m.moe_bootstrap_lrt(co2["CO2"])
+
+
+def test_a_test_that_cannot_reject_or_ends_early_says_so(ais):
+    with pytest.warns(m.MoEWarning, match="no p-value can be as low"):
+        m.moe_bootstrap_lrt(ais["Fe"], "E", n_boot=49, level=0.01, random_state=0)
+    assert "at least 2" in str(
+        m.moe_bootstrap_lrt(ais["Fe"], "E", n_boot=19, max_g=1, random_state=0)
+    )
+    with pytest.raises(ValueError, match="one covariance model"):
+        m.moe_bootstrap_lrt(m.moe_clust(ais["Fe"], 1, "V"))
+
+
+def test_a_mean_of_exactly_zero_has_an_error():
+    table = m.moe_bootstrap(m.moe_clust(np.arange(-10.0, 11), 1), 400, random_state=0).table
+    assert table["std_error"][0] == pytest.approx(np.arange(21).std() / np.sqrt(21), rel=0.15)

@@ -14,7 +14,13 @@ import moeclust as m
 AIS, CO2 = m.load_ais(), m.load_co2()
 WIDE = {"gating": "SSF + Ht + Wt + sex", "expert": "sport + BMI + Bfat + LBM", "network_data": AIS}
 AWKWARD = {
-    "G = 0": lambda: m.moe_clust(AIS[["Hc", "Fe"]], 0, tau0=0.1),
+    "G = 0": lambda: m.moe_clust(AIS[["Hc", "Fe"]], 0, expert="BMI", network_data=AIS, tau0=0.1),
+    "undefined on the grid": lambda: m.moe_clust(
+        AIS["Hc"], 1, expert="log(Wt - LBM)", network_data=AIS
+    ),
+    "number and factor": lambda: m.moe_clust(
+        AIS["Hc"], 1, expert="factor(k - 1) + k:Ht", network_data=AIS.assign(k=AIS.index % 3)
+    ),
     "G = 1": lambda: m.moe_clust(AIS[["Hc", "Fe"]], 1, expert="log(BMI)", network_data=AIS),
     "one response": lambda: m.moe_clust(CO2["CO2"], 2, algo="CEM", expert="GNP", network_data=CO2),
     "no covariates": lambda: m.moe_clust(AIS[["Hc", "Fe"]], 12, "EII"),

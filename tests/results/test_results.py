@@ -91,7 +91,11 @@ def test_transforms_and_levels_are_the_fits(ais):
     assert_allclose(
         fit.predict(ais.iloc[[150]].astype({"sex": object})).y, fit.fitted().iloc[[150]]
     )
-    fit = m.moe_clust(ais["Hc"], 1, expert="I(BMI - BMI.mean())", network_data=ais)
+
+
+@pytest.mark.parametrize("term", ["I(Ht - Ht.mean())", "I(Ht / min(Ht))", "I(Ht > Ht.median())"])
+def test_a_term_that_depends_on_the_other_rows_warns(ais, term):
+    fit = m.moe_clust(ais["Hc"], 1, expert=term, network_data=ais)
     with pytest.warns(m.DataWarning, match="depends on the other rows"):
         fit.predict(ais[:5])
 

@@ -188,6 +188,7 @@ def test_numbers_as_text_are_levels_once_declared():
         (X[["f"]], X, "no numeric columns"),
         (np.zeros((80, 2, 2)), X, "one or two dimensions"),
         ([[1, 2], [3]], X, "differ in length"),
+        ([Y["y1"], Y["y2"]], X, "rows or columns"),
         ("data.csv", X, "it is a str"),
         (None, X, "NoneType"),
         (

@@ -1,5 +1,6 @@
 import logging
 import re
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -42,6 +43,8 @@ def design(formula, frame=X):
         ("ifelse(x > 0, w, 0)", "np.where(x > 0, w, 0)"),
         ("x + f - 1", "0 + x + f"),
         ("x + 0", "x - 1"),
+        ("I(1*(k == 1) + g) + I((k & 2) == 0)", "I(1*(k == 1) + g) + I((k & 2) == 0)"),
+        ("factor(k, levels=c(9, 2, 1, 3, 4))", "C(k, levels=[2, 1, 3, 4])"),
         ("\n x +\n w", "x + w"),
     ],
 )
@@ -180,6 +183,14 @@ def test_the_callers_variables_and_functions():
         assert m.moe_clust(Y, 1, expert=formula).llf == llf("x + w", network_data=X)
 
 
+def test_a_series_inside_another_object_is_matched_by_label():
+    parts = {"train": X.sort_values("x")}
+    holder = SimpleNamespace(frame=parts["train"], x=parts["train"]["x"])  # noqa: F841
+    expected = m.moe_clust(Y, 1, expert="x", network_data=X).fitted()
+    for formula in ("parts['train'].x", "holder.frame.x", "holder.frame['x']", "holder.x"):
+        assert_allclose(m.moe_clust(Y, 1, expert=formula).predict(X.join(Y)).y, expected)
+
+
 def test_a_callers_function_that_a_helper_hides_is_reported():
     def scale(values):
         return values
@@ -203,7 +214,12 @@ def test_aliased_columns_are_dropped_and_not_counted():
         ("log(y1) ~ x", m.FormulaError, "responses go in the first argument"),
         ("~ poss", m.FormulaError, "Did you mean 'pos'"),
         ("~ type", m.FormulaError, "'type'.*neither a column"),
-        ("~ lag(x)", m.FormulaError, "'lag'"),
+        ("~ lag(x)", m.FormulaError, "function 'lag'"),
+        ("~ I((k == 1) + g)", m.FormulaError, "counts True values in R"),
+        ("~ I(k == 2 | g)", m.FormulaError, "bind tighter"),
+        ("~ I(g & k > 2)", m.FormulaError, "bind tighter"),
+        ("~ X.iloc[:, 0]", m.FormulaError, "one column of X at a time"),
+        ("~ np.cos(x.sort_values())", m.FormulaError, "rows cannot be matched"),
         ("~ x +", m.FormulaError, "cannot be read"),
         ("~ log(x", m.FormulaError, "cannot be read"),
         ("~ x w", m.FormulaError, "x w"),

@@ -1,0 +1,150 @@
+"""``moe_bootstrap_lrt``."""
+
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .em.cell import Cell
+from .em.threads import Threads
+from .errors import ConvergenceWarning, MoEWarning, OptionError, warn
+from .fitter import Fitter, Request
+from .inference.replicates import (
+    check_failures,
+    with_responses,
+)
+from .numerics import Array
+from .parallel import Pool, Serial
+from .results.comparison import MoECompare, estimate_of
+from .results.estimate import choose, why_failed
+from .results.fit import MoEClust
+from .results.lrt import BootstrapLRT
+from .results.simulation import Simulator
+from .spec.control import MoEControl, noise_options, with_options
+from .spec.model import ModelSpec, covariance_models, largest_size, specify
+from .spec.spelling import r_keywords, real, seed_of, whole
+
+
+class _Null(NamedTuple):
+    """A fitted model to draw from, for the test of its G."""
+
+    spec: ModelSpec
+    simulator: Simulator
+    G: int
+    model_name: str
+    seed: int
+
+
+def _cells(spec: ModelSpec, sizes: list[int], model_name: str, pool: Pool | Serial) -> list[Cell]:
+    return Fitter(spec.sample, spec.control, pool).fit([Request(spec, sizes, [model_name])])[0]
+
+
+def _statistic(smaller: Cell, larger: Cell) -> float:
+    """The larger model contains the smaller, so a lower local maximum counts as no gain."""
+    return float(np.maximum(2 * (larger.loglik - smaller.loglik), 0.0))
+
+
+def _null_statistic(null: _Null, number: int, threads: Threads) -> float:
+    rng = np.random.default_rng((null.seed, null.G, number))
+    spec = with_responses(null.spec, null.simulator.draw(rng)[0])
+    return _statistic(*_cells(spec, [null.G, null.G + 1], null.model_name, Serial(threads)))
+
+
+def _tested_model(
+    data: Any, model_name: Any, networks: tuple[Any, Any, Any], control: Any, options: Any
+) -> tuple[ModelSpec, str]:
+    if isinstance(data, MoEClust | MoECompare):
+        e = estimate_of(data)
+        if networks[2] is not None or networks[:2] != ("~1", "~1"):
+            raise OptionError("A fit brings its own networks. To change them, pass the responses.")
+        spec = replace(e.spec, control=with_options(control or e.spec.control, options))
+        if noise_options(spec.control) != noise_options(e.spec.control):
+            raise OptionError("A fit brings its own noise. To change it, pass the responses.")
+        if model_name is None and e.G > 1:  # below that, "E" stands for "V" too
+            model_name = e.cell.model_name
+    else:
+        spec = specify(data, *networks, with_options(control, options, ("model_name", "max_g")))
+    if not isinstance(model_name, str):
+        raise OptionError("model_name must be one covariance model, such as 'V' or 'VVV'.")
+    if spec.control.z_list is not None or spec.control.noise_init is not None:
+        raise OptionError(
+            "z_list and noise_init belong to the observed rows, not to simulated ones."
+        )
+    return spec, covariance_models(model_name, spec.sample)[0]
+
+
+@r_keywords
+def moe_bootstrap_lrt(
+    data: Any,
+    model_name: str | None = None,
+    gating: str | None = "~1",
+    expert: str | None = "~1",
+    n_boot: int = 999,
+    level: float = 0.05,
+    max_g: int | None = None,
+    control: MoEControl | None = None,
+    network_data: Any = None,
+    **options: Any,
+) -> BootstrapLRT:
+    """Test G against G + 1 components from G = 1 up, until a test does not reject.
+
+    The null distribution of each likelihood ratio comes from data drawn from the G-component
+    fit, at the same covariates.
+
+    Parameters
+    ----------
+    data : DataFrame, Series, array, list or fit
+        The responses; or a fit, whose responses, networks, options and, from G = 2 on,
+        covariance model are then used.
+    model_name : str
+        The covariance model.
+    gating, expert, control, network_data, **options
+        As in ``moe_clust``. With ``random_state`` the result repeats exactly.
+    n_boot : int
+        The replicates for each test.
+    level : float
+        A test rejects if its p-value is at most this.
+    max_g : int, optional
+        The largest null G to test; by default 8.
+
+    Examples
+    --------
+    >>> moe_bootstrap_lrt(load_ais()["Fe"], "V", n_boot=39, max_g=1, random_state=1).G
+    2
+    """
+    n_boot, level = whole("n_boot", n_boot, 2), real("level", level, 0, 1)
+    if level * (n_boot + 1) < 1 - 1e-9:
+        warn(
+            f"With n_boot={n_boot} no p-value can be as low as {level}, so no test can reject.",
+            MoEWarning,
+        )
+    spec, name = _tested_model(data, model_name, (gating, expert, network_data), control, options)
+    last = 8 if max_g is None else whole("max_g", max_g)
+    last = min(last, largest_size(spec.sample, spec.control) - 1)
+    spec.check_size(last + 1)
+    seed = seed_of(spec.control.random_state)
+    spec = replace(spec, control=replace(spec.control, random_state=seed))
+    tests: list[dict[str, Any]] = []
+    boot: dict[int, Array] = {}
+    with Pool(spec.control.n_jobs, spec.control.verbose, "replicate") as pool:
+        accepted = choose(spec, _cells(spec, [1], name, pool))
+        for G in range(1, last + 1):
+            (larger,) = _cells(spec, [G + 1], name, pool)
+            if larger.failed:
+                reason = why_failed(larger, accepted.responses)
+                warn(f"The tests end here: G = {G + 1} failed ({reason}).", ConvergenceWarning)
+                break
+            null = _Null(spec, Simulator(accepted, accepted.rows), G, name, seed)
+            boot[G] = np.array(pool.map(_null_statistic, null, range(n_boot)))
+            lrts, failed = _statistic(accepted.cell, larger), int(np.isnan(boot[G]).sum())
+            check_failures(failed, n_boot)
+            p_value = float(1 + (boot[G] >= lrts).sum()) / (1 + n_boot - failed)
+            tests.append(
+                {"G": G, "against": G + 1, "lrts": lrts, "p_value": p_value, "failed": failed}
+            )
+            if p_value > level:
+                break
+            accepted = choose(spec, [larger])
+    return BootstrapLRT(
+        G=accepted.G, model_name=name, level=level, n_boot=n_boot, _tests=tests, _boot=boot
+    )
