@@ -1,6 +1,6 @@
 """Time moeclust and whichever peers are installed on the same work, and check that they agree.
 
-python benchmarks/run.py                everything; R needs about a quarter of an hour
+python benchmarks/run.py                everything; R needs about 20 minutes
 python benchmarks/run.py co2 narrow     some of it
 """
 
@@ -32,7 +32,8 @@ SIZES = {"narrow": (200_000, 5, 5), "wide": (50_000, 20, 10), "tree": (2000, 5, 
 LARGE = [
     ("p = 5, G = 5, VVV, with gating, experts and noise", "one", 100_000),
     ("the same", "one", 1_000_000),
-    ("the same data, G = 2 to 5, all models, 20 iterations each", "grid", 1_000_000),
+    ("the same data, G = 2 to 5, VVV, up to 20 iterations", "column", 1_000_000),
+    ("the same, all 14 models", "grid", 1_000_000),
     ("p = 20, G = 30, EEE", "wide", 100_000),
 ]
 

@@ -27,7 +27,8 @@ def arguments(work, n):
         y = 1.5 * rng.normal(size=(30, 20))[rng.integers(30, size=n)] + rng.normal(size=(n, 20))
         return y, {"G": 30, "model_names": "EEE"}
     y, networks = with_covariates(n)
-    cells = {"G": 5, "model_names": "VVV"} if work == "one" else {"G": range(2, 6), "itmax": 20}
+    cells = {"G": 5} if work == "one" else {"G": range(2, 6), "itmax": 20}
+    cells["model_names"] = None if work == "grid" else "VVV"
     return y, networks | cells | {"tau0": 0.1}
 
 

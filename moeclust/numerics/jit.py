@@ -82,6 +82,10 @@ def entry(function: F) -> F:
     index = getattr(compiled._cache, "_cache_file", None)
     if index is not None:
         index._source_stamp = _source_digest()
+    # Before reading its cache numba imports its whole library of implementations, which takes a
+    # third of a short script's time. Code that never allocates links to none of them.
+    if hasattr(compiled._cache, "_load_overload"):
+        compiled._cache.load_overload = compiled._cache._load_overload
     return compiled
 
 
