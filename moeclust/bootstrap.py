@@ -7,7 +7,7 @@ import pandas as pd
 
 from .inference.refit import at_maximum
 from .inference.replicates import Resampling, check_failures, replicate, supported_coefficients
-from .inference.table import Inference, inference_of, keys
+from .inference.table import Inference, inference_of, keys, require_coefficients
 from .inference.wald import wald_covariance, warn_of_gaps
 from .parallel import Pool
 from .results.comparison import MoECompare, estimate_of
@@ -56,14 +56,18 @@ def moe_bootstrap(
     n_boot, level = whole("n_boot", n_boot, 2), real("level", level, 0, 1)
     kind = choice("kind", kind, ("nonparametric", "parametric"))
     given = {k: v for k, v in (("n_jobs", n_jobs), ("verbose", verbose)) if v is not None}
-    control = with_options(estimate_of(fit).spec.control, given)
-    count, e = len(keys(estimate_of(fit))), at_maximum(estimate_of(fit))
+    estimate = estimate_of(fit)
+    control = with_options(estimate.spec.control, given)
+    require_coefficients(estimate)
+    e = at_maximum(estimate)
     resampling = Resampling(
         e, Simulator(e, e.rows) if kind == "parametric" else None, seed_of(random_state)
     )
     with Pool(control.n_jobs, control.verbose, "replicate") as pool:
         results = pool.map(replicate, resampling, range(n_boot))
-    draws = pd.DataFrame([values for values in results if values is not None], columns=range(count))
+    draws = pd.DataFrame(
+        [values for values in results if values is not None], columns=range(len(keys(e)))
+    )
     check_failures(n_boot - len(draws), n_boot)
 
     # Where the fit has no estimate, or most replicates have none, their spread means nothing.

@@ -4,11 +4,11 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-from .em.cell import Cell
+from .em.cell import Cell, best_cell
 from .errors import DataError
 from .fitter import Fitter, Request
 from .results.comparison import MoESearch, Row, row_for
-from .results.estimate import Estimate, best_cell, choose
+from .results.estimate import Estimate, choose
 from .spec.control import MoEControl
 from .spec.design import Design, build_design
 from .spec.formula import Formula

@@ -7,10 +7,8 @@ from typing import Any
 import numpy as np
 from numba.core import event
 
-from .em.arrays import COLLAPSE, expert_arrays, scale_responses
 from .em.cell import CellFitter, Method
-from .em.gate import Gate
-from .em.problem import Problem, Rules
+from .em.problem import Rules, plain_problem
 from .em.threads import Threads
 from .starts.hierarchical import build_tree
 from .starts.plan import Start, first_memberships
@@ -39,12 +37,8 @@ def warm_up(verbose: bool | None) -> None:
         if _ready.is_set():
             return
         y = np.array([[0.0], [1.0], [3.0]])
-        expert = expert_arrays(scale_responses(y, centred=True), np.ones((3, 1)))
-        problem = Problem(expert, None, Gate(1), 0.0, expert.floor(COLLAPSE))
-        z, method = (
-            first_memberships(Start(1), 3, None, False),
-            Method("compiled", "EM", Rules(), False),
-        )
+        problem, z = plain_problem(y, 1), first_memberships(Start(1), len(y), None, False)
+        method = Method("compiled", "EM", Rules(), plain_first=False)
         with event.install_listener("numba:compile", _Notice(silent=verbose is False)):
             CellFitter(problem, method, Threads()).fit("E", z)
             build_tree(y, None, "VARS", None, Threads())

@@ -1,6 +1,7 @@
 """One cell of the table of models: one G and one covariance model, on either engine."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -58,6 +59,12 @@ class Cell(NamedTuple):
     def rank(self, criterion: str) -> tuple[float, int, int]:
         """A sort key that puts the best first; a tie goes to the smaller df, then G."""
         return -getattr(self, criterion), self.df, self.G
+
+
+def best_cell(cells: Iterable[Cell], criterion: str) -> Cell | None:
+    """The cell that a criterion prefers, if any was fitted."""
+    fitted = [cell for cell in cells if not cell.failed and math.isfinite(cell.bic)]
+    return min(fitted, key=lambda cell: cell.rank(criterion), default=None)
 
 
 _SURVIVED = (stopping.CONVERGED, stopping.OUT_OF_ITERATIONS)

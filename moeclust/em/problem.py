@@ -8,7 +8,7 @@ import numpy as np
 
 from ..gpcm.models import parameter_count
 from ..numerics import Array
-from .arrays import ExpertArrays, GateArrays
+from .arrays import COLLAPSE, ExpertArrays, GateArrays, expert_arrays, scale_responses
 from .density import Parameters, log_joint
 from .gate import Gate
 
@@ -79,6 +79,12 @@ class Problem:
         gamma[:, 0] += responses.centre
         beta = scaled.beta @ self.gating.basis.T if self.gating else np.zeros((0, 1))
         return Parameters(scaled.tau.copy(), beta, gamma, scaled.sigma * responses.scale**2)
+
+
+def plain_problem(y: Array, G: int) -> Problem:
+    """A mixture of G components on (n, p) responses, with no covariates and no noise."""
+    expert = expert_arrays(scale_responses(y, centred=True), np.ones((len(y), 1)))
+    return Problem(expert, None, Gate(G), 0.0, expert.floor(COLLAPSE))
 
 
 class Run(NamedTuple):

@@ -31,10 +31,14 @@ def coefficients(gate: Gate, parameters: Parameters) -> Array:
     return np.concatenate([parameters.beta[1:].ravel(), shares, gamma.ravel()])
 
 
-def keys(e: Estimate) -> list[tuple[Any, ...]]:
-    """What each of ``coefficients`` is."""
+def require_coefficients(e: Estimate) -> None:
+    """Refuse a fit that has nothing to put in the table."""
     if not e.G:
         raise FitError("With G = 0 there are no coefficients: the model is the noise alone.")
+
+
+def keys(e: Estimate) -> list[tuple[Any, ...]]:
+    """What each of ``coefficients`` is."""
     logit = [("gating", c, "", t) for c in e.clusters[1 : e.gate.classes] for t in e.gating.names]
     shares = [("gating", e.clusters[k], "", "proportion") for k in estimated_shares(e.gate)]
     terms, names = e.expert.names, e.responses.names

@@ -9,7 +9,7 @@ from ..results.estimate import SATURATED, Estimate
 from ..spec.spelling import choice, real
 from .information import Coordinates
 from .refit import at_maximum
-from .table import Inference, inference_of, keys
+from .table import Inference, inference_of, keys, require_coefficients
 
 _MOST_PARAMETERS = 5000
 # A coefficient is not identified if more than this share of it lies along a flat direction.
@@ -57,7 +57,8 @@ def wald_inference(estimate: Estimate, method: str, level: float) -> Inference:
             "A CEM fit maximises the classification likelihood, not the mixture likelihood whose "
             "curvature gives standard errors. Refit with algo='EM' or algo='cemEM'."
         )
-    if len(keys(estimate)) and estimate.cell.df > _MOST_PARAMETERS:
+    require_coefficients(estimate)
+    if estimate.cell.df > _MOST_PARAMETERS:
         raise FitError(f"The information is offered for up to {_MOST_PARAMETERS:,} parameters.")
     e = at_maximum(estimate)
     if e.cell.status != stopping.CONVERGED:

@@ -6,6 +6,8 @@ import numpy as np
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
+from ..em.cell import best_cell
+from ..em.criteria import CRITERIA
 from ..errors import OptionError
 from ..results.comparison import MoESearch, estimate_of
 from ..results.fit import MoEClust
@@ -53,12 +55,9 @@ def moe_plot_crit(fit: Any, criterion: str | None = None, *, ax: Any = None) -> 
         look = {"color": _COLOUR[name[:2]], "marker": marker, "linestyle": dashes}
         handles += ax.plot(table.index, values, ms=4.5, linewidth=1.1, label=name, **look)
 
-    ranked = criterion in ("bic", "icl", "aic")
-    best = (
-        min((c for c in e.cells if not c.failed), key=lambda c: c.rank(criterion))
-        if ranked
-        else e.cell
-    )
+    ranked = criterion in CRITERIA
+    best = best_cell(e.cells, criterion) if ranked else e.cell
+    assert best is not None
     label = (
         f"{'Best' if ranked else 'Chosen'}: {best.model_name if best.G else 'noise'}, G = {best.G}"
     )

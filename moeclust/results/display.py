@@ -11,13 +11,9 @@ Block: TypeAlias = str | pd.DataFrame
 def _number(value: float) -> str:
     if value and not 1e-3 <= abs(value) < 1e7:
         return f"{value:.3e}"
-    return (
-        f"{value:.2f}"
-        if abs(value) >= 100
-        else f"{value:.4f}"
-        if abs(value) < 1
-        else f"{value:.3f}"
-    )
+    if abs(value) >= 100:
+        return f"{value:.2f}"
+    return f"{value:.4f}" if abs(value) < 1 else f"{value:.3f}"
 
 
 class Result:

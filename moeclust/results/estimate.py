@@ -1,6 +1,5 @@
 """The numbers behind a fit, as arrays. The public result classes only put labels on these."""
 
-import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -10,7 +9,7 @@ import pandas as pd
 
 from ..em import stopping
 from ..em.arrays import orthonormaliser
-from ..em.cell import Cell
+from ..em.cell import Cell, best_cell
 from ..em.density import Parameters, log_joint, log_priors, memberships
 from ..em.gate import Gate, logit_information
 from ..errors import ConvergenceWarning, FitError, warn
@@ -223,12 +222,6 @@ def why_failed(cell: Cell, responses: Responses) -> str:
     if responses.collinear:
         return f"singular covariance: the responses are collinear, {responses.collinear}"
     return f"singular covariance: the variance of {name!r} collapsed in component {g + 1}"
-
-
-def best_cell(cells: list[Cell] | tuple[Cell, ...], criterion: str) -> Cell | None:
-    """The cell that a criterion prefers, if any was fitted."""
-    fitted = [cell for cell in cells if not cell.failed and math.isfinite(cell.bic)]
-    return min(fitted, key=lambda cell: cell.rank(criterion), default=None)
 
 
 def choose(spec: ModelSpec, cells: list[Cell]) -> Estimate:
