@@ -5,9 +5,9 @@ import re
 from pathlib import Path
 
 import moeclust
+from moeclust.inference.lrt import BootstrapLRT
 from moeclust.inference.table import Inference
 from moeclust.results.comparison import MoESearch
-from moeclust.results.lrt import BootstrapLRT
 from moeclust.results.networks import ExpertNetwork, GatingNetwork
 from moeclust.results.parameters import FittedParameters, Variance
 from moeclust.results.prediction import Prediction

@@ -7,11 +7,14 @@ Only the names exported here are public.
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from .blocks import aitken, force_posi_diag, moe_crit, moe_cstep, moe_dens, moe_estep
-from .clust import moe_clust, moe_control
-from .compare import moe_compare
-from .datasets import load_ais, load_co2
-from .diagnostics import expert_covar, fari, moe_avepp, moe_entropy
+from . import moved
+from .api.clust import moe_clust, moe_control
+from .api.compare import moe_compare
+from .api.datasets import load_ais, load_co2
+from .api.em_steps import aitken, force_posi_diag, moe_crit, moe_cstep, moe_dens, moe_estep
+from .api.measures import expert_covar, fari, moe_avepp, moe_entropy
+from .api.start_steps import drop_constants, drop_levels, moe_mahala, noise_vol, quant_clust
+from .api.stepwise import moe_stepwise
 from .errors import (
     ConvergenceWarning,
     DataError,
@@ -24,31 +27,31 @@ from .errors import (
 from .results.comparison import MoECompare
 from .results.fit import MoEClust
 from .spec.control import MoEControl
-from .start_blocks import drop_constants, drop_levels, moe_mahala, noise_vol, quant_clust
-from .stepwise import moe_stepwise
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
+
+moved.keep_old_paths()
 
 if TYPE_CHECKING:
-    from .bootstrap import moe_bootstrap
-    from .bootstrap_lrt import moe_bootstrap_lrt
-    from .plotting.fitting import moe_plot_crit, moe_plot_loglik
+    from .api.bootstrap import moe_bootstrap
+    from .api.bootstrap_lrt import moe_bootstrap_lrt
+    from .plotting.experts import moe_plot_density, moe_plot_expert
     from .plotting.gpairs import moe_gpairs
     from .plotting.memberships import moe_plot_gate, moe_similarity, moe_uncertainty
-    from .plotting.regression import moe_plot_density, moe_plot_expert
+    from .plotting.scores import moe_plot_crit, moe_plot_loglik
 
 # Imported on first use: matplotlib and SciPy's optimisers take longer to load than a fit takes.
 _LATE = {
-    "moe_bootstrap": "bootstrap",
-    "moe_bootstrap_lrt": "bootstrap_lrt",
+    "moe_bootstrap": "api.bootstrap",
+    "moe_bootstrap_lrt": "api.bootstrap_lrt",
     "moe_gpairs": "plotting.gpairs",
-    "moe_plot_crit": "plotting.fitting",
-    "moe_plot_loglik": "plotting.fitting",
+    "moe_plot_crit": "plotting.scores",
+    "moe_plot_loglik": "plotting.scores",
     "moe_plot_gate": "plotting.memberships",
     "moe_similarity": "plotting.memberships",
     "moe_uncertainty": "plotting.memberships",
-    "moe_plot_density": "plotting.regression",
-    "moe_plot_expert": "plotting.regression",
+    "moe_plot_density": "plotting.experts",
+    "moe_plot_expert": "plotting.experts",
 }
 
 __all__ = [

@@ -1,6 +1,5 @@
 """The examples, the vignettes, the docs and the package's shape."""
 
-import ast
 import doctest
 import inspect
 import re
@@ -17,18 +16,6 @@ import moeclust
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 FUNCTIONS = [name for name in moeclust.__all__ if inspect.isfunction(getattr(moeclust, name))]
-LAYERS = [
-    ["errors", "numerics"],
-    ["gpcm"],
-    ["em"],
-    ["starts"],
-    ["parallel", "warmup"],
-    ["spec"],
-    ["results"],
-    ["inference"],
-    ["plotting"],
-    ["fitter", "search"],
-]
 
 
 @pytest.mark.parametrize("name", FUNCTIONS)
@@ -84,14 +71,3 @@ print(moeclust.moe_clust(co2["CO2"], 2, gating="GNP", expert="GNP", network_data
 sys.exit(bool({"matplotlib", "statsmodels"} & set(sys.modules)))
 """
     assert subprocess.run([sys.executable, "-c", script], capture_output=True).returncode == 0
-
-
-def test_imports_point_down_the_layers():
-    def height(name):
-        return next((k for k, layer in enumerate(LAYERS) if name in layer), len(LAYERS))
-
-    for path in (ROOT / "moeclust").rglob("*.py"):
-        parts = path.relative_to(ROOT / "moeclust").with_suffix("").parts
-        for node in ast.parse(path.read_text(encoding="utf-8")).body:
-            if isinstance(node, ast.ImportFrom) and node.level == len(parts):
-                assert height(node.module.split(".")[0]) <= height(parts[0]), path

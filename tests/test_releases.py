@@ -1,5 +1,6 @@
 """Programs and pickles written for a release keep working."""
 
+import importlib
 import io
 import json
 import pickle
@@ -8,6 +9,7 @@ import pytest
 from interface import RECORDS, interface, returned
 
 import moeclust as m
+from moeclust.moved import MOVED
 
 RELEASES = {path.stem: json.loads(path.read_text()) for path in RECORDS.glob("interface_*.json")}
 BY_POSITION = ("POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD")
@@ -71,3 +73,10 @@ def test_each_way_to_break_a_call_is_noticed():
     assert broken_calls([a, b], [b, a]) == {"a", "b"}
     assert broken_calls([a, b], [a]) == broken_calls([a, b], [a, [*b[:2], "2"]]) == {"b"}
     assert broken_calls([a], [a, ["c", "KEYWORD_ONLY", None]]) == {"c"}
+
+
+@pytest.mark.parametrize("old", MOVED)
+def test_a_moved_module_still_offers_its_functions(old):
+    then, now = importlib.import_module(old), importlib.import_module(MOVED[old])
+    public = [name for name in vars(now) if name[0] != "_"]
+    assert public and all(getattr(then, name) is getattr(now, name) for name in public)

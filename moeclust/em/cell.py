@@ -73,7 +73,7 @@ _SURVIVED = (stopping.CONVERGED, stopping.OUT_OF_ITERATIONS)
 def _engine(name: str, problem: Problem, threads: Threads) -> Engine:
     if name == "compiled":
         return CompiledEngine(problem, threads)
-    from .core import StatsmodelsEngine  # statsmodels is slow to import
+    from .core import StatsmodelsEngine
 
     return StatsmodelsEngine(problem, threads)
 

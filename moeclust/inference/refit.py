@@ -5,13 +5,13 @@ from dataclasses import replace
 from ..em.cell import Cell, CellFitter
 from ..em.threads import Threads
 from ..errors import FitError
+from ..fitting.handover import Problems, method_of
+from ..fitting.parallel import Pool
+from ..fitting.warmup import warm_up
 from ..numerics import Array
 from ..numerics.lanes import padded
-from ..parallel import Pool
 from ..results.estimate import Estimate, why_failed
 from ..spec.model import ModelSpec
-from ..spec.problems import Problems, method_of
-from ..warmup import warm_up
 
 
 def continue_from(spec: ModelSpec, cell: Cell, z: Array, threads: Threads) -> Cell:

@@ -11,14 +11,17 @@ from ..em import stopping
 from ..em.density import Parameters, memberships
 from ..em.threads import Threads
 from ..errors import ConvergenceWarning, FitError, warn
+from ..fitting.parallel import Pool
 from ..numerics import Array
 from ..results.estimate import Estimate, Rows
 from ..results.simulation import Simulator
-from ..spec.design import Design, full_rank_columns
+from ..spec.control import MoEControl
+from ..spec.formulas.design import Design, full_rank_columns
 from ..spec.model import ModelSpec
 from ..spec.sample import Responses
-from .refit import continue_from
-from .table import coefficients
+from .refit import at_maximum, continue_from
+from .table import Inference, coefficients, inference_of, keys, require_coefficients
+from .wald import wald_covariance, warn_of_gaps
 
 
 class Resampling(NamedTuple):
@@ -95,3 +98,29 @@ def check_failures(failed: int, n_boot: int) -> None:
             f"{failed} of {n_boot} replicates failed, and the rest may not be typical.",
             ConvergenceWarning,
         )
+
+
+def bootstrap_inference(
+    estimate: Estimate, kind: str, n_boot: int, level: float, seed: int, control: MoEControl
+) -> Inference:
+    """See ``moe_bootstrap``. ``control`` says how the replicates are run."""
+    require_coefficients(estimate)
+    e = at_maximum(estimate)
+    resampling = Resampling(e, Simulator(e, e.rows) if kind == "parametric" else None, seed)
+    with Pool(control.n_jobs, control.verbose, "replicate") as pool:
+        results = pool.map(replicate, resampling, range(n_boot))
+    draws = pd.DataFrame(
+        [values for values in results if values is not None], columns=range(len(keys(e)))
+    )
+    check_failures(n_boot - len(draws), n_boot)
+
+    # Where the fit has no estimate, or most replicates have none, their spread means nothing.
+    unknown = np.array(draws.isna().mean() > 0.5) | np.isnan(
+        supported_coefficients(e, e.parameters)
+    )
+    if e.separated:
+        unknown |= np.isnan(wald_covariance(e).diagonal())
+    draws.loc[:, unknown] = np.nan
+    cov, limits = draws.cov().to_numpy(), draws.quantile([(1 - level) / 2, (1 + level) / 2])
+    warn_of_gaps(e, cov)
+    return inference_of(e, cov, kind, level, limits.to_numpy(), n_boot, n_boot - len(draws))

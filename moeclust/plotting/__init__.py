@@ -4,10 +4,10 @@ from collections.abc import Callable
 from typing import Any
 
 from ..spec.spelling import choice
-from .fitting import moe_plot_crit, moe_plot_loglik, plot_steps
+from .experts import moe_plot_density, moe_plot_expert
 from .gpairs import moe_gpairs
 from .memberships import moe_plot_gate, moe_similarity, moe_uncertainty
-from .regression import moe_plot_density, moe_plot_expert
+from .scores import moe_plot_crit, moe_plot_loglik, plot_steps
 
 _PLOTS: dict[str, Callable[..., Any]] = {
     "gpairs": moe_gpairs,

@@ -12,8 +12,8 @@ from ..inference.refit import at_maximum
 from ..inference.wald import wald_covariance
 from ..numerics import Array
 from ..results.estimate import Estimate
-from ..spec import columns
-from ..spec.design import Design
+from ..spec.data import columns
+from ..spec.formulas.design import Design
 from ..spec.volume import uniform_sampler
 from ..starts.hierarchical import fixed_sample
 from .variables import Variable

@@ -9,7 +9,7 @@ from scipy.optimize import linear_sum_assignment
 from ..numerics import Array
 from ..results.comparison import estimate_of
 from ..results.estimate import Estimate
-from ..spec import columns
+from ..spec.data import columns
 from ..spec.spelling import choice, flag, r_keywords
 from . import variables
 from .style import INK, RULE, Palette, finish, jittered, new_axes, set_levels, thinned

@@ -8,7 +8,7 @@ import pandas as pd
 from ..errors import OptionError, did_you_mean, listed
 from ..numerics import Array
 from ..results.estimate import Estimate
-from ..spec import columns, tables
+from ..spec.data import columns, tables
 
 
 class Variable(NamedTuple):

@@ -2,20 +2,20 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from ..em import stopping
 from ..em.arrays import orthonormaliser
-from ..em.cell import Cell, best_cell
+from ..em.cell import Cell
 from ..em.density import Parameters, log_joint, log_priors, memberships
 from ..em.gate import Gate, logit_information
-from ..errors import ConvergenceWarning, FitError, warn
+from ..errors import ConvergenceWarning, warn
 from ..numerics import Array
-from ..spec.design import Design, build_design
-from ..spec.formula import Formula
+from ..spec.formulas.design import Design, build_design
+from ..spec.formulas.formula import Formula
 from ..spec.model import ModelSpec
 from ..spec.sample import Responses
 
@@ -39,11 +39,6 @@ class Estimate:
     spec: ModelSpec
     cells: tuple[Cell, ...]
     cell: Cell
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        from .storage import plain_state, restore
-
-        return restore, (plain_state(self),)
 
     def at(self, cell: Cell, criterion: str) -> "Estimate":
         """The same fit with another cell chosen, by another criterion."""
@@ -222,17 +217,3 @@ def why_failed(cell: Cell, responses: Responses) -> str:
     if responses.collinear:
         return f"singular covariance: the responses are collinear, {responses.collinear}"
     return f"singular covariance: the variance of {name!r} collapsed in component {g + 1}"
-
-
-def choose(spec: ModelSpec, cells: list[Cell]) -> Estimate:
-    """The fit at its best cell."""
-    best = best_cell(cells, spec.control.criterion)
-    if best is None:
-        responses = spec.sample.responses
-        reasons = [f"G = {c.G}, {c.model_name}: {why_failed(c, responses)}" for c in cells[:5]]
-        raise FitError(
-            f"All {len(cells)} models failed. {'; '.join(reasons)}. Try fewer components, a "
-            "simpler covariance model such as E or EEI, fewer expert covariates, a noise "
-            "component (tau0=0.1) or more starts (init_z='best')."
-        )
-    return Estimate(spec, tuple(cells), best)

@@ -10,7 +10,7 @@ import pandas as pd
 from ..errors import FitError
 from ..numerics import Array
 from ..spec.control import rules_of
-from ..spec.design import Design
+from ..spec.formulas.design import Design
 from ..spec.spelling import choice, flag, r_keywords
 from .display import Block, Report, Result
 from .estimate import Estimate

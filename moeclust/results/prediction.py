@@ -9,8 +9,8 @@ import pandas as pd
 from ..em.density import memberships
 from ..errors import DataError, did_you_mean, listed
 from ..numerics import Array
-from ..spec import columns, tables
-from ..spec.design import Design
+from ..spec.data import columns, tables
+from ..spec.formulas.design import Design
 from ..spec.spelling import respell
 from .display import Block, Result
 from .estimate import Estimate, Rows

@@ -1,9 +1,10 @@
 """What a pickled fit holds: dicts, lists and arrays under a format version.
 
-Old pickles name ``restore`` in this module and the result classes in theirs, so none of them
-may move. A change to what is stored needs a new FORMAT, and a migration in ``restore``.
+Importing this module tells pickle how to save an ``Estimate``. Old pickles name ``restore`` here,
+so it may not move. A change to what is stored needs a new FORMAT, and a migration in ``restore``.
 """
 
+import copyreg
 import pickle
 import sys
 from dataclasses import replace
@@ -16,10 +17,10 @@ import pandas as pd
 from ..em.cell import Cell
 from ..em.density import Parameters
 from ..errors import MoEError
-from ..spec import columns
 from ..spec.control import DEFAULTS, MoEControl
-from ..spec.design import Design
-from ..spec.formula import Formula, Unavailable
+from ..spec.data import columns
+from ..spec.formulas.design import Design
+from ..spec.formulas.formula import Formula, Unavailable
 from ..spec.model import ModelSpec
 from ..spec.sample import Responses, Sample
 from ..spec.volume import Region
@@ -166,3 +167,6 @@ def restore(state: State) -> Estimate:
     control = MoEControl(**{name: _option(value) for name, value in state["control"].items()})
     spec = ModelSpec(sample, gating, expert, control)
     return Estimate(spec, cells, cells[state["chosen"]])
+
+
+copyreg.pickle(Estimate, lambda estimate: (restore, (plain_state(estimate),)))

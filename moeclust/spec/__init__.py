@@ -1,1 +1,1 @@
-"""Responses, formulas and options become arrays and one frozen description of the model."""
+"""The options, and one frozen description of the model, over ``data`` and ``formulas``."""

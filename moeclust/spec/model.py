@@ -7,12 +7,12 @@ from typing import Any
 from ..em.gate import Gate, gate_for
 from ..errors import DataError, OptionError, listed, warn
 from ..gpcm import models
-from . import limits
 from .control import MoEControl
-from .design import Design, build_design
-from .formula import parse
+from .data import limits
+from .data.sources import Sources, caller_scope
+from .formulas.design import Design, build_design
+from .formulas.formula import parse
 from .sample import Sample, read_responses, read_sample
-from .sources import Sources, caller_scope
 from .spelling import choice, whole
 
 

@@ -14,11 +14,11 @@ from ..errors import DataError, FormulaError, listed, warn
 from ..numerics import Array
 from ..numerics.regression import independent_columns
 from ..starts.plan import NoiseStart
-from . import columns, limits
 from .control import MoEControl, check_for_idle_options, has_noise
-from .formula import Formula
-from .sources import Sources
-from .tables import Table, as_table
+from .data import columns, limits
+from .data.sources import Sources
+from .data.tables import Table, as_table
+from .formulas.formula import Formula
 from .volume import Region, noise_region
 
 

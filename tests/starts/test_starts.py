@@ -6,8 +6,8 @@ from support import BLOOD, R, dataset, ignoring, simulated
 
 import moeclust as m
 from moeclust.em.threads import Threads
+from moeclust.fitting.handover import starter_for
 from moeclust.spec.model import specify
-from moeclust.spec.starting import starter_for
 from moeclust.starts.hierarchical import build_tree, by_first_row
 from moeclust.starts.plan import NoiseStart, Start, first_memberships
 from moeclust.starts.reallocation import Experts, Factor

@@ -1,0 +1,56 @@
+"""``moe_bootstrap``."""
+
+from typing import Any
+
+from ..inference.replicates import (
+    bootstrap_inference,
+)
+from ..inference.table import Inference
+from ..results.comparison import MoECompare, estimate_of
+from ..results.fit import MoEClust
+from ..spec.control import with_options
+from ..spec.spelling import choice, r_keywords, real, seed_of, whole
+
+
+@r_keywords
+def moe_bootstrap(
+    fit: MoEClust | MoECompare,
+    n_boot: int = 999,
+    kind: str = "nonparametric",
+    *,
+    level: float = 0.95,
+    random_state: Any = None,
+    n_jobs: int | None = None,
+    verbose: bool | None = None,
+) -> Inference:
+    """The table of ``fit.inference()``, with bootstrap errors and percentile intervals.
+
+    Each replicate starts from the fit's parameters, and its components are matched to the fit's.
+
+    Parameters
+    ----------
+    fit : MoEClust or MoECompare
+    n_boot : int
+        The number of replicates. Those that fail are counted in ``.failed`` and left out.
+    kind : {"nonparametric", "parametric"}
+        Resample the rows, or draw new responses from the fit at the same covariates.
+    level : float
+        The intervals' confidence level.
+    random_state : int or Generator, optional
+        Makes the result repeat exactly, whatever ``n_jobs`` is.
+    n_jobs, verbose
+        As in ``moe_control``; by default the fit's.
+
+    Examples
+    --------
+    >>> fit = moe_clust(load_ais()["Fe"], G=1)
+    >>> table = moe_bootstrap(fit, n_boot=200, random_state=1).table
+    >>> table[["estimate", "std_error"]].round().values.tolist()
+    [[77.0, 3.0]]
+    """
+    n_boot, level = whole("n_boot", n_boot, 2), real("level", level, 0, 1)
+    kind = choice("kind", kind, ("nonparametric", "parametric"))
+    given = {k: v for k, v in (("n_jobs", n_jobs), ("verbose", verbose)) if v is not None}
+    estimate = estimate_of(fit)
+    control = with_options(estimate.spec.control, given)
+    return bootstrap_inference(estimate, kind, n_boot, level, seed_of(random_state), control)

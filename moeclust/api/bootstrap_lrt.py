@@ -1,0 +1,87 @@
+"""``moe_bootstrap_lrt``."""
+
+from dataclasses import replace
+from typing import Any
+
+from ..errors import MoEWarning, OptionError, warn
+from ..inference.lrt import BootstrapLRT, sequence_of_tests
+from ..results.comparison import MoECompare, estimate_of
+from ..results.fit import MoEClust
+from ..spec.control import MoEControl, noise_options, with_options
+from ..spec.model import ModelSpec, covariance_models, largest_size, specify
+from ..spec.spelling import r_keywords, real, whole
+
+
+def _tested_model(
+    data: Any, model_name: Any, networks: tuple[Any, Any, Any], control: Any, options: Any
+) -> tuple[ModelSpec, str]:
+    if isinstance(data, MoEClust | MoECompare):
+        e = estimate_of(data)
+        if networks[2] is not None or networks[:2] != ("~1", "~1"):
+            raise OptionError("A fit brings its own networks. To change them, pass the responses.")
+        spec = replace(e.spec, control=with_options(control or e.spec.control, options))
+        if noise_options(spec.control) != noise_options(e.spec.control):
+            raise OptionError("A fit brings its own noise. To change it, pass the responses.")
+        if model_name is None and e.G > 1:  # below that, "E" stands for "V" too
+            model_name = e.cell.model_name
+    else:
+        spec = specify(data, *networks, with_options(control, options, ("model_name", "max_g")))
+    if not isinstance(model_name, str):
+        raise OptionError("model_name must be one covariance model, such as 'V' or 'VVV'.")
+    if spec.control.z_list is not None or spec.control.noise_init is not None:
+        raise OptionError(
+            "z_list and noise_init belong to the observed rows, not to simulated ones."
+        )
+    return spec, covariance_models(model_name, spec.sample)[0]
+
+
+@r_keywords
+def moe_bootstrap_lrt(
+    data: Any,
+    model_name: str | None = None,
+    gating: str | None = "~1",
+    expert: str | None = "~1",
+    n_boot: int = 999,
+    level: float = 0.05,
+    max_g: int | None = None,
+    control: MoEControl | None = None,
+    network_data: Any = None,
+    **options: Any,
+) -> BootstrapLRT:
+    """Test G against G + 1 components from G = 1 up, until a test does not reject.
+
+    The null distribution of each likelihood ratio comes from data drawn from the G-component
+    fit, at the same covariates.
+
+    Parameters
+    ----------
+    data : DataFrame, Series, array, list or fit
+        The responses; or a fit, whose responses, networks, options and, from G = 2 on,
+        covariance model are then used.
+    model_name : str
+        The covariance model.
+    gating, expert, control, network_data, **options
+        As in ``moe_clust``. With ``random_state`` the result repeats exactly.
+    n_boot : int
+        The replicates for each test.
+    level : float
+        A test rejects if its p-value is at most this.
+    max_g : int, optional
+        The largest null G to test; by default 8.
+
+    Examples
+    --------
+    >>> moe_bootstrap_lrt(load_ais()["Fe"], "V", n_boot=39, max_g=1, random_state=1).G
+    2
+    """
+    n_boot, level = whole("n_boot", n_boot, 2), real("level", level, 0, 1)
+    if level * (n_boot + 1) < 1 - 1e-9:
+        warn(
+            f"With n_boot={n_boot} no p-value can be as low as {level}, so no test can reject.",
+            MoEWarning,
+        )
+    spec, name = _tested_model(data, model_name, (gating, expert, network_data), control, options)
+    last = 8 if max_g is None else whole("max_g", max_g)
+    last = min(last, largest_size(spec.sample, spec.control) - 1)
+    spec.check_size(last + 1)
+    return sequence_of_tests(spec, name, last, n_boot, level)

@@ -1,0 +1,102 @@
+"""``moe_compare``."""
+
+import math
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from ..em.criteria import CRITERIA
+from ..errors import DataError, did_you_mean
+from ..results.comparison import MoECompare, estimate_of, row_for
+from ..results.display import Result
+from ..results.estimate import Estimate
+from ..spec.data.sources import caller_scope
+from ..spec.spelling import choice, flag, r_keywords, whole
+
+
+def _flattened(fits: Any) -> Iterator[tuple[str | None, Any]]:
+    if isinstance(fits, Mapping):
+        yield from ((str(name), fit) for name, fit in fits.items())
+    elif isinstance(fits, list | tuple):
+        for fit in fits:
+            yield from _flattened(fit)
+    else:
+        yield None, fits
+
+
+def _named(fits: Any) -> dict[str, Estimate]:
+    """An unnamed fit takes the name of the caller's variable, as in R, or else its position."""
+    named = [(id(v), k) for k, v in caller_scope().items() if not k.startswith("_")]
+    variables = dict(reversed(named))  # the first name, not that of a later loop variable
+    result: dict[str, Estimate] = {}
+    for position, (name, fit) in enumerate(_flattened(fits), 1):
+        name = name or variables.get(id(fit), f"fit{position}")
+        result[f"{name}.{position}" if name in result else name] = estimate_of(fit)
+    return result
+
+
+@r_keywords
+def moe_compare(
+    *fits: Any,
+    criterion: str = "bic",
+    pick: float = 10,
+    optimal_only: bool = False,
+    **named_fits: Any,
+) -> MoECompare:
+    """Rank models that were fitted to the same responses.
+
+    Parameters
+    ----------
+    *fits, **named_fits
+        Fits, comparisons, or lists or dicts of them. A comparison stands for its best fit.
+    criterion : {"bic", "icl", "aic"}
+        What to rank by. It need not be the one that the fits used.
+    pick : int
+        How many models the table keeps; ``math.inf`` keeps all.
+    optimal_only : bool
+        Rank only the model that each fit chose, not every G and covariance model that it tried.
+
+    Returns
+    -------
+    MoECompare
+
+    Examples
+    --------
+    >>> co2 = load_co2()
+    >>> plain = moe_clust(co2["CO2"])
+    >>> lines = moe_clust(co2["CO2"], expert="~ GNP", network_data=co2)
+    >>> moe_compare(plain, lines, optimal_only=True).table[["name", "G", "bic"]].round(2)
+           name  G     bic
+    rank
+    1     lines  2 -157.20
+    2     plain  2 -163.16
+    """
+    criterion = choice("criterion", criterion, CRITERIA)
+    count = None if pick == math.inf else whole("pick", pick)
+    optimal_only = flag("optimal_only", optimal_only)
+    for name in (name for name, fit in named_fits.items() if not isinstance(fit, Result)):
+        hint = did_you_mean(name, ("criterion", "pick", "optimal_only"))
+        raise TypeError(f"{name!r} is neither a fit nor an argument of moe_compare.{hint}")
+    estimates = _named([*fits, named_fits])
+    if not estimates:
+        raise TypeError("moe_compare needs at least one fit.")
+    (first, reference), *others = estimates.items()
+    for name, other in others:
+        if not reference.responses.same_as(other.responses):
+            raise DataError(
+                f"{first!r} and {name!r} were fitted to different responses or rows "
+                f"({reference.n} and {other.n} rows), so their criteria cannot be compared. If "
+                "missing covariates dropped some rows, drop those from every fit."
+            )
+    entries = [
+        (name, estimate, cell)
+        for name, estimate in estimates.items()
+        for cell in ([estimate.cell] if optimal_only else estimate.cells)
+        if not cell.failed
+    ]
+    entries.sort(key=lambda entry: entry[2].rank(criterion))
+    _, winner, cell = entries[0]
+    best = winner.at(cell, criterion)
+    if cell is not winner.cell:
+        best.warn_of_doubts()
+    ranked = [row_for(name, estimate.spec, cell) for name, estimate, cell in entries[:count]]
+    return MoECompare(_estimate=best, _ranked=ranked)

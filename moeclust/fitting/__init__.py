@@ -1,0 +1,1 @@
+"""A specification becomes problems, starts and fitted cells, on many cores."""

@@ -1,0 +1,45 @@
+"""Compiling the kernels, all at one time and with a word to the user."""
+
+import sys
+import threading
+from typing import Any
+
+import numpy as np
+from numba.core import event
+
+from ..em.cell import CellFitter, Method
+from ..em.problem import Rules, plain_problem
+from ..em.threads import Threads
+from ..starts.hierarchical import build_tree
+from ..starts.plan import Start, first_memberships
+
+_lock, _ready = threading.Lock(), threading.Event()
+
+
+class _Notice(event.Listener):
+    """numba tells its listeners of a compilation only when its cache cannot serve."""
+
+    def __init__(self, silent: bool) -> None:
+        self._silent = silent
+
+    def on_start(self, _: Any) -> None:
+        if not self._silent:
+            print("moeclust is compiling its kernels, once; this takes a moment.", file=sys.stderr)
+        self._silent = True
+
+    def on_end(self, _: Any) -> None:
+        pass
+
+
+def warm_up(verbose: bool | None) -> None:
+    """Load the kernels, or compile them, by a tiny fit in the calling thread."""
+    with _lock:
+        if _ready.is_set():
+            return
+        y = np.array([[0.0], [1.0], [3.0]])
+        problem, z = plain_problem(y, 1), first_memberships(Start(1), len(y), None, False)
+        method = Method("compiled", "EM", Rules(), plain_first=False)
+        with event.install_listener("numba:compile", _Notice(silent=verbose is False)):
+            CellFitter(problem, method, Threads()).fit("E", z)
+            build_tree(y, None, "VARS", None, Threads())
+        _ready.set()

@@ -1,0 +1,118 @@
+"""The bootstrap likelihood ratio test of the number of components, and its result."""
+
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ..em.cell import Cell
+from ..em.threads import Threads
+from ..errors import ConvergenceWarning, warn
+from ..fitting.grid import Fitter, Request
+from ..fitting.parallel import Pool, Serial
+from ..numerics import Array
+from ..results.display import Block, Result
+from ..results.estimate import why_failed
+from ..results.simulation import Simulator
+from ..selection.choice import choose
+from ..spec.model import ModelSpec
+from ..spec.spelling import seed_of
+from .replicates import check_failures, with_responses
+
+
+class BootstrapLRT(Result):
+    """Likelihood ratio tests of G against G + 1 components, in sequence.
+
+    Attributes
+    ----------
+    G : int
+        The first number of components that was not rejected, or the largest that was tried.
+    model_name : str
+    level : float
+    n_boot : int
+    """
+
+    G: int
+    model_name: str
+    level: float
+    n_boot: int
+    _tests: list[dict[str, Any]]
+    _boot: dict[int, Array]
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """For each null G: the statistic ``lrts``, its ``p_value``, and how many ``failed``."""
+        return pd.DataFrame(self._tests, columns=["G", "against", "lrts", "p_value", "failed"])
+
+    @property
+    def boot(self) -> pd.DataFrame:
+        """The replicates' statistics, one column for each null G; NaN where one failed."""
+        return pd.DataFrame(self._boot, copy=True)
+
+    def _blocks(self) -> list[Block]:
+        title = (
+            f"Bootstrap likelihood ratio tests: model {self.model_name}, {self.n_boot} replicates"
+        )
+        untested = self.G not in self._boot
+        verdict = (
+            f"G is at least {self.G}; the tests went no further" if untested else f"G = {self.G}"
+        )
+        return [title, self.table, f"At level {self.level:g}, {verdict}."]
+
+
+class _Null(NamedTuple):
+    """A fitted model to draw from, for the test of its G."""
+
+    spec: ModelSpec
+    simulator: Simulator
+    G: int
+    model_name: str
+    seed: int
+
+
+def _cells(spec: ModelSpec, sizes: list[int], model_name: str, pool: Pool | Serial) -> list[Cell]:
+    return Fitter(spec.sample, spec.control, pool).fit([Request(spec, sizes, [model_name])])[0]
+
+
+def _statistic(smaller: Cell, larger: Cell) -> float:
+    """The larger model contains the smaller, so a lower local maximum counts as no gain."""
+    return float(np.maximum(2 * (larger.loglik - smaller.loglik), 0.0))
+
+
+def _null_statistic(null: _Null, number: int, threads: Threads) -> float:
+    rng = np.random.default_rng((null.seed, null.G, number))
+    spec = with_responses(null.spec, null.simulator.draw(rng)[0])
+    return _statistic(*_cells(spec, [null.G, null.G + 1], null.model_name, Serial(threads)))
+
+
+def sequence_of_tests(
+    spec: ModelSpec, name: str, last: int, n_boot: int, level: float
+) -> BootstrapLRT:
+    """Test G = 1, 2, ..., ``last`` under the covariance model ``name``, until one is kept."""
+    seed = seed_of(spec.control.random_state)
+    spec = replace(spec, control=replace(spec.control, random_state=seed))
+    tests: list[dict[str, Any]] = []
+    boot: dict[int, Array] = {}
+    with Pool(spec.control.n_jobs, spec.control.verbose, "replicate") as pool:
+        accepted = choose(spec, _cells(spec, [1], name, pool))
+        for G in range(1, last + 1):
+            (larger,) = _cells(spec, [G + 1], name, pool)
+            if larger.failed:
+                reason = why_failed(larger, accepted.responses)
+                warn(f"The tests end here: G = {G + 1} failed ({reason}).", ConvergenceWarning)
+                break
+            null = _Null(spec, Simulator(accepted, accepted.rows), G, name, seed)
+            boot[G] = np.array(pool.map(_null_statistic, null, range(n_boot)))
+            lrts, failed = _statistic(accepted.cell, larger), int(np.isnan(boot[G]).sum())
+            check_failures(failed, n_boot)
+            p_value = float(1 + (boot[G] >= lrts).sum()) / (1 + n_boot - failed)
+            tests.append(
+                {"G": G, "against": G + 1, "lrts": lrts, "p_value": p_value, "failed": failed}
+            )
+            if p_value > level:
+                break
+            accepted = choose(spec, [larger])
+    return BootstrapLRT(
+        G=accepted.G, model_name=name, level=level, n_boot=n_boot, _tests=tests, _boot=boot
+    )

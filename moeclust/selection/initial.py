@@ -1,0 +1,49 @@
+"""Starting a search from a finished fit."""
+
+from dataclasses import replace
+
+from ..errors import DataError, MoEWarning, OptionError, warn
+from ..results.estimate import Estimate
+from ..spec.control import NOISE_OPTIONS, MoEControl, noise_options
+from ..spec.sample import Sample
+from .search import Model, Moves, Tried
+
+
+def inherited_control(control: MoEControl, initial: Estimate) -> MoEControl:
+    """The options with the initial model's noise, or lack of it: as in R, that model decides."""
+    given = initial.spec.control
+    if noise_options(control) not in (MoEControl(), noise_options(given)):
+        warn("initial_model decides the noise, so the noise options have no effect.", MoEWarning)
+    return replace(control, **{name: getattr(given, name) for name in NOISE_OPTIONS})
+
+
+def joined_sample(sample: Sample, initial: Estimate) -> Sample:
+    """The sample with the initial model's noise and covariates, which need not be repeated."""
+    if (
+        not sample.responses.same_as(initial.responses)
+        or sample.responses.names != initial.responses.names
+    ):
+        raise DataError(
+            f"initial_model was fitted to other responses or rows ({initial.n}) than the search "
+            f"has ({len(sample.responses.index)}, once any with missing candidates are dropped)."
+        )
+    own = initial.spec.gating.data | initial.spec.expert.data
+    for name in own.keys() & sample.covariates.keys():
+        if not (own[name].to_numpy() == sample.covariates[name].to_numpy()).all():
+            raise DataError(f"{name!r} differs between initial_model and network_data.")
+    region, start = initial.spec.sample.region, initial.spec.sample.noise_start
+    if sample.given_starts and start and start.rows is not None:
+        sample = replace(
+            sample, given_starts={G: z[start.rows] for G, z in sample.given_starts.items()}
+        )
+    return replace(sample, covariates=sample.covariates | own, region=region, noise_start=start)
+
+
+def first_step(initial: Estimate, moves: Moves, criterion: str) -> Tried:
+    gate, gating, expert = initial.gate, initial.gating.formula, initial.expert.formula
+    if moves.full_moe and moves.has_gate(gate.G) and {*gating.columns} != {*expert.columns}:
+        raise OptionError(
+            "With full_moe, initial_model needs the same covariates in both networks."
+        )
+    model = Model("Start", gate.G, gating, expert, gate.equal, not gate.ungated_noise)
+    return Tried(model, initial.at(initial.cell, criterion).spec, list(initial.cells), initial.cell)

@@ -1,0 +1,76 @@
+"""Where covariates come from: ``network_data`` first, then the caller's variables."""
+
+import sys
+from collections import ChainMap
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...errors import DataError, warn
+from .tables import Rows, Table, as_table, is_frame, is_vector
+
+
+def caller_scope() -> Mapping[str, Any]:
+    """The variables visible where the user called the package."""
+    frame: Any = sys._getframe()
+    while frame.f_back and frame.f_globals.get("__name__", "").split(".")[0] == "moeclust":
+        frame = frame.f_back
+    layers = [frame.f_locals]
+    while frame.f_back and frame.f_code.co_name.endswith(("comp>", "<genexpr>")):
+        frame = frame.f_back  # a comprehension has a frame of its own
+        layers.append(frame.f_locals)
+    return ChainMap(*layers, frame.f_globals)
+
+
+class Sources:
+    """The raw columns that formulas can name, in the order of the responses' rows."""
+
+    def __init__(self, responses: Table, network_data: Any, scope: Mapping[str, Any]) -> None:
+        self.rows, self.scope = Rows(responses, "data"), scope
+        self.columns: dict[str, pd.Series] = {}
+        self._responses = responses
+        if network_data is not None:
+            frame = self.rows.align(as_table(network_data, "network_data", "x"), "network_data")
+            self.columns = {str(name): column for name, column in frame.items()}
+        self.offered = list(self.columns)
+
+    def is_response(self, name: str) -> bool:
+        """Whether a column holds the values of one of the responses."""
+        column = self.columns[name]
+        if column.dtype.kind not in "iuf":
+            return False
+        values = column.to_numpy(dtype=float, na_value=np.nan)
+        return any(
+            np.array_equal(values, response.to_numpy(dtype=float, na_value=np.nan), equal_nan=True)
+            for _, response in self._responses.frame.items()
+        )
+
+    @cached_property
+    def candidates(self) -> list[str]:
+        """The columns of ``network_data`` that have neither a response's values nor its name.
+
+        The name counts because ``np.log(frame[responses])`` keeps it.
+        """
+        labels = self._responses.frame.columns if self._responses.named else []
+        others = [name for name in self.offered if not self.is_response(name)]
+        namesakes = [name for name in others if name in labels]
+        if namesakes and len(labels) == 1:  # a Series may just have inherited the name
+            warn(f"{namesakes[0]!r} is not a candidate covariate, as the response has its name.")
+        return [name for name in others if name not in namesakes]
+
+    def is_covariate(self, value: Any) -> bool:
+        """Whether one of the caller's variables has a value for each row."""
+        return (is_vector(value) or is_frame(value)) and len(value) == len(self.rows)
+
+    def adopt(self, name: str, value: Any) -> list[str]:
+        """Take in one of the caller's variables. Returns its name, or a matrix's several."""
+        frame = self.rows.align(as_table(value, repr(name), "x"), repr(name))
+        names = [name] if np.ndim(value) == 1 else [f"{name}[{j}]" for j in range(frame.shape[1])]
+        for own, (_, column) in zip(names, frame.items(), strict=True):
+            known = self.columns.setdefault(own, column)
+            if known is not column and not known.array.equals(column.array):
+                raise DataError(f"Two different covariates are both called {own!r}. Rename one.")
+        return names

@@ -1,0 +1,1 @@
+"""A formula's text becomes a design matrix: translate, parse, evaluate, then code."""

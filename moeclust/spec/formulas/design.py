@@ -1,0 +1,161 @@
+"""The design matrix of a formula. The gate and the experts each have one."""
+
+import math
+import re
+from collections import Counter
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import patsy
+
+from ...errors import DataError, FormulaError, listed, warn
+from ...numerics import Array
+from ...numerics.regression import independent_columns
+from ..data import columns, limits
+from .factors import Factor
+from .formula import Formula
+
+_KEEP_ALL_ROWS = patsy.NAAction(NA_types=[])
+
+
+class Coding:
+    """patsy's coding of a formula's factors. It cannot be pickled, so it is built on demand."""
+
+    def __init__(self, formula: Formula, data: Mapping[str, pd.Series], n: int) -> None:
+        self.factors = {code: Factor(code, formula, data, n) for code in formula.factors}
+        terms = [patsy.Term([self.factors[code] for code in term]) for term in formula.terms]
+        what, remedy = f"design columns in {formula.text!r}", "Use fewer levels or interactions."
+        fewest = sum(
+            math.prod(f.width - (f.levels is not None) for f in term.factors) for term in terms
+        )
+        limits.check_limit(fewest, limits.DESIGN_COLUMNS, what, remedy)
+        self.values = {code: factor.value for code, factor in self.factors.items()}
+        try:
+            (self.info,) = patsy.design_matrix_builders(
+                [terms], lambda: iter([self.values]), patsy.EvalEnvironment([]), _KEEP_ALL_ROWS
+            )
+        except (patsy.PatsyError, TypeError, AttributeError) as error:
+            reason = getattr(error, "message", error)
+            raise FormulaError(f"The contrasts in {formula.text!r} fail: {reason}.") from None
+        limits.check_limit(len(self.info.column_names), limits.DESIGN_COLUMNS, what, remedy)
+
+    def names(self) -> list[str]:
+        """The columns' names in the user's words, numbered where two would be alike."""
+        seen: Counter[str] = Counter()
+        result = []
+        for tagged in self.info.column_names:
+            name = re.sub(r"\0\d+\0", "", tagged)
+            result.append(f"{name}.{seen[name]}" if seen[name] else name)
+            seen[name] += 1
+        return result
+
+    def matrix(self, values: Mapping[str, Any]) -> Array:
+        """All columns, aliased ones too."""
+        return np.asarray(patsy.build_design_matrices([self.info], values, _KEEP_ALL_ROWS)[0])
+
+
+class Design:
+    """A formula's full-rank matrix on the fitted rows, and the means to make it for new ones."""
+
+    def __init__(
+        self,
+        formula: Formula,
+        data: Mapping[str, pd.Series],
+        matrix: Array,
+        names: list[str],
+        kept: list[int],
+    ) -> None:
+        self.formula, self.matrix, self.names, self.kept = formula, matrix, names, kept
+        self.data = {name: data[name] for name in formula.columns}
+        matrix.flags.writeable = False
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {key: value for key, value in self.__dict__.items() if key != "coding"}
+
+    @property
+    def has_covariates(self) -> bool:
+        """Whether there is more than an intercept."""
+        return self.formula.terms != ((),)
+
+    @property
+    def has_intercept(self) -> bool:
+        """Whether the first column is all ones."""
+        return () in self.formula.terms
+
+    @cached_property
+    def coding(self) -> Coding:
+        """The transforms, levels and contrasts that the fitted rows gave."""
+        return Coding(self.formula, self.data, len(self.matrix))
+
+    def matrix_for(self, data: Mapping[str, pd.Series], n: int) -> Array:
+        """The matrix for n new rows of clean columns."""
+        if not self.has_covariates or n == 0:
+            return np.ones((n, len(self.names)))
+        for label in self._collective_factors:
+            warn(
+                f"{label} depends on the other rows, so on new data it is not what was fitted. "
+                "center(), scale() and poly() remember the fitted rows."
+            )
+        values = {code: factor.on(data, n) for code, factor in self.coding.factors.items()}
+        return self.coding.matrix(values)[:, self.kept]
+
+    @cached_property
+    def _collective_factors(self) -> list[str]:
+        computed = (f for f in self.coding.factors.values() if f.code not in self.formula.variables)
+        return [factor.label for factor in computed if factor.needs_other_rows(self.data)]
+
+    def defined(self, data: Mapping[str, pd.Series], n: int) -> Array:
+        """Which of n new rows ``matrix_for`` can take."""
+        return np.all([factor.defined(data, n) for factor in self.coding.factors.values()], axis=0)
+
+    def numeric_covariates(self) -> list[Array]:
+        """What the joint start adds to the responses: numeric factors, then other raw numbers."""
+        if not self.has_covariates:
+            return []
+        numeric = {code: f.value for code, f in self.coding.factors.items() if f.levels is None}
+        plain = {self.formula.variables.get(code) for code in numeric}
+        raw = [c for name, c in self.data.items() if columns.is_numeric(c) and name not in plain]
+        return [*numeric.values(), *(c.to_numpy(dtype=float)[:, None] for c in raw)]
+
+    def categorical_covariates(self) -> list[tuple[Array, Array]]:
+        """For each categorical factor, the rows' levels and which columns involve it."""
+        result, info = [], self.coding.info
+        for factor in self.coding.factors.values():
+            if factor.levels is not None:
+                involved = np.zeros(len(info.column_names), dtype=bool)
+                for term, span in info.term_slices.items():
+                    involved[span] = factor in term.factors
+                result.append((factor.value.codes.astype(np.intp), involved[self.kept]))
+        return result
+
+
+def full_rank_columns(matrix: Array, has_intercept: bool) -> list[int]:
+    """The columns that are not aliased with those before them, at the tolerance of R's ``lm``."""
+    tested = matrix.copy()
+    if has_intercept:  # so that a column far from zero does not pass for it
+        tested[:, 1:] -= matrix[0, 1:]
+    return independent_columns(tested, 1e-7)
+
+
+def build_design(
+    formula: Formula, data: Mapping[str, pd.Series], n: int, network: str | None = None
+) -> Design:
+    """Evaluate a formula on clean columns. Aliased columns are dropped; ``network`` says whose."""
+    if formula.terms == ((),):
+        return Design(formula, data, np.ones((n, 1)), ["Intercept"], [0])
+    coding = Coding(formula, data, n)
+    matrix, names = coding.matrix(coding.values), coding.names()
+    kept = full_rank_columns(matrix, () in formula.terms)
+    if not kept:
+        raise DataError(f"Every column of {formula.text!r} is zero.")
+    if network and (dropped := [name for j, name in enumerate(names) if j not in kept]):
+        warn(
+            f"Dropped {listed(dropped)} from the {network} network: aliased with the columns "
+            "before, as a duplicate or an empty cell of an interaction is."
+        )
+    design = Design(formula, data, matrix[:, kept], [names[j] for j in kept], kept)
+    design.coding = coding
+    return design

@@ -1,0 +1,142 @@
+"""A parsed formula: plain data from which its design can be built again."""
+
+import copy
+import math
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import patsy
+from patsy.parse_formula import parse_formula
+
+from ...errors import FormulaError
+from ..data import limits
+from ..data.sources import Sources
+from .helpers import DECLARERS
+from .translate import PLACEHOLDER, Translation, quoted
+
+_MARK = re.compile(r"_moe\d+_")
+
+
+@dataclass(frozen=True)
+class Unavailable:
+    """Stands for an object of the caller's that a pickled fit could not bring along."""
+
+    packed: bytes | None
+
+
+@dataclass(frozen=True)
+class Formula:
+    """Terms as tuples of factors, each Python code over placeholders. () is the intercept."""
+
+    text: str = "~1"
+    terms: tuple[tuple[str, ...], ...] = ((),)
+    variables: dict[str, str] = field(default_factory=dict)  # placeholder: column
+    spelling: dict[str, str] = field(default_factory=dict)  # placeholder: as it is shown
+    constants: dict[str, Any] = field(default_factory=dict)  # placeholder: the caller's object
+
+    @property
+    def factors(self) -> list[str]:
+        """The distinct factors, in order."""
+        return list(dict.fromkeys(code for term in self.terms for code in term))
+
+    @property
+    def columns(self) -> list[str]:
+        """The covariates that the terms use, in order."""
+        return list(dict.fromkeys(c for code in self.factors for c in self.columns_of(code)))
+
+    def columns_of(self, code: str) -> list[str]:
+        """The covariates in one factor."""
+        return [self.variables[mark] for mark in _MARK.findall(code) if mark in self.variables]
+
+    def declares_levels(self, column: str) -> bool:
+        """Whether a column only ever appears as ``factor(column)`` or the like."""
+        declared = re.compile(rf"({'|'.join(DECLARERS)})\((?=_moe\d+_[,)])_moe\d+_")
+        return not any(column in self.columns_of(declared.sub("(", code)) for code in self.factors)
+
+    def is_in_levels(self, column: str) -> bool:
+        """Whether a column is used anywhere inside ``factor()`` or the like."""
+        declaring = (code for code in self.factors if code.split("(")[0] in DECLARERS)
+        return any(column in self.columns_of(code) for code in declaring)
+
+    def label(self, code: str, spell: Callable[[str], str] = str) -> str:
+        """A factor in the user's own words."""
+
+        def restore(match: re.Match[str]) -> str:
+            word = self.spelling.get(match[0], match[0])
+            return spell(word) if word == self.variables.get(match[0]) else word
+
+        code = code.replace("as_factor(", "as.factor(")
+        return PLACEHOLDER.sub(restore, code.replace(" ** ", "^") if "^" in self.text else code)
+
+    def with_terms(self, terms: Sequence[tuple[str, ...]]) -> "Formula":
+        """The formula with other terms, and its text written out from them."""
+        words = [":".join(self.label(code, quoted) for code in term) for term in terms if term]
+        text = " + ".join(words) + ("" if () in terms else " - 1") if words else "1"
+        return replace(self, text="~" + text, terms=tuple(terms) if words else ((),))
+
+    def without(self, columns: Sequence[str]) -> "Formula":
+        """The formula less every term that uses one of some columns."""
+        gone = [code for code in self.factors if set(self.columns_of(code)) & set(columns)]
+        kept = [term for term in self.terms if not set(term) & set(gone)]
+        return self.with_terms(kept) if gone else self
+
+    def plus(self, column: str) -> "Formula":
+        """The formula with one more column as a term. The name is never parsed."""
+        known = {name: mark for mark, name in self.variables.items()}
+        mark = known.get(column, f"_moe{len(self.spelling)}_")
+        variables, spelling = self.variables | {mark: column}, {mark: column} | self.spelling
+        wider = replace(self, variables=variables, spelling=spelling)
+        return wider.with_terms([*self.terms, (mark,)])
+
+
+def _most_terms(node: Any) -> float:
+    """A bound on the terms that a parse tree expands to, without expanding it."""
+    sizes = [_most_terms(child) for child in node.args]
+    if len(sizes) < 2:
+        return sizes[0] if sizes else float(node.type == "PYTHON_EXPR")
+    a, b = sizes
+    if node.type == "**":
+        power = node.args[1].token.extra if node.args[1].token else ""
+        orders = min(int(power) if str(power).isdigit() else 1, int(a), 30)
+        return float(sum(math.comb(int(min(a, 1e6)), k) for k in range(1, orders + 1)))
+    return {"*": a + b + a * b, ":": a * b, "-": a}.get(node.type, a + b)
+
+
+def _right_side(text: Any, network: str) -> str:
+    if not isinstance(text, str):
+        raise FormulaError(
+            f"{network} must be a formula such as '~ x + z', not a {type(text).__name__}. "
+            "Covariates go in network_data."
+        )
+    return text.strip().removeprefix("~").strip() or "1"
+
+
+def parse(text: Any, network: str, sources: Sources) -> tuple[Formula, set[str]]:
+    """The formula of the "gating" or "expert" network, and the columns that it spells out."""
+    body = "1" if text is None else _right_side(text, network)
+    if body == "1":
+        return Formula(), set()
+    translation = Translation(body, sources)
+    formula = Formula("~" + body, ((),), translation.variables, translation.spelling)
+    try:
+        tree = parse_formula(translation.code)
+        what, remedy = f"terms in the {network} formula", "Use fewer covariates or interactions."
+        limits.check_limit(_most_terms(tree), 4 * limits.DESIGN_COLUMNS, what, remedy, FormulaError)
+        description = patsy.ModelDesc.from_formula(tree)
+    except (patsy.PatsyError, RecursionError, SyntaxError) as error:
+        reason = formula.label(getattr(error, "message", str(error)))
+        raise FormulaError(f"The {network} formula {text!r} cannot be read: {reason}.") from None
+    terms = tuple(tuple(f.code for f in term.factors) for term in description.rhs_termlist)
+    if not terms:
+        raise FormulaError(f"The {network} formula {text!r} needs terms, or an intercept.")
+    constants = {
+        mark: copy.copy(value) if isinstance(value, list | dict | np.ndarray) else value
+        for mark, value in translation.constants.items()
+    }
+    formula = replace(formula, terms=terms, constants=constants)
+    if translation.has_dot or terms == ((),):
+        formula = formula.with_terms(terms)
+    return formula, translation.named

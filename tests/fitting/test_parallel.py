@@ -1,0 +1,121 @@
+import io
+import pickle
+import signal
+import subprocess
+import sys
+import time
+from concurrent.futures import ThreadPoolExecutor
+
+import joblib
+import pytest
+from support import BLOOD, simulated
+from threadpoolctl import threadpool_info
+
+import moeclust as m
+from moeclust.fitting import parallel
+
+
+@pytest.mark.parametrize("n", [200, 40_000])
+def test_results_do_not_depend_on_the_threads(n):
+    y, x = simulated(n, outliers=n // 20)
+    options = {"gating": "w", "expert": "x", "tau0": 0.1, "noise_gate": False, "network_data": x}
+    one, *others = (m.moe_clust(y, 2, ["EVE", "VVV"], n_jobs=k, **options) for k in (1, 2, 5))
+    for other in others:
+        assert other.BIC.equals(one.BIC) and other.z.equals(one.z)
+
+
+def test_fits_from_several_user_threads(ais):
+    def fit(_):
+        return m.moe_clust(ais[BLOOD], range(1, 4), expert="sex", network_data=ais).BIC
+
+    before = threadpool_info()
+    with ThreadPoolExecutor(4) as executor:
+        assert all(table.equals(fit(0)) for table in executor.map(fit, range(8)))
+    assert [pool["num_threads"] for pool in threadpool_info()[: len(before)]] == [
+        pool["num_threads"] for pool in before
+    ]
+
+
+@pytest.mark.parametrize("brief", [True, False])
+def test_an_error_in_a_task_reaches_the_caller(brief):
+    with parallel.Pool(2, False, "task") as pool, pytest.raises(ZeroDivisionError):
+        pool.map(lambda _, k, threads: 1 / (k - 7), None, range(20), brief=brief)
+
+
+@pytest.mark.parametrize(
+    ("terminal", "verbose", "shown"),
+    [(True, None, True), (True, False, False), (False, True, False)],
+)
+def test_the_bar_is_for_terminals(monkeypatch, terminal, verbose, shown):
+    stream = io.StringIO()
+    stream.isatty = lambda: terminal
+    monkeypatch.setattr(sys, "stderr", stream)
+    monkeypatch.setattr(parallel, "_QUIET_SECONDS", 0.05)
+    with parallel.Pool(1, verbose, "fit") as pool:
+        pool.map(lambda *_: time.sleep(0.1), None, range(4))
+    assert ("/4" in stream.getvalue()) == shown == bool(stream.getvalue())
+
+
+ENDLESS = {
+    "em": "m.moe_clust(y, 6, 'VVV', tol=0, stopping='relative', itmax=10**9)",
+    "small em": "m.moe_clust(y[:300], tol=0, stopping='relative', itmax=10**9)",
+    "tree": "m.moe_clust(y[:12_000], 2, hc_subset=None, hc_meth='EEE')",
+}
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="signals differ")
+@pytest.mark.parametrize("call", ENDLESS.values(), ids=ENDLESS)
+def test_ctrl_c_stops_the_work(call):
+    script = f"""
+import signal, time, numpy as np, moeclust as m
+signal.signal(signal.SIGINT, signal.default_int_handler)
+y = np.random.default_rng(0).normal(size=(100_000, 4))
+m.moe_clust(y[:50], 2)
+try:
+    print(flush=True)
+    {call}
+except KeyboardInterrupt:
+    print(flush=True)
+    time.sleep(0.5)
+    before = time.process_time()
+    time.sleep(0.5)
+    print(time.process_time() - before)
+"""
+    with subprocess.Popen(
+        [sys.executable, "-c", script], stdout=subprocess.PIPE, text=True
+    ) as child:
+        try:
+            child.stdout.readline()
+            time.sleep(1)
+            child.send_signal(signal.SIGINT)
+            assert float(child.communicate(timeout=20)[0]) < 0.1  # no thread is still working
+        finally:
+            child.kill()
+
+
+def test_dask_gives_the_same_and_gets_the_data_once(ais, monkeypatch):
+    from distributed import Client, LocalCluster
+
+    def work():
+        fit = m.moe_clust(ais[BLOOD], range(1, 4), gating="BMI", expert="sex", network_data=ais)
+        return fit, len(sent), m.moe_bootstrap(fit, 8, "parametric", random_state=0).table
+
+    sent, scatter = [], Client.scatter
+    monkeypatch.setattr(
+        Client, "scatter", lambda c, data, **k: sent.append(data) or scatter(c, data, **k)
+    )
+    fit, _, table = work()
+    options = {
+        "n_workers": 2,
+        "threads_per_worker": 1,
+        "dashboard_address": None,
+        "host": "127.0.0.1",
+    }
+    with (
+        LocalCluster(**options) as cluster,
+        Client(cluster),
+        joblib.parallel_config(backend="dask"),
+    ):
+        remote, scattered, remote_table = work()
+    assert remote.BIC.equals(fit.BIC) and remote_table.equals(table)
+    assert scattered == 1 and len(pickle.dumps(sent[0])) > ais[BLOOD].to_numpy().nbytes
