@@ -1,6 +1,7 @@
 """The package's shape: which way imports point, and that a name means one thing."""
 
 import ast
+from collections import Counter
 from graphlib import TopologicalSorter
 from importlib.util import resolve_name
 
@@ -45,3 +46,9 @@ def test_no_layer_has_a_circle_even_of_late_imports():
 def test_the_top_level_holds_no_machinery():
     loose = {path.name for path in (ROOT / "moeclust").glob("*.py")}
     assert loose == {"__init__.py", "errors.py", "moved.py"}
+
+
+def test_no_two_classes_share_a_name():
+    nodes = (node for tree in MODULES.values() for node in ast.walk(tree))
+    names = Counter(node.name for node in nodes if isinstance(node, ast.ClassDef))
+    assert [name for name, count in names.items() if count > 1] == []

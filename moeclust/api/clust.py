@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from typing import Any
 
-from ..fitting.grid import Fitter, Request
+from ..fitting.grid import GridFitter, Request
 from ..fitting.parallel import Pool
 from ..results.fit import MoEClust
 from ..selection.choice import choose
@@ -59,7 +59,7 @@ def moe_clust(
     spec = specify(data, gating, expert, network_data, control)
     request = Request(spec, sizes(G, spec), covariance_models(model_names, spec.sample))
     with Pool(control.n_jobs, control.verbose, "fit") as pool:
-        (cells,) = Fitter(spec.sample, control, pool).fit([request])
+        (cells,) = GridFitter(spec.sample, control, pool).fit([request])
     estimate = choose(spec, cells)
     estimate.warn_of_doubts()
     return MoEClust(_estimate=estimate)

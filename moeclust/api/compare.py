@@ -6,7 +6,7 @@ from typing import Any
 
 from ..em.criteria import CRITERIA
 from ..errors import DataError, did_you_mean
-from ..results.comparison import MoECompare, estimate_of, row_for
+from ..results.comparison import MoECompare, entry_for, estimate_of
 from ..results.display import Result
 from ..results.estimate import Estimate
 from ..spec.data.sources import caller_scope
@@ -98,5 +98,5 @@ def moe_compare(
     best = winner.at(cell, criterion)
     if cell is not winner.cell:
         best.warn_of_doubts()
-    ranked = [row_for(name, estimate.spec, cell) for name, estimate, cell in entries[:count]]
+    ranked = [entry_for(name, estimate.spec, cell) for name, estimate, cell in entries[:count]]
     return MoECompare(_estimate=best, _ranked=ranked)

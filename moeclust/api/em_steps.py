@@ -11,7 +11,7 @@ from ..em.criteria import criteria
 from ..errors import DataError, OptionError
 from ..gpcm.models import CONSTRAINTS, parameter_count
 from ..numerics import Array
-from ..spec.data.tables import Rows, as_memberships, as_numbers, as_table
+from ..spec.data.tables import Aligner, as_memberships, as_numbers, as_table
 from ..spec.spelling import choice, flag, r_keywords, real, whole
 
 
@@ -60,7 +60,7 @@ def _means(mus: Any, d: int, G: int) -> Array:
     return np.broadcast_to(means, (d, G))
 
 
-def _log_priors(log_tau: Any, rows: Rows, K: int) -> Array:
+def _log_priors(log_tau: Any, rows: Aligner, K: int) -> Array:
     if isinstance(log_tau, pd.DataFrame) and len(log_tau) > 1:
         log_tau = rows.align(as_table(log_tau, "log_tau", "x"), "log_tau")
     priors = np.asarray(log_tau, dtype=float)
@@ -105,7 +105,7 @@ def moe_dens(
     parts = list(data.values()) if isinstance(data, dict) else data
     several = isinstance(parts, list) and parts and all(getattr(t, "shape", ()) for t in parts)
     tables = [as_table(t, "data", "y") for t in (parts if several else [data] * max(G, 1))]
-    rows, names = Rows(tables[0], "data"), getattr(sigs, "_names", getattr(mus, "index", None))
+    rows, names = Aligner(tables[0], "data"), getattr(sigs, "_names", getattr(mus, "index", None))
     ys = [as_numbers(_in_order(rows.align(table, "data"), names), "data") for table in tables]
     if len(ys) != max(G, 1) or {y.shape[1] for y in ys} != {d}:
         raise DataError(f"sigs is for {G} components of {d} responses, and data does not match.")

@@ -98,7 +98,7 @@ def fari(z1: Any, z2: Any) -> Agreement:
         for what, z in (("z1", z1), ("z2", z2))
     }
     read = {what: tables.as_table(z, what, "z") for what, z in given.items()}
-    rows = tables.Rows(read["z1"], "z1")
+    rows = tables.Aligner(read["z1"], "z1")
     a, b = (
         _memberships(rows.align(t, what), what, t.frame.shape[1] == 1) for what, t in read.items()
     )

@@ -6,12 +6,12 @@ from typing import Any
 
 from ..em.criteria import CRITERIA
 from ..errors import FormulaError, MoEWarning, did_you_mean, listed, warn
-from ..fitting.grid import Fitter
+from ..fitting.grid import GridFitter
 from ..fitting.parallel import Pool
 from ..results.comparison import MoECompare, MoESearch, estimate_of
 from ..results.fit import MoEClust
 from ..selection.initial import first_step, inherited_control, joined_sample
-from ..selection.search import Model, Moves, Search
+from ..selection.search import Candidate, Moves, Search
 from ..spec.control import (
     DEFAULTS,
     NOISE_OPTIONS,
@@ -142,10 +142,10 @@ def moe_stepwise(
         sample = joined_sample(sample, initial)
         names = covariance_models({*names, initial.cell.model_name} if initial.G else names, sample)
     with Pool(control.n_jobs, control.verbose, "fit") as pool:
-        search = Search(sample, control, names, Fitter(sample, control, pool))
+        search = Search(sample, control, names, GridFitter(sample, control, pool))
         if initial:
             return search.walk(moves, first_step(initial, moves, control.criterion))
         G = int(not moves.noise) if initial_g is None else whole("initial_g", initial_g, 0)
-        (start,) = moves.variants(Model("Start", G, Formula(), Formula()))
+        (start,) = moves.variants(Candidate("Start", G, Formula(), Formula()))
         sizes(G, search.spec(start))
         return search.walk(moves, search.fit([start])[0])

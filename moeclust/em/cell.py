@@ -14,7 +14,7 @@ from .arrays import expert_arrays
 from .compiled.loop import CompiledEngine
 from .criteria import criteria
 from .density import Parameters, memberships
-from .problem import Engine, Problem, Rules, Run
+from .problem import Engine, Outcome, Problem, Rules
 from .threads import Threads
 
 
@@ -78,8 +78,8 @@ def _engine(name: str, problem: Problem, threads: Threads) -> Engine:
     return StatsmodelsEngine(problem, threads)
 
 
-def _carry_on(problem: Problem, run: Run, hard: bool) -> Array:
-    return padded(memberships(problem.log_joint(run.parameters), hard)[0])
+def _carry_on(problem: Problem, outcome: Outcome, hard: bool) -> Array:
+    return padded(memberships(problem.log_joint(outcome.parameters), hard)[0])
 
 
 class CellFitter:
@@ -90,54 +90,60 @@ class CellFitter:
         if problem.gate.G:
             self._engine = _engine(method.engine, problem, threads)
 
-    def _noise_alone(self) -> Run:
+    def _noise_alone(self) -> Outcome:
         problem = self._problem
         parameters = problem.blank_parameters()._replace(tau=np.ones(1))
         positive = problem.log_volume < 0
         refused = positive and not self._method.rules.allow_positive
         status = stopping.POSITIVE_DENSITY if refused else stopping.CONVERGED
         trace = np.array([-problem.n * problem.log_volume])
-        return Run(status, -1, trace, 0.0, positive, [problem.n], parameters, None)
+        return Outcome(status, -1, trace, 0.0, positive, [problem.n], parameters, None)
 
-    def _run(self, model: str, start: Array) -> Run:
+    def _run(self, model: str, start: Array) -> Outcome:
         problem, method, rules = self._problem, self._method, self._method.rules
         if problem.gate.K == 1:  # every membership is 1, so one M-step is the answer
-            run = self._engine.iterate(model, rules._replace(itmax=1), start, [])
-            return run._replace(status=stopping.CONVERGED) if run.status in _SURVIVED else run
+            outcome = self._engine.iterate(model, rules._replace(itmax=1), start, [])
+            return (
+                outcome._replace(status=stopping.CONVERGED)
+                if outcome.status in _SURVIVED
+                else outcome
+            )
 
         history: list[float] | None = None
         if method.plain_first:
             ones = np.ones((problem.n, 1))
             plain = replace(problem, expert=expert_arrays(problem.expert.responses, ones))
             engine = _engine(method.engine, plain, self._threads)
-            run = engine.iterate(model, rules._replace(itmax=0), start, None)
-            if run.status not in _SURVIVED:
-                return run
-            start, history = _carry_on(plain, run, rules.hard), []
-        run = self._engine.iterate(model, rules, start, history)
-        if method.algo == "cemEM" and run.status in _SURVIVED:
-            start, soft = _carry_on(problem, run, True), rules._replace(hard=False)
-            run = self._engine.iterate(model, soft, start, [float(run.trace[-1])])
-        return run
+            outcome = engine.iterate(model, rules._replace(itmax=0), start, None)
+            if outcome.status not in _SURVIVED:
+                return outcome
+            start, history = _carry_on(plain, outcome, rules.hard), []
+        outcome = self._engine.iterate(model, rules, start, history)
+        if method.algo == "cemEM" and outcome.status in _SURVIVED:
+            start, soft = _carry_on(problem, outcome, True), rules._replace(hard=False)
+            outcome = self._engine.iterate(model, soft, start, [float(outcome.trace[-1])])
+        return outcome
 
     def fit(self, model: str, start: Array) -> Cell:
         """Fit one model from the memberships ``start``, (K, N)."""
         problem, G = self._problem, self._problem.gate.G
-        run, df = self._run(model, start) if G else self._noise_alone(), problem.df(model)
-        if run.status not in _SURVIVED:
-            return Cell(G, model, df, run.status, int(run.culprit))
-        bic, icl, aic = criteria(float(run.trace[-1]), df, problem.n, run.log_certainty).values()
+        outcome, df = self._run(model, start) if G else self._noise_alone(), problem.df(model)
+        if outcome.status not in _SURVIVED:
+            return Cell(G, model, df, outcome.status, int(outcome.culprit))
+        bic, icl, aic = criteria(
+            float(outcome.trace[-1]), df, problem.n, outcome.log_certainty
+        ).values()
         return Cell(
             G,
             model,
             df,
-            run.status,
+            outcome.status,
             bic=bic,
             icl=icl,
             aic=aic,
-            trace=run.trace,
-            positive=run.positive,
-            lightest=min(run.sizes[:G], default=math.inf),
-            parameters=problem.in_user_units(run.parameters),
-            previous=run.previous and problem.in_user_units(run.previous),
+            trace=outcome.trace,
+            positive=outcome.positive,
+            lightest=min(outcome.sizes[:G], default=math.inf),
+            parameters=problem.in_user_units(outcome.parameters),
+            previous=outcome.previous and problem.in_user_units(outcome.previous),
         )

@@ -15,7 +15,7 @@ from . import stopping
 from .density import memberships
 from .gate import update_shares
 from .networks import fit_expert, fit_gate, gate_targets
-from .problem import Parameters, Problem, Rules, Run
+from .problem import Outcome, Parameters, Problem, Rules
 from .threads import Threads
 
 
@@ -64,7 +64,9 @@ class StatsmodelsEngine:
     problem: Problem
     threads: Threads
 
-    def iterate(self, model: str, rules: Rules, start: Array, history: list[float] | None) -> Run:
+    def iterate(
+        self, model: str, rules: Rules, start: Array, history: list[float] | None
+    ) -> Outcome:
         """Alternate M-steps and E-steps from the memberships ``start``, (K, N).
 
         ``history`` holds the log-likelihoods kept so far. None means a fresh start, whose first
@@ -92,7 +94,7 @@ class StatsmodelsEngine:
             l1, l2, l3 = ([-math.inf] * 3 + trace)[-3:]
             status = stopping.verdict(rules, len(trace), l1, l2, l3, positive)
         certainty = float(np.log(z.max(axis=1)).sum())
-        return Run(
+        return Outcome(
             status,
             culprit,
             np.array(trace),

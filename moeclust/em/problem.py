@@ -87,7 +87,7 @@ def plain_problem(y: Array, G: int) -> Problem:
     return Problem(expert, None, Gate(G), 0.0, expert.floor(COLLAPSE))
 
 
-class Run(NamedTuple):
+class Outcome(NamedTuple):
     """The end of one engine's iterations. Parameters are scaled; log-likelihoods are not."""
 
     status: int  # one of those in ``stopping``
@@ -103,5 +103,7 @@ class Run(NamedTuple):
 class Engine(Protocol):
     """Runs EM on the problem that it was made for."""
 
-    def iterate(self, model: str, rules: Rules, start: Array, history: list[float] | None) -> Run:
+    def iterate(
+        self, model: str, rules: Rules, start: Array, history: list[float] | None
+    ) -> Outcome:
         """See ``core.StatsmodelsEngine``."""

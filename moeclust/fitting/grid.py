@@ -32,8 +32,8 @@ class Request(NamedTuple):
     model_names: list[str]
 
 
-class Row(NamedTuple):
-    """One request at one G: a row of its table of models."""
+class CellGroup(NamedTuple):
+    """The cells of one request at one G, which share a problem and its starts."""
 
     problem: Problem
     method: Method
@@ -42,26 +42,26 @@ class Row(NamedTuple):
     models: list[str]
 
 
-class Task(NamedTuple):
-    """Some of a row's models, from one of its starts."""
+class Batch(NamedTuple):
+    """Some of a group's models, from one of its starts."""
 
-    row: int
+    group: int
     start: int
     models: list[str]
 
 
-def _fit_task(rows: list[Row], task: Task, threads: Threads) -> list[Cell]:
-    problem, method, starts, noise, _ = rows[task.row]
-    z = first_memberships(starts[task.start], problem.n, noise, method.rules.hard)
+def _fit_batch(groups: list[CellGroup], batch: Batch, threads: Threads) -> list[Cell]:
+    problem, method, starts, noise, _ = groups[batch.group]
+    z = first_memberships(starts[batch.start], problem.n, noise, method.rules.hard)
     fitter = CellFitter(problem, method, threads)
-    return [fitter.fit(model, z) for model in task.models]
+    return [fitter.fit(model, z) for model in batch.models]
 
 
-def best_of(cells: list[Cell], row: Row, criterion: str) -> Cell:
+def best_of(cells: list[Cell], group: CellGroup, criterion: str) -> Cell:
     """One cell's result over its starts. An extra start must earn its place."""
     if len(cells) == 1:
         return cells[0]
-    default, starts, expert = cells[0], row.starts, row.problem.expert
+    default, starts, expert = cells[0], group.starts, group.problem.expert
     least_weight = 2 * (len(expert.yardstick) + len(expert.x))  # fewer rows fit spuriously well
     admitted = [
         cell
@@ -81,7 +81,7 @@ def best_of(cells: list[Cell], row: Row, criterion: str) -> Cell:
     return best._replace(starts=len(cells), starts_at_optimum=reached)
 
 
-class Fitter:
+class GridFitter:
     """Fits requests on one sample. It keeps arrays and starts until ``forget_all_but``."""
 
     def __init__(self, sample: Sample, control: MoEControl, pool: Pool | Serial) -> None:
@@ -124,47 +124,48 @@ class Fitter:
         if any(start.unsupported for group in starts for start in group):
             warn("drop_break skipped a reallocation: a subset cannot support the experts.")
 
-    def _row(self, request: Request, G: int) -> Row:
+    def _group(self, request: Request, G: int) -> CellGroup:
         spec, problem = request.spec, self._problems.at(request.spec, G)
         starts = self._starts[spec.expert, G] if G > 1 else [Start(G)]
         starts = [start.for_logit() for start in starts] if problem.gating else starts
         models = models_at(G, request.model_names)
-        return Row(problem, method_of(spec), starts, self._sample.noise_start, models)
+        return CellGroup(problem, method_of(spec), starts, self._sample.noise_start, models)
 
     def fit(self, requests: Sequence[Request]) -> list[list[Cell]]:
         """Every cell of every request, all in one parallel run."""
         self._make_starts([(request.spec, G) for request in requests for G in request.sizes])
-        rows = [self._row(request, G) for request in requests for G in request.sizes]
-        tried = self._run(rows)
+        groups = [self._group(request, G) for request in requests for G in request.sizes]
+        tried = self._run(groups)
         best = (
-            [best_of(tried[k, model], row, self._control.criterion) for model in row.models]
-            for k, row in enumerate(rows)
+            [best_of(tried[k, model], group, self._control.criterion) for model in group.models]
+            for k, group in enumerate(groups)
         )
         return [[cell for _ in request.sizes for cell in next(best)] for request in requests]
 
-    def _run(self, rows: list[Row]) -> dict[tuple[int, str], list[Cell]]:
-        """Each row's and model's cells, in the order of the row's starts."""
-        workers, chunks = self._pool.workers, chunk_count(rows[0].problem.n)
-        count = sum(len(row.starts) * len(row.models) for row in rows)
+    def _run(self, groups: list[CellGroup]) -> dict[tuple[int, str], list[Cell]]:
+        """Each group's and model's cells, in the order of the group's starts."""
+        workers, chunks = self._pool.workers, chunk_count(groups[0].problem.n)
+        count = sum(len(group.starts) * len(group.models) for group in groups)
         brief = (
-            all(row.problem.effort < _BRIEF for row in rows) and self._control.engine == "compiled"
+            all(group.problem.effort < _BRIEF for group in groups)
+            and self._control.engine == "compiled"
         )
         # Small models go several to a task, since setting one up takes as long as fitting it.
         size = max(1, min(7, count // (8 * workers))) if brief else 1
-        slowest_first = sorted(range(len(rows)), key=lambda k: -rows[k].problem.effort)
-        tasks = [
-            Task(k, start, rows[k].models[first : first + size])
+        slowest_first = sorted(range(len(groups)), key=lambda k: -groups[k].problem.effort)
+        batches = [
+            Batch(k, start, groups[k].models[first : first + size])
             for k in slowest_first
-            for start in range(len(rows[k].starts))
-            for first in range(0, len(rows[k].models), size)
+            for start in range(len(groups[k].starts))
+            for first in range(0, len(groups[k].models), size)
         ]
         # On many rows the threads share each cell, which keeps only one in memory at a time.
         each = workers if chunks >= 4 * workers else min(chunks, math.ceil(workers / count))
         if self._control.engine != "compiled":
             each = workers  # statsmodels holds the GIL, so one cell at a time is fastest
-        results = self._pool.map(_fit_task, rows, tasks, brief=brief, threads_each=each)
+        results = self._pool.map(_fit_batch, groups, batches, brief=brief, threads_each=each)
         tried: dict[tuple[int, str], list[Cell]] = {}
-        for task, cells in zip(tasks, results, strict=True):
+        for batch, cells in zip(batches, results, strict=True):
             for cell in cells:
-                tried.setdefault((task.row, cell.model_name), []).append(cell)
+                tried.setdefault((batch.group, cell.model_name), []).append(cell)
         return tried

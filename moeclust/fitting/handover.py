@@ -19,8 +19,8 @@ from ..errors import OptionError
 from ..spec.control import rules_of
 from ..spec.formulas.design import Design
 from ..spec.model import ModelSpec
-from ..starts.plan import Starter, StartOptions
-from ..starts.reallocation import Experts, Factor
+from ..starts.plan import Starter, StartSettings
+from ..starts.reallocation import CategoricalCovariate, Experts
 
 _STARTS_FOR_BEST = 20
 
@@ -85,14 +85,15 @@ def starter_for(spec: ModelSpec, seed: int) -> Starter:
         x = design.matrix @ standardiser(design.matrix)
         centred = y - y.mean(axis=0) if design.has_intercept else y
         factors = [
-            Factor(codes[rows], columns) for codes, columns in design.categorical_covariates()
+            CategoricalCovariate(codes[rows], columns)
+            for codes, columns in design.categorical_covariates()
         ]
         identity = y.shape[1] == 1 if control.identity is None else control.identity
         experts = Experts(
             x[rows].T.copy(), centred[rows].T.copy(), factors, identity, control.drop_break
         )
 
-    options = StartOptions(
+    options = StartSettings(
         method=_kind_of_start(spec, points.shape[1]),
         nstarts=control.nstarts or (_STARTS_FOR_BEST if control.init_z == "best" else 1),
         seed=seed,

@@ -9,7 +9,7 @@ import pandas as pd
 from ..em.cell import Cell
 from ..em.threads import Threads
 from ..errors import ConvergenceWarning, warn
-from ..fitting.grid import Fitter, Request
+from ..fitting.grid import GridFitter, Request
 from ..fitting.parallel import Pool, Serial
 from ..numerics import Array
 from ..results.display import Block, Result
@@ -72,7 +72,7 @@ class _Null(NamedTuple):
 
 
 def _cells(spec: ModelSpec, sizes: list[int], model_name: str, pool: Pool | Serial) -> list[Cell]:
-    return Fitter(spec.sample, spec.control, pool).fit([Request(spec, sizes, [model_name])])[0]
+    return GridFitter(spec.sample, spec.control, pool).fit([Request(spec, sizes, [model_name])])[0]
 
 
 def _statistic(smaller: Cell, larger: Cell) -> float:

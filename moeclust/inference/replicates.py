@@ -13,7 +13,7 @@ from ..em.threads import Threads
 from ..errors import ConvergenceWarning, FitError, warn
 from ..fitting.parallel import Pool
 from ..numerics import Array
-from ..results.estimate import Estimate, Rows
+from ..results.estimate import Estimate, Matrices
 from ..results.simulation import Simulator
 from ..spec.control import MoEControl
 from ..spec.formulas.design import Design, full_rank_columns
@@ -80,7 +80,7 @@ def replicate(resampling: Resampling, number: int, threads: Threads) -> Array | 
             with_responses(e.spec, e.responses.values[rows]), gating=gating, expert=expert
         )
 
-    new = Rows(spec.gating.matrix, spec.expert.matrix, spec.sample.responses.values)
+    new = Matrices(spec.gating.matrix, spec.expert.matrix, spec.sample.responses.values)
     start = memberships(e.logs(new), e.hard)[0]
     cell = continue_from(spec, e.cell, start, threads)
     if cell.parameters is None or cell.status != stopping.CONVERGED:

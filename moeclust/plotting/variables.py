@@ -69,7 +69,7 @@ def for_each_row(e: Estimate, value: Any, what: str) -> pd.Series:
     index = e.responses.index
     if isinstance(value, pd.Series) and value.index.is_unique and index.isin(value.index).all():
         value = value.loc[index]
-    rows = tables.Rows(tables.Table(pd.DataFrame(index=index), True, True), "the fit")
+    rows = tables.Aligner(tables.Table(pd.DataFrame(index=index), True, True), "the fit")
     frame = rows.align(tables.as_table(value, what, what), what)
     if frame.shape[1] != 1 or np.any(columns.missing(frame.iloc[:, 0])):
         raise OptionError(f"{what} must have one value for each fitted row, and none missing.")

@@ -11,11 +11,11 @@ from .estimate import Estimate
 from .fit import MoEClust
 from .prediction import Prediction
 
-Row = dict[str, Any]
+TableEntry = dict[str, Any]
 _NUMBERS = ["model_name", "G", "df", "iters", "bic", "icl", "aic", "loglik", "gating", "expert"]
 
 
-def row_for(name: str, spec: ModelSpec, cell: Cell) -> Row:
+def entry_for(name: str, spec: ModelSpec, cell: Cell) -> TableEntry:
     """A cell's line in a table of models."""
     gate = spec.gate(cell.G)
     return {
@@ -39,7 +39,7 @@ def row_for(name: str, spec: ModelSpec, cell: Cell) -> Row:
     }
 
 
-def _numbered(rows: list[Row], name: str) -> pd.DataFrame:
+def _numbered(rows: list[TableEntry], name: str) -> pd.DataFrame:
     return pd.DataFrame(rows, index=pd.RangeIndex(1, len(rows) + 1, name=name))
 
 
@@ -56,7 +56,7 @@ class MoECompare(Result):
     """Models ranked by a criterion. Wherever a fit is expected, it stands for its ``optimal``."""
 
     _estimate: Estimate
-    _ranked: list[Row]
+    _ranked: list[TableEntry]
 
     @property
     def optimal(self) -> MoEClust:
@@ -113,8 +113,8 @@ class MoECompare(Result):
 class MoESearch(MoECompare):
     """A stepwise search: a comparison of the models on its path, and how it got there."""
 
-    _steps: list[Row]
-    _candidates: list[Row]
+    _steps: list[TableEntry]
+    _candidates: list[TableEntry]
 
     @property
     def steps(self) -> pd.DataFrame:

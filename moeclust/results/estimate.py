@@ -24,8 +24,8 @@ from ..spec.sample import Responses
 SATURATED = 1e-7
 
 
-class Rows(NamedTuple):
-    """Rows to evaluate a fit on."""
+class Matrices(NamedTuple):
+    """The designs and responses of some rows, to evaluate a fit on."""
 
     gating: Array
     expert: Array
@@ -90,9 +90,9 @@ class Estimate:
         return self.gating.data | self.expert.data
 
     @property
-    def rows(self) -> Rows:
+    def rows(self) -> Matrices:
         """The fitted rows."""
-        return Rows(self.gating.matrix, self.expert.matrix, self.responses.values)
+        return Matrices(self.gating.matrix, self.expert.matrix, self.responses.values)
 
     @property
     def labels(self) -> Array:
@@ -104,7 +104,7 @@ class Estimate:
         """The names of z's columns."""
         return [f"Cluster{label}" for label in self.labels]
 
-    def logs(self, rows: Rows, parameters: Parameters | None = None) -> Array:
+    def logs(self, rows: Matrices, parameters: Parameters | None = None) -> Array:
         """ln of prior times density; of the prior alone if there are no responses."""
         parameters = parameters or self.parameters
         if rows.y is None:

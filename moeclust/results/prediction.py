@@ -13,7 +13,7 @@ from ..spec.data import columns, tables
 from ..spec.formulas.design import Design
 from ..spec.spelling import respell
 from .display import Block, Result
-from .estimate import Estimate, Rows
+from .estimate import Estimate, Matrices
 
 
 class NewRows:
@@ -52,7 +52,7 @@ class NewRows:
         read = {k: _read(v, k, wanted[k], wanted[k]) for k, v in parts.items() if v is not None}
         if not read:
             raise DataError("newdata has neither new_x nor new_y.")
-        rows = tables.Rows(*next((table, key) for key, table in read.items()))
+        rows = tables.Aligner(*next((table, key) for key, table in read.items()))
         frames = {key: rows.align(table, key) for key, table in read.items()}
         self.index, nothing = rows.index, pd.DataFrame(index=rows.index)
         if "new_y" in frames and not {*map(str, names)} & {*map(str, frames["new_y"].columns)}:
@@ -177,11 +177,11 @@ def predict(
             f"Residuals need the responses in newdata: {listed(estimate.responses.names)}."
         )
 
-    logs = estimate.logs(Rows(gating, expert, None))
+    logs = estimate.logs(Matrices(gating, expert, None))
     pro, z, weights = np.exp(logs), np.exp(logs), estimate.mixing(logs, False, discard_noise)
     if use_y and y is not None:
         given = ~np.isnan(y).any(axis=1)
-        logs = estimate.logs(Rows(gating[given], expert[given], y[given]))
+        logs = estimate.logs(Matrices(gating[given], expert[given], y[given]))
         z[given] = memberships(logs, estimate.hard)[0]
         weights[given] = estimate.mixing(logs, estimate.hard, discard_noise)
     blended = estimate.blend(weights, expert)

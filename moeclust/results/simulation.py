@@ -10,14 +10,14 @@ from ..errors import DataError
 from ..numerics import Array
 from ..spec.spelling import seed_of, whole
 from ..spec.volume import uniform_sampler
-from .estimate import Estimate, Rows
+from .estimate import Estimate, Matrices
 from .prediction import NewRows
 
 
 class Simulator:
     """Draws responses and components at fixed covariates."""
 
-    def __init__(self, estimate: Estimate, rows: Rows) -> None:
+    def __init__(self, estimate: Estimate, rows: Matrices) -> None:
         self._parameters, self._expert = estimate.parameters, rows.expert
         self._thresholds = estimate.priors(rows.gating).cumsum(axis=1)[:, :-1]
         self._p, region = len(estimate.responses.names), estimate.spec.sample.region
@@ -47,7 +47,7 @@ def simulate(estimate: Estimate, newdata: Any, random_state: Any) -> pd.DataFram
         )
     new = NewRows(estimate, newdata, [estimate.gating, estimate.expert])
     simulator = Simulator(
-        estimate, Rows(new.matrix(estimate.gating), new.matrix(estimate.expert), None)
+        estimate, Matrices(new.matrix(estimate.gating), new.matrix(estimate.expert), None)
     )
     y, component = simulator.draw(np.random.default_rng(seed_of(random_state)))
     classes = new.classes(np.eye(estimate.gate.K)[component])

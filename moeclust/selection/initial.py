@@ -6,7 +6,7 @@ from ..errors import DataError, MoEWarning, OptionError, warn
 from ..results.estimate import Estimate
 from ..spec.control import NOISE_OPTIONS, MoEControl, noise_options
 from ..spec.sample import Sample
-from .search import Model, Moves, Tried
+from .search import Candidate, FittedCandidate, Moves
 
 
 def inherited_control(control: MoEControl, initial: Estimate) -> MoEControl:
@@ -39,11 +39,13 @@ def joined_sample(sample: Sample, initial: Estimate) -> Sample:
     return replace(sample, covariates=sample.covariates | own, region=region, noise_start=start)
 
 
-def first_step(initial: Estimate, moves: Moves, criterion: str) -> Tried:
+def first_step(initial: Estimate, moves: Moves, criterion: str) -> FittedCandidate:
     gate, gating, expert = initial.gate, initial.gating.formula, initial.expert.formula
     if moves.full_moe and moves.has_gate(gate.G) and {*gating.columns} != {*expert.columns}:
         raise OptionError(
             "With full_moe, initial_model needs the same covariates in both networks."
         )
-    model = Model("Start", gate.G, gating, expert, gate.equal, not gate.ungated_noise)
-    return Tried(model, initial.at(initial.cell, criterion).spec, list(initial.cells), initial.cell)
+    model = Candidate("Start", gate.G, gating, expert, gate.equal, not gate.ungated_noise)
+    return FittedCandidate(
+        model, initial.at(initial.cell, criterion).spec, list(initial.cells), initial.cell
+    )

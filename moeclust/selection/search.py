@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 from ..em.cell import Cell, best_cell
 from ..errors import DataError
-from ..fitting.grid import Fitter, Request
-from ..results.comparison import MoESearch, Row, row_for
+from ..fitting.grid import GridFitter, Request
+from ..results.comparison import MoESearch, TableEntry, entry_for
 from ..results.estimate import Estimate
 from ..spec.control import MoEControl
 from ..spec.formulas.design import Design, build_design
@@ -17,7 +17,7 @@ from ..spec.sample import Sample
 from .choice import choose
 
 
-class Model(NamedTuple):
+class Candidate(NamedTuple):
     """A place in the search, and the action that led there."""
 
     action: str
@@ -44,7 +44,9 @@ class Moves:
         """Whether gating covariates would have two classes to choose between."""
         return G + (self.noise and self.noise_gate != "no") >= 2
 
-    def variants(self, model: Model, equal: bool = False, ungated: bool = False) -> Iterator[Model]:
+    def variants(
+        self, model: Candidate, equal: bool = False, ungated: bool = False
+    ) -> Iterator[Candidate]:
         """A model with free proportions and gated noise, and its other form where that is tried."""
         usual = model._replace(equal_pro=False, noise_gate=True)
         if model.gating.columns:
@@ -58,7 +60,7 @@ class Moves:
         if model.G >= 2 and (setting == forced or (tried and setting != barred)):
             yield other
 
-    def alternatives(self, model: Model) -> list[Model]:
+    def alternatives(self, model: Candidate) -> list[Candidate]:
         """The other form of an initial model, which "all" tries before anything is added."""
         if model.G >= 2 and not model.gating.columns and self.equal_pro == "all":
             action = "Free the proportions" if model.equal_pro else "Constrain the proportions"
@@ -68,7 +70,7 @@ class Moves:
             return [model._replace(action=action, noise_gate=not model.noise_gate)]
         return []
 
-    def neighbours(self, model: Model) -> Iterator[Model]:
+    def neighbours(self, model: Candidate) -> Iterator[Candidate]:
         """Every candidate for the next step."""
         G, gate = model.G, self.has_gate(model.G)
         if self.step_g:
@@ -78,7 +80,7 @@ class Moves:
         for name in (name for name in self.expert if G and name not in model.expert.columns):
             expert = model.expert.plus(name)
             if self.full_moe and gate:
-                both = Model(f"Add {name} to both networks", G, model.gating.plus(name), expert)
+                both = Candidate(f"Add {name} to both networks", G, model.gating.plus(name), expert)
                 yield from self.variants(both, ungated=True)
             else:  # R tries equal proportions here only while it may also add components
                 wider = model._replace(action=f"Add {name} to the experts", expert=expert)
@@ -91,10 +93,10 @@ class Moves:
                 yield from self.variants(gated, ungated=True)
 
 
-class Tried(NamedTuple):
+class FittedCandidate(NamedTuple):
     """A model with its cells, and the best of them if any was fitted."""
 
-    model: Model
+    model: Candidate
     spec: ModelSpec
     cells: list[Cell]
     best: Cell | None
@@ -104,7 +106,7 @@ class Search:
     """One greedy walk. Designs, arrays and starts are shared among a step's candidates."""
 
     def __init__(
-        self, sample: Sample, control: MoEControl, names: list[str], fitter: Fitter
+        self, sample: Sample, control: MoEControl, names: list[str], fitter: GridFitter
     ) -> None:
         self._sample, self._control, self._names, self._fitter = sample, control, names, fitter
         self._designs: dict[str, Design] = {}
@@ -113,8 +115,8 @@ class Search:
             for equal in (False, True)
             for gated in (False, True)
         }
-        self._steps: list[Row] = []
-        self._candidates: list[Row] = []
+        self._steps: list[TableEntry] = []
+        self._candidates: list[TableEntry] = []
 
     def _design(self, formula: Formula) -> Design:
         if formula.text not in self._designs:
@@ -122,7 +124,7 @@ class Search:
             self._designs[formula.text] = build_design(formula, self._sample.covariates, n)
         return self._designs[formula.text]
 
-    def spec(self, model: Model) -> ModelSpec:
+    def spec(self, model: Candidate) -> ModelSpec:
         """A model's specification, as ``moe_clust`` would make it."""
         control = self._controls[model.equal_pro, model.noise_gate]
         spec = ModelSpec(
@@ -131,7 +133,7 @@ class Search:
         spec.check_size(model.G)
         return spec
 
-    def _possible(self, model: Model) -> bool:
+    def _possible(self, model: Candidate) -> bool:
         given = self._sample.given_starts
         if given is not None and model.G > 1 and model.G not in given:
             return False
@@ -141,27 +143,29 @@ class Search:
             return False
         return largest_size(self._sample, self._control) >= model.G
 
-    def fit(self, models: list[Model]) -> list[Tried]:
+    def fit(self, models: list[Candidate]) -> list[FittedCandidate]:
         """Fit each model under every covariance model."""
         requests = [Request(self.spec(model), [model.G], self._names) for model in models]
         grids = self._fitter.fit(requests) if requests else []
         return [
-            Tried(model, request.spec, cells, best_cell(cells, self._control.criterion))
+            FittedCandidate(model, request.spec, cells, best_cell(cells, self._control.criterion))
             for model, request, cells in zip(models, requests, grids, strict=True)
         ]
 
-    def _row(self, tried: Tried) -> Row:
-        row = row_for(f"Step_{len(self._steps) + 1}", tried.spec, tried.best or tried.cells[0])
+    def _entry(self, tried: FittedCandidate) -> TableEntry:
+        row = entry_for(f"Step_{len(self._steps) + 1}", tried.spec, tried.best or tried.cells[0])
         action = tried.model.action
         if action.startswith("Add"):
             action += ", equal proportions" * row["equal_pro"]
             action += ", ungated noise" * tried.spec.gate(tried.model.G).ungated_noise
         return row | {"action": action}
 
-    def _step(self, current: Tried | None, tried: list[Tried]) -> Tried | None:
+    def _step(
+        self, current: FittedCandidate | None, tried: list[FittedCandidate]
+    ) -> FittedCandidate | None:
         """Record a round of candidates, and return the best if it improves on ``current``."""
         criterion = self._control.criterion
-        self._candidates += [self._row(t) | {"step": len(self._steps) + 1} for t in tried]
+        self._candidates += [self._entry(t) | {"step": len(self._steps) + 1} for t in tried]
         fitted = [(t.best.rank(criterion), t) for t in tried if t.best]
         if not fitted:
             return None
@@ -169,10 +173,10 @@ class Search:
         # A covariate that is wholly aliased changes nothing but rounding errors.
         if current and current.best and not rank[0] < current.best.rank(criterion)[0] - 1e-8:
             return None
-        self._steps.append(self._row(winner))
+        self._steps.append(self._entry(winner))
         return winner
 
-    def walk(self, moves: Moves, first: Tried) -> MoESearch:
+    def walk(self, moves: Moves, first: FittedCandidate) -> MoESearch:
         """Take the best step for as long as it improves the criterion."""
         current = self._step(None, [first])
         if current is None:

@@ -17,7 +17,7 @@ from .reallocation import Experts, Unsupported, reallocate
 _OTHER_TREES = (("VVV", "SVD"), ("EII", "STD"), ("VII", "SPH"), ("EII", "VARS"))
 
 
-class StartOptions(NamedTuple):
+class StartSettings(NamedTuple):
     """The options of ``moe_control`` that decide the starts, with defaults resolved."""
 
     method: str
@@ -100,7 +100,7 @@ class Starter:
 
     points: Array  # the responses, and with ``joint`` the numeric expert covariates
     experts: Experts | None  # None where there is nothing to reallocate by
-    options: StartOptions
+    options: StartSettings
     given: dict[int, Array]  # the user's matrices, by G
     trees: list[Tree] = field(default_factory=list)
 

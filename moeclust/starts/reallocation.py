@@ -14,7 +14,7 @@ SAMPLE_ROWS = 20_000
 _NUMBERS_AT_ONCE = 1_000_000  # subsets are regressed together while their residuals fit in this
 
 
-class Factor(NamedTuple):
+class CategoricalCovariate(NamedTuple):
     """A categorical covariate of the experts."""
 
     codes: Array  # (n,) each row's level
@@ -66,14 +66,14 @@ class Experts:
 
     x: Array  # (q, n)
     y: Array  # (p, n)
-    factors: list[Factor]
+    factors: list[CategoricalCovariate]
     identity: bool  # Euclidean distance, not Mahalanobis
     strict: bool
     _stand_ins: dict[bytes, tuple[Array, Array]] = field(default_factory=dict)
 
     def on_rows(self, rows: Array) -> "Experts":
         """The same for some of the rows."""
-        factors = [Factor(codes[rows], columns) for codes, columns in self.factors]
+        factors = [CategoricalCovariate(codes[rows], columns) for codes, columns in self.factors]
         return Experts(self.x[:, rows], self.y[:, rows], factors, self.identity, self.strict)
 
     def _stand_in(self, lacking: list[Array]) -> tuple[Array, Array]:

@@ -10,7 +10,7 @@ from moeclust.fitting.handover import starter_for
 from moeclust.spec.model import specify
 from moeclust.starts.hierarchical import build_tree, by_first_row
 from moeclust.starts.plan import NoiseStart, Start, first_memberships
-from moeclust.starts.reallocation import Experts, Factor
+from moeclust.starts.reallocation import CategoricalCovariate, Experts
 
 TREES = R["hierarchical"] + R["hierarchical_simulated"]
 
@@ -63,7 +63,9 @@ def test_reallocation_equals_r(case):
 def test_rows_of_a_level_that_a_subset_lacks_get_their_own_regression():
     codes, y = np.array([0, 0, 1, 1, 2, 2]), np.array([[1.0, 3, 5, 9, 20, 30]])
     x = np.array([np.ones(6), codes == 1, codes == 2])
-    experts = Experts(x, y, [Factor(codes, np.array([False, True, True]))], True, False)
+    experts = Experts(
+        x, y, [CategoricalCovariate(codes, np.array([False, True, True]))], True, False
+    )
     assert_allclose(experts.distances(np.array([0, 0, 0, 0, 1, 1]), 2)[0], [1, 1, 4, 4, 25, 25])
 
 

@@ -13,11 +13,11 @@ from ...numerics.jit import entry, kernel
 from .. import stopping
 from ..density import Parameters
 from ..gate import Gate, update_shares
-from ..problem import Problem, Rules, Run
+from ..problem import Outcome, Problem, Rules
 from ..threads import Threads
 from .crew import ASSIST, DISMISSED, FROM_START, HARD, SOFT, share
 from .logit import update_logit
-from .workspace import DOUBT, POSITIVE, PROGRESS, TOP, Estimates, Newton, Work, allocate
+from .workspace import DOUBT, POSITIVE, PROGRESS, TOP, LastTwo, Newton, Work, allocate
 
 _ROUNDS_PER_CALL = 1024  # the length of the buffer for the log-likelihoods
 
@@ -38,7 +38,7 @@ def _run(
     work: Work,
     c: Covariances,
     newton: Newton,
-    estimates: Estimates,
+    estimates: LastTwo,
     gate: Gate,
     constraints: Constraints,
     rules: Rules,
@@ -120,7 +120,9 @@ class CompiledEngine:
             Parameters(tau[k, 0], beta[k], gamma[k], sigma[k]) for k in (0, 1)
         )
 
-    def iterate(self, model: str, rules: Rules, start: Array, history: list[float] | None) -> Run:
+    def iterate(
+        self, model: str, rules: Rules, start: Array, history: list[float] | None
+    ) -> Outcome:
         """As ``StatsmodelsEngine.iterate``. The next call overwrites the result's parameters."""
         work, threads = self._work, self._threads
         trace = [np.array(history)] if history else []
@@ -151,7 +153,7 @@ class CompiledEngine:
         totals = work.sums.totals[0, 0].tolist()
         kept = trace[0] if len(trace) == 1 else np.concatenate(trace)
         previous = self._before if rounds > 1 else None
-        return Run(
+        return Outcome(
             status,
             culprit,
             kept,

@@ -11,7 +11,7 @@ from ...numerics import Array, linalg, regression
 from ...numerics.jit import inlined, kernel
 from ...numerics.lanes import WIDTH, exp, if_greater, load, log, positions, repeat, store, total
 from ..gate import LEAST_TARGET, Gate
-from .workspace import DOUBT, POSITIVE, TOP, Logit, Model, Rows, Sums
+from .workspace import DOUBT, POSITIVE, TOP, Components, Logit, PaddedData, Sums
 
 
 @kernel
@@ -48,7 +48,7 @@ def _linear(beta: Array, k: int, x: Array, i: int) -> Any:
 
 @kernel
 def _log_joint(
-    rows: Rows, model: Model, logit: Logit, first: int, size: int, z: Array, block: Array
+    rows: PaddedData, model: Components, logit: Logit, first: int, size: int, z: Array, block: Array
 ) -> None:
     """ln of prior times density for a block, into ``z[:K]``."""
     G, K, classes, q = len(model.gamma), len(model.offset), len(logit.beta), len(rows.x)
@@ -125,8 +125,8 @@ def _chunk_bounds(length: int, chunk: int, chunks: int) -> tuple[int, int]:
 
 @kernel
 def row_pass(
-    rows: Rows,
-    model: Model,
+    rows: PaddedData,
+    model: Components,
     logit: Logit,
     sums: Sums,
     gate: Gate,

@@ -13,7 +13,7 @@ from ..problem import Problem
 ROWS_PER_CHUNK = 4096
 
 
-class Rows(NamedTuple):
+class PaddedData(NamedTuple):
     """The data, rows last."""
 
     n: int
@@ -25,7 +25,7 @@ class Rows(NamedTuple):
     gate_weight: Array  # (1, N) each row's weight in the logit, under ungated noise
 
 
-class Model(NamedTuple):
+class Components(NamedTuple):
     """The parameters, as the E-step wants them."""
 
     gamma: Array  # (G, p, q) gives the densities
@@ -76,7 +76,7 @@ class Newton(NamedTuple):
     spare: Array  # (U,) under ungated noise
 
 
-class Estimates(NamedTuple):
+class LastTwo(NamedTuple):
     """The results. The first slice is current, and the second is from the round before."""
 
     tau: Array  # (2, 1, K)
@@ -88,8 +88,8 @@ class Estimates(NamedTuple):
 class Work(NamedTuple):
     """All that a pass over the rows needs."""
 
-    rows: Rows
-    model: Model
+    rows: PaddedData
+    model: Components
     logit: Logit
     sums: Sums
     blocks: Array  # (threads, 3, height, width) each thread's cache-sized scratch
@@ -112,14 +112,14 @@ _NO_ROWS, _NO_INDEX = np.zeros((1, 0)), np.zeros(0, dtype=np.intp)
 
 def allocate(
     problem: Problem, threads: int, stop: Array
-) -> tuple[Work, Covariances, Newton, Estimates]:
+) -> tuple[Work, Covariances, Newton, LastTwo]:
     """The arrays for fits of one problem."""
     gate, gating = problem.gate, problem.gating
     y, x = _writable(problem.expert.responses.y), _writable(problem.expert.x)
     G, K, classes, (p, N), q = gate.G, gate.K, gate.classes, y.shape, len(x)
     r = len(gating.x) if gating else 1
     D, m = max(classes - 1, 0) * r, q + p + 1
-    estimates = Estimates(
+    estimates = LastTwo(
         np.zeros((2, 1, K)), np.zeros((2, classes, r)), np.zeros((2, G * p, q)),
         np.zeros((2, G * p, p)),
     )  # fmt: skip
@@ -139,12 +139,14 @@ def allocate(
 
     covariances = new_covariances(G, p)
     gamma = estimates.gamma[0].reshape(G, p, q)
-    model = Model(gamma, np.zeros((G, p, q)), covariances.whiten, np.zeros(K))
+    model = Components(gamma, np.zeros((G, p, q)), covariances.whiten, np.zeros(K))
     # Two blocks should fit the first-level cache. The extra half lane staggers their rows in it.
     width = min(N, WIDTH * max(4, min(16, 128 // (q + p)))) + WIDTH // 2
     blocks = aligned_zeros(threads, 3, max(m, K + 2, D, r), width)
     board = np.array([0, chunks, 0, 0], dtype=np.int64)
-    work = Work(Rows(problem.n, y, x, _NO_ROWS, *by_row), model, logit, sums, blocks, board, stop)
+    work = Work(
+        PaddedData(problem.n, y, x, _NO_ROWS, *by_row), model, logit, sums, blocks, board, stop
+    )
     spare = np.zeros(logit.weight.size if gate.ungated_noise else 0)
     newton = Newton(np.zeros((D, D)), np.zeros((4, D)), np.zeros(1), spare)
     return work, covariances, newton, estimates

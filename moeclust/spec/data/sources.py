@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ...errors import DataError, warn
-from .tables import Rows, Table, as_table, is_frame, is_vector
+from .tables import Aligner, Table, as_table, is_frame, is_vector
 
 
 def caller_scope() -> Mapping[str, Any]:
@@ -29,7 +29,7 @@ class Sources:
     """The raw columns that formulas can name, in the order of the responses' rows."""
 
     def __init__(self, responses: Table, network_data: Any, scope: Mapping[str, Any]) -> None:
-        self.rows, self.scope = Rows(responses, "data"), scope
+        self.rows, self.scope = Aligner(responses, "data"), scope
         self.columns: dict[str, pd.Series] = {}
         self._responses = responses
         if network_data is not None:

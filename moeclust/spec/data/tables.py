@@ -109,8 +109,8 @@ def as_memberships(value: Any, what: str) -> Array:
     return z
 
 
-class Rows:
-    """The rows that every input must share. The first pandas input gives them their labels."""
+class Aligner:
+    """Puts every input's rows in one order. The first pandas input gives them their labels."""
 
     def __init__(self, first: Table, what: str) -> None:
         self.index, self._indexed, self._owner = first.frame.index, first.indexed, what
