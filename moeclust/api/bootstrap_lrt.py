@@ -3,12 +3,15 @@
 from dataclasses import replace
 from typing import Any
 
+from typing_extensions import Unpack
+
 from ..errors import MoEWarning, OptionError, warn
 from ..inference.lrt import BootstrapLRT, sequence_of_tests
 from ..results.comparison import MoECompare, estimate_of
 from ..results.fit import MoEClust
 from ..spec.control import MoEControl, noise_options, with_options
 from ..spec.model import ModelSpec, covariance_models, largest_size, specify
+from ..spec.options import Options
 from ..spec.spelling import r_keywords, real, whole
 
 
@@ -46,7 +49,7 @@ def moe_bootstrap_lrt(
     max_g: int | None = None,
     control: MoEControl | None = None,
     network_data: Any = None,
-    **options: Any,
+    **options: Unpack[Options],
 ) -> BootstrapLRT:
     """Test G against G + 1 components from G = 1 up, until a test does not reject.
 

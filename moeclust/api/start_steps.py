@@ -9,11 +9,11 @@ import pandas as pd
 from ..errors import DataError
 from ..numerics import Array
 from ..results.comparison import estimate_of
-from ..spec.control import VOLUMES
 from ..spec.data import columns
 from ..spec.data.sources import Sources, caller_scope
 from ..spec.data.tables import Table, as_numbers, as_table
 from ..spec.formulas.formula import parse
+from ..spec.options import VOLUMES
 from ..spec.sample import read_responses, response_matrix
 from ..spec.spelling import choice, flag, whole
 from ..spec.volume import noise_region

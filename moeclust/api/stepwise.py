@@ -1,8 +1,9 @@
 """``moe_stepwise``."""
 
 from collections.abc import Iterable
-from dataclasses import replace
 from typing import Any
+
+from typing_extensions import Unpack
 
 from ..em.criteria import CRITERIA
 from ..errors import FormulaError, MoEWarning, did_you_mean, listed, warn
@@ -16,12 +17,14 @@ from ..spec.control import (
     DEFAULTS,
     NOISE_OPTIONS,
     MoEControl,
+    changed,
     has_noise,
     with_options,
 )
 from ..spec.data.sources import Sources
 from ..spec.formulas.formula import Formula
 from ..spec.model import covariance_models, sizes
+from ..spec.options import CommonOptions
 from ..spec.sample import read_responses, read_sample
 from ..spec.spelling import choice, flag, r_keywords, whole
 
@@ -61,7 +64,7 @@ def moe_stepwise(
     equal_pro: str = "all",
     noise_gate: str = "all",
     control: MoEControl | None = None,
-    **options: Any,
+    **options: Unpack[CommonOptions],
 ) -> MoESearch:
     """Search greedily for the components, the covariance model and each network's covariates.
 
@@ -117,9 +120,9 @@ def moe_stepwise(
         if initial_g is not None or (flag("noise", noise) and not has_noise(control)):
             warn("initial_model decides the first G and whether there is noise.", MoEWarning)
     elif flag("noise", noise) and not has_noise(control):
-        control = replace(control, tau0=0.1)
+        control = changed(control, tau0=0.1)
     if (criterion := choice("criterion", criterion, CRITERIA)) != "bic":
-        control = replace(control, criterion=criterion)
+        control = changed(control, criterion=criterion)
     # Where the search's own argument leaves it open, a control that picks one form decides.
     equal_pro, noise_gate = _variant("equal_pro", equal_pro), _variant("noise_gate", noise_gate)
     equal_pro = "yes" if equal_pro == "all" and control.equal_pro else equal_pro
@@ -131,7 +134,7 @@ def moe_stepwise(
     if flag("full_moe", full_moe):
         named = [c for given, c in ((gating, in_gate), (expert, in_experts)) if given is not None]
         in_gate = in_experts = list(dict.fromkeys(sum(named, []))) if named else in_gate
-    reading = replace(control, **{k: DEFAULTS[k] for k in NOISE_OPTIONS}) if initial else control
+    reading = changed(control, **{k: DEFAULTS[k] for k in NOISE_OPTIONS}) if initial else control
     sample = read_sample(table, sources, reading, [], set(), [*in_gate, *in_experts])
     in_gate, in_experts = ([c for c in n if c in sample.covariates] for n in (in_gate, in_experts))
     step_g = flag("step_g", step_g)

@@ -16,6 +16,7 @@ from ..results.display import Block, Result
 from ..results.estimate import why_failed
 from ..results.simulation import Simulator
 from ..selection.choice import choose
+from ..spec.control import changed
 from ..spec.model import ModelSpec
 from ..spec.spelling import seed_of
 from .replicates import check_failures, with_responses
@@ -91,7 +92,7 @@ def sequence_of_tests(
 ) -> BootstrapLRT:
     """Test G = 1, 2, ..., ``last`` under the covariance model ``name``, until one is kept."""
     seed = seed_of(spec.control.random_state)
-    spec = replace(spec, control=replace(spec.control, random_state=seed))
+    spec = replace(spec, control=changed(spec.control, random_state=seed))
     tests: list[dict[str, Any]] = []
     boot: dict[int, Array] = {}
     with Pool(spec.control.n_jobs, spec.control.verbose, "replicate") as pool:

@@ -11,6 +11,7 @@ from ..fitting.warmup import warm_up
 from ..numerics import Array
 from ..numerics.lanes import padded
 from ..results.estimate import Estimate, why_failed
+from ..spec.control import changed
 from ..spec.model import ModelSpec
 
 
@@ -24,8 +25,8 @@ def at_maximum(estimate: Estimate) -> Estimate:
     """The fit converged tightly, with the exact gate step, so that its score is zero."""
     if estimate.hard:
         return estimate
-    control = replace(estimate.spec.control, algo="EM", exact_gate=True, engine="compiled")
-    tight = replace(control, stopping="aitken", as_mclust=False, tol=1e-11, itmax=100_000)
+    control = changed(estimate.spec.control, algo="EM", exact_gate=True, engine="compiled")
+    tight = changed(control, stopping="aitken", as_mclust=False, tol=1e-11, itmax=100_000)
     spec = replace(estimate.spec, control=tight)
     warm_up(control.verbose)
     with Pool(control.n_jobs, control.verbose, "fit") as pool:

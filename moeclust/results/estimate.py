@@ -14,6 +14,7 @@ from ..em.density import Parameters, log_joint, log_priors, memberships
 from ..em.gate import Gate, logit_information
 from ..errors import ConvergenceWarning, warn
 from ..numerics import Array
+from ..spec.control import changed
 from ..spec.formulas.design import Design, build_design
 from ..spec.formulas.formula import Formula
 from ..spec.model import ModelSpec
@@ -44,7 +45,7 @@ class Estimate:
         """The same fit with another cell chosen, by another criterion."""
         if cell is self.cell and criterion == self.spec.control.criterion:
             return self
-        spec = replace(self.spec, control=replace(self.spec.control, criterion=criterion))
+        spec = replace(self.spec, control=changed(self.spec.control, criterion=criterion))
         return Estimate(spec, self.cells, cell)
 
     @property

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from ..errors import DataError, MoEWarning, OptionError, warn
 from ..results.estimate import Estimate
-from ..spec.control import NOISE_OPTIONS, MoEControl, noise_options
+from ..spec.control import NOISE_OPTIONS, MoEControl, changed, noise_options
 from ..spec.sample import Sample
 from .search import Candidate, FittedCandidate, Moves
 
@@ -14,7 +14,7 @@ def inherited_control(control: MoEControl, initial: Estimate) -> MoEControl:
     given = initial.spec.control
     if noise_options(control) not in (MoEControl(), noise_options(given)):
         warn("initial_model decides the noise, so the noise options have no effect.", MoEWarning)
-    return replace(control, **{name: getattr(given, name) for name in NOISE_OPTIONS})
+    return changed(control, **{name: getattr(given, name) for name in NOISE_OPTIONS})
 
 
 def joined_sample(sample: Sample, initial: Estimate) -> Sample:

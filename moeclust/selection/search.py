@@ -1,7 +1,7 @@
 """The paper's Algorithm 2: which models are one step away, and the greedy walk among them."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 from ..em.cell import Cell, best_cell
@@ -9,7 +9,7 @@ from ..errors import DataError
 from ..fitting.grid import GridFitter, Request
 from ..results.comparison import MoESearch, TableEntry, entry_for
 from ..results.estimate import Estimate
-from ..spec.control import MoEControl
+from ..spec.control import MoEControl, changed
 from ..spec.formulas.design import Design, build_design
 from ..spec.formulas.formula import Formula
 from ..spec.model import ModelSpec, largest_size
@@ -111,7 +111,7 @@ class Search:
         self._sample, self._control, self._names, self._fitter = sample, control, names, fitter
         self._designs: dict[str, Design] = {}
         self._controls = {
-            (equal, gated): replace(control, equal_pro=equal, noise_gate=gated)
+            (equal, gated): changed(control, equal_pro=equal, noise_gate=gated)
             for equal in (False, True)
             for gated in (False, True)
         }

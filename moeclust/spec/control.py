@@ -1,81 +1,48 @@
-"""The options of a fit: what they are, their defaults, and their checks."""
+"""A call's options, checked and frozen. ``options`` declares them."""
 
-import copy
 import dataclasses
-import math
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
+from typing_extensions import Unpack
 
-from ..em.arrays import COLLAPSE
-from ..em.criteria import CRITERIA
 from ..em.problem import Rules
 from ..errors import MoEWarning, OptionError, did_you_mean, warn
-from ..starts.hierarchical import METHODS, TRANSFORMS
-from .spelling import choice, flag, real, respell, seed_of, whole
+from .options import OPTIONS, R_GROUPS, R_NAMES, TYPES, Options
+from .spelling import respell
 
-STARTS = ("hc", "quantile", "kmeans", "mclust", "random", "soft_random", "list", "best")
-VOLUMES = ("hypvol", "convexhull", "ellipsoidhull")
+T = TypeVar("T")
+DEFAULTS: dict[str, Any] = {name: option.default for name, option in OPTIONS.items()}
 NOISE_OPTIONS = ("tau0", "noise_init", "noise_meth", "noise_vol")
 _LEAST_INNER_TOL = 1e-18  # a smaller gain could be lost in rounding, and never be reached
-_R_GROUPS = ("noise_args", "exp_init", "hc_args", "km_args")
 _R_ONLY = ("MaxNWts", "warn_it", "clustMD")
 
 
+def _with_a_field_for_each_option(kind: type[T]) -> type[T]:
+    """The defaults sit on the class, so a pickle from before an option existed has its default."""
+    kind.__annotations__ = dict(TYPES)
+    for name, default in DEFAULTS.items():
+        setattr(kind, name, default)
+    return kind
+
+
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+@_with_a_field_for_each_option
 class MoEControl:
     """The options of a fit, frozen and checked. ``moe_control`` makes one and describes them."""
 
-    equal_pro: bool = False
-    criterion: str = "bic"
-    posidens: bool = True
-    as_mclust: bool = False
+    if TYPE_CHECKING:
 
-    algo: str = "EM"
-    stopping: str = "aitken"
-    tol: float | tuple[float, ...] = 1e-5
-    itmax: int | tuple[int, ...] = 10_000
-    eps: float = COLLAPSE
-    exact_gate: bool = False
+        def __init__(self, **options: Unpack[Options]) -> None: ...
 
-    init_z: str | None = None
-    nstarts: int | None = None
-    z_list: Any = None
-    init_crit: str | None = None
-    hc_meth: str | None = None
-    hc_use: str = "VARS"
-    hc_subset: int | None = 2000
-    kstarts: int = 10
-    kiters: int = 10
-    random_state: int | None = None
-
-    joint: bool = True
-    mahalanobis: bool = True
-    estart: bool = False
-    identity: bool | None = None
-    max_init: int | None = None
-    drop_break: bool = False
-
-    tau0: Any = None
-    noise_init: Any = None
-    noise_gate: bool = True
-    equal_noise: bool = False
-    noise_meth: str = "hypvol"
-    noise_vol: float | None = None
-    discard_noise: bool = False
-
-    engine: str = "compiled"
-    n_jobs: int | None = None
-    verbose: bool | None = None
+        def __getattr__(self, name: str) -> Any: ...
 
     def __post_init__(self) -> None:
-        for name, default in DEFAULTS.items():
-            value = getattr(self, name)
-            if value is not default and not (value is None and name == "hc_subset"):
-                object.__setattr__(self, name, _CHECKS.get(name, flag)(name, value))
+        for name, option in OPTIONS.items():
+            if (value := getattr(self, name)) is not option.default:
+                object.__setattr__(self, name, option.check(name, value))
         if self.init_z == "list" and self.z_list is None:
             raise OptionError("init_z='list' needs z_list, one matrix of memberships for each G.")
         if self.z_list is not None and self.init_z not in (None, "list"):
@@ -98,9 +65,6 @@ class MoEControl:
         return hash(repr(self))
 
 
-DEFAULTS: dict[str, Any] = {field.name: field.default for field in dataclasses.fields(MoEControl)}
-
-
 def _by_row(name: str, value: Any) -> bool:
     return name in ("z_list", "noise_init") or (name == "tau0" and np.ndim(value) > 0)
 
@@ -111,98 +75,9 @@ def _same(a: Any, b: Any) -> bool:
     return not isinstance(a, tuple) and not isinstance(b, tuple) and bool(np.array_equal(a, b))
 
 
-def _one_or_three(check: Callable[[str, Any], Any], name: str, value: Any) -> Any:
-    if np.ndim(value) == 0:
-        return check(name, value)
-    if len(value) != 3:
-        raise OptionError(f"{name} must be one number, or three: outer, covariance and gating.")
-    return tuple(check(name, part) for part in value)
-
-
-def _limit(name: str, value: Any) -> int:
-    return 2**62 if value == math.inf else min(whole(name, value), 2**62)
-
-
-def _own_copy(name: str, value: Any) -> tuple[Any, np.ndarray]:
-    """A copy that keeps any index, and its numbers."""
-    try:
-        numbers = np.array(value, dtype=float)
-    except (TypeError, ValueError):
-        raise OptionError(f"{name} must hold numbers, and none may be missing.") from None
-    if not np.isfinite(numbers).all() or (numbers < 0).any():
-        raise OptionError(f"{name} must hold finite numbers that are not negative.")
-    if hasattr(value, "iloc"):
-        return copy.deepcopy(value), numbers
-    own = np.array(value)
-    own.flags.writeable = False
-    return own, numbers
-
-
-def _tau0(name: str, value: Any) -> Any:
-    if np.ndim(value) == 0:
-        return real(name, value, 0, 1, closed=True) or None  # a share of 0 is no noise
-    own, shares = _own_copy(name, value)
-    if shares.ndim != 1 or not shares.any() or shares.max() >= 1:
-        raise OptionError("tau0 must be one share in (0, 1), or one in [0, 1) for each row.")
-    return own
-
-
-def _noise_init(name: str, value: Any) -> Any:
-    own, marks = _own_copy(name, np.atleast_1d(value) if np.isscalar(value) else value)
-    if marks.ndim != 1 or not marks.size or (marks != marks.round()).any():
-        raise OptionError("noise_init must be True or False for each row, or row positions.")
-    return own
-
-
-def _z_list(name: str, value: Any) -> tuple[Any, ...]:
-    if isinstance(value, Mapping):
-        value = list(value.values())
-    matrices = []
-    for matrix in value if isinstance(value, list | tuple) else [value]:
-        own, z = _own_copy(name, matrix)
-        if z.ndim != 2 or not z.size or not z.any(axis=1).all():
-            raise OptionError(
-                "z_list must be a list of matrices, rows by components, with no row of zeros. "
-                "For labels, use pandas.get_dummies(labels)."
-            )
-        matrices.append(own)
-    if len({matrix.shape[1] for matrix in matrices}) < max(len(matrices), 1):
-        raise OptionError("z_list must hold one matrix for each G.")
-    return tuple(matrices)
-
-
-def _n_jobs(name: str, value: Any) -> int:
-    if whole(name, value, -(2**16)) == 0:
-        raise OptionError("n_jobs must not be 0. Use 1 for one core, or -1 for all.")
-    return int(value)
-
-
-_WORDS = {
-    "criterion": CRITERIA,
-    "algo": ("EM", "CEM", "cemEM"),
-    "stopping": ("aitken", "relative"),
-    "init_z": STARTS,
-    "init_crit": ("bic", "icl"),
-    "hc_meth": METHODS,
-    "hc_use": TRANSFORMS,
-    "noise_meth": VOLUMES,
-    "engine": ("compiled", "statsmodels"),
-}
-_CHECKS: dict[str, Callable[[str, Any], Any]] = {
-    **{name: partial(choice, offered=words) for name, words in _WORDS.items()},
-    **dict.fromkeys(("nstarts", "kstarts", "kiters"), whole),
-    "tol": partial(_one_or_three, partial(real, low=0, high=1, closed=True)),
-    "itmax": partial(_one_or_three, _limit),
-    "eps": partial(real, low=0, high=1, closed=True),
-    "z_list": _z_list,
-    "hc_subset": partial(whole, least=2),
-    "random_state": lambda name, value: seed_of(value),
-    "max_init": _limit,
-    "tau0": _tau0,
-    "noise_init": _noise_init,
-    "noise_vol": partial(real, low=0),
-    "n_jobs": _n_jobs,
-}
+def changed(control: MoEControl, **options: Unpack[Options]) -> MoEControl:
+    """A copy with some options replaced."""
+    return dataclasses.replace(control, **options)  # type: ignore[misc]
 
 
 def with_options(
@@ -214,13 +89,13 @@ def with_options(
     """
     if control is not None and not isinstance(control, MoEControl):
         raise TypeError(f"control must come from moe_control(), not be a {type(control).__name__}.")
-    known = (*DEFAULTS, *_R_GROUPS, *_R_ONLY)
-    flat = respell(options, known)
-    for group in _R_GROUPS:
+    known = (*DEFAULTS, *R_GROUPS, *_R_ONLY)
+    flat = respell(options, known, R_NAMES)
+    for group in R_GROUPS:
         members = flat.pop(group, None) or {}
         if not isinstance(members, Mapping):
             raise OptionError(f"{group} must be a dict of options.")
-        for name, value in respell(members, known).items():
+        for name, value in respell(members, known, R_NAMES).items():
             if name in flat:
                 raise TypeError(f"The option {name!r} is given twice, alone and in {group}.")
             flat[name] = value
@@ -231,7 +106,7 @@ def with_options(
         raise TypeError(
             f"There is no option {name!r}.{did_you_mean(name, (*DEFAULTS, *arguments))}"
         )
-    return dataclasses.replace(control, **flat) if control else MoEControl(**flat)
+    return changed(control, **flat) if control else MoEControl(**flat)
 
 
 def has_noise(control: MoEControl) -> bool:

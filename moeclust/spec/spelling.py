@@ -18,13 +18,17 @@ F = TypeVar("F", bound=Callable[..., Any])
 _SYNONYMS = {"randomhard": "random", "zlist": "list"}
 
 
+@functools.lru_cache(maxsize=1024)
 def _letters(word: str) -> str:
     return re.sub(r"[._]", "", word).lower()
 
 
-def respell(keywords: Mapping[str, Any], known: Iterable[str]) -> dict[str, Any]:
+def respell(
+    keywords: Mapping[str, Any], known: Iterable[str], aliases: Mapping[str, str] | None = None
+) -> dict[str, Any]:
     """Give keywords our names: ``equalPro`` and ``noise.gate`` differ only in case and dots."""
-    ours = {_letters(name): name for name in known}
+    ours = {_letters(word): name for word, name in (aliases or {}).items()}
+    ours |= {_letters(name): name for name in known}
     result: dict[str, Any] = {}
     for word, value in keywords.items():
         name = ours.get(_letters(str(word)), word)

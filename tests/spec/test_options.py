@@ -1,11 +1,15 @@
 import dataclasses
 import pickle
+import re
+import subprocess
+import sys
 
 import numpy as np
 import pytest
-from support import BLOOD
+from support import BLOOD, ROOT
 
 import moeclust as m
+from moeclust.spec.options import OPTIONS
 
 
 def test_rs_spellings():
@@ -101,3 +105,26 @@ def test_which_cells_are_fitted(co2, ais):
 def test_the_gates_parameters(co2, G, options, gate):
     fit = m.moe_clust(co2["CO2"], G, "E", network_data=co2, **options)
     assert fit.df == G + 1 + gate + ("tau0" in options)
+
+
+@pytest.mark.parametrize("name", OPTIONS)
+def test_a_declaration_gives_the_default_the_help_and_rs_spelling(name):
+    option = OPTIONS[name]
+    assert getattr(m.moe_control(), name) == option.default
+    assert f"\n{name} : " in m.moe_control.__doc__ and option.help.endswith(".")
+    *group, word = (option.r or name).split("$")
+    with pytest.raises(ValueError, match=name):
+        m.moe_control(**({group[0]: {word: object()}} if group else {word: object()}))
+
+
+def test_mypy_checks_the_options(tmp_path):
+    (tmp_path / "calls.py").write_text(
+        "from moeclust import moe_clust, moe_stepwise\n"
+        "moe_clust([1.0], equal_pro=True, tol=(1e-5, 1e-8, 1e-8), noise_args={'tau0': 0.1})\n"
+        "moe_stepwise([1.0], equal_pro='both', nstarts=3)\n"
+        "moe_clust([1.0], equal_prop=True)\n"
+        "moe_stepwise([1.0], nstarts='many')\n"
+    )
+    command = [sys.executable, "-m", "mypy", "--follow-imports=silent", tmp_path / "calls.py"]
+    report = subprocess.run(command, capture_output=True, text=True, cwd=ROOT).stdout
+    assert re.findall(r"calls.py:(\d): error", report) == ["4", "5"]

@@ -1,0 +1,116 @@
+"""The checks of those options that need more than ``spelling`` offers.
+
+A check takes an option's name and a value. It returns the value as it is kept, or raises.
+"""
+
+import copy
+import math
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from ..errors import OptionError
+from .spelling import choice, real, seed_of, whole
+
+
+class OneOf:
+    """One of some words."""
+
+    def __init__(self, *words: str) -> None:
+        self.words = words
+
+    def __call__(self, name: str, value: Any) -> str:
+        return choice(name, value, self.words)
+
+
+def fraction(name: str, value: Any) -> float:
+    """A number in [0, 1)."""
+    return real(name, value, 0, 1, closed=True)
+
+
+def positive(name: str, value: Any) -> float:
+    """A number above 0."""
+    return real(name, value, 0)
+
+
+def seed(name: str, value: Any) -> int:
+    """A seed, or a generator to draw one from."""
+    return seed_of(value)
+
+
+def sample_size(name: str, value: Any) -> int | None:
+    """A number of rows, or None for all."""
+    return None if value is None else whole(name, value, least=2)
+
+
+def one_or_three(check: Callable[[str, Any], Any], name: str, value: Any) -> Any:
+    """One value for EM, or three: for EM and its two inner loops."""
+    if np.ndim(value) == 0:
+        return check(name, value)
+    if len(value) != 3:
+        raise OptionError(f"{name} must be one number, or three: outer, covariance and gating.")
+    return tuple(check(name, part) for part in value)
+
+
+def count_or_inf(name: str, value: Any) -> int:
+    """A whole number of steps, or infinity."""
+    return 2**62 if value == math.inf else min(whole(name, value), 2**62)
+
+
+def _own_copy(name: str, value: Any) -> tuple[Any, np.ndarray]:
+    """A copy that keeps any index, and its numbers."""
+    try:
+        numbers = np.array(value, dtype=float)
+    except (TypeError, ValueError):
+        raise OptionError(f"{name} must hold numbers, and none may be missing.") from None
+    if not np.isfinite(numbers).all() or (numbers < 0).any():
+        raise OptionError(f"{name} must hold finite numbers that are not negative.")
+    if hasattr(value, "iloc"):
+        return copy.deepcopy(value), numbers
+    own = np.array(value)
+    own.flags.writeable = False
+    return own, numbers
+
+
+def noise_shares(name: str, value: Any) -> Any:
+    """One share, or one for each row."""
+    if np.ndim(value) == 0:
+        return real(name, value, 0, 1, closed=True) or None  # a share of 0 is no noise
+    own, shares = _own_copy(name, value)
+    if shares.ndim != 1 or not shares.any() or shares.max() >= 1:
+        raise OptionError("tau0 must be one share in (0, 1), or one in [0, 1) for each row.")
+    return own
+
+
+def noise_rows(name: str, value: Any) -> Any:
+    """A mark for each row, or row positions."""
+    own, marks = _own_copy(name, np.atleast_1d(value) if np.isscalar(value) else value)
+    if marks.ndim != 1 or not marks.size or (marks != marks.round()).any():
+        raise OptionError("noise_init must be True or False for each row, or row positions.")
+    return own
+
+
+def start_matrices(name: str, value: Any) -> tuple[Any, ...]:
+    """One matrix of memberships for each G."""
+    if isinstance(value, Mapping):
+        value = list(value.values())
+    matrices = []
+    for matrix in value if isinstance(value, list | tuple) else [value]:
+        own, z = _own_copy(name, matrix)
+        if z.ndim != 2 or not z.size or not z.any(axis=1).all():
+            raise OptionError(
+                "z_list must be a list of matrices, rows by components, with no row of zeros. "
+                "For labels, use pandas.get_dummies(labels)."
+            )
+        matrices.append(own)
+    if len({matrix.shape[1] for matrix in matrices}) < max(len(matrices), 1):
+        raise OptionError("z_list must hold one matrix for each G.")
+    return tuple(matrices)
+
+
+def job_count(name: str, value: Any) -> int:
+    """A number of threads, counted from the number of cores if negative."""
+    if whole(name, value, -(2**16)) == 0:
+        raise OptionError("n_jobs must not be 0. Use 1 for one core, or -1 for all.")
+    return int(value)

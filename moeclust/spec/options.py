@@ -1,0 +1,166 @@
+"""Every option of a fit, declared once: its type, default, check, R spelling and help.
+
+``MoEControl``'s fields and ``moe_control``'s help are made from these declarations. Editors and
+mypy read them directly, through ``**options: Unpack[Options]``.
+"""
+
+import textwrap
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+from typing import Annotated, Any, NamedTuple, TypeAlias, TypedDict, get_type_hints
+
+import numpy as np
+
+from ..em.arrays import COLLAPSE
+from ..em.criteria import CRITERIA
+from ..starts.hierarchical import METHODS, TRANSFORMS
+from . import checks
+from .checks import OneOf
+from .spelling import flag, whole
+
+STARTS = ("hc", "quantile", "kmeans", "mclust", "random", "soft_random", "list", "best")
+VOLUMES = ("hypvol", "convexhull", "ellipsoidhull")
+Seed: TypeAlias = int | np.random.Generator | np.random.RandomState | None
+
+
+class Option(NamedTuple):
+    """What there is to know of an option, beside its name and type."""
+
+    default: Any
+    check: Callable[[str, Any], Any]
+    r: str  # its name in R, as "group$name" if R keeps it in a list; "" if R has none
+    help: str
+
+
+# fmt: off
+class SearchedOptions(TypedDict, total=False):
+    """The options for which ``moe_stepwise`` has arguments of its own."""
+
+    equal_pro: Annotated[bool, Option(False, flag, "equalPro",
+        "Equal mixing proportions. Gating covariates override it.")]
+    criterion: Annotated[str, Option("bic", OneOf(*CRITERIA), "criterion",
+        "What chooses the best model.")]
+    noise_gate: Annotated[bool, Option(True, flag, "noise.args$noise.gate",
+        "Let the gating covariates govern the noise's share too.")]
+
+
+class CommonOptions(TypedDict, total=False):
+    """The options that every fitting function takes."""
+
+    posidens: Annotated[bool, Option(True, flag, "posidens",
+        "If False, a model fails as soon as a log-density is positive.")]
+    as_mclust: Annotated[bool, Option(False, flag, "asMclust",
+        """Use mclust's defaults, ``stopping="relative"`` and ``hc_use="SVD"``.""")]
+
+    # The iterations
+    algo: Annotated[str, Option("EM", OneOf("EM", "CEM", "cemEM"), "algo",
+        "CEM hardens the memberships at each iteration. cemEM runs EM from where CEM ends.")]
+    stopping: Annotated[str, Option("aitken", OneOf("aitken", "relative"), "stopping",
+        "The rule that ends the iterations.")]
+    tol: Annotated[float | Sequence[float], Option(
+        1e-5, partial(checks.one_or_three, checks.fraction), "tol",
+        """EM's tolerance; or three, for EM, the covariance M-step and the gating M-step. The
+        inner defaults are 1.5e-8 and 1e-8, in units of the objective.""")]
+    itmax: Annotated[float | Sequence[float], Option(
+        10_000, partial(checks.one_or_three, checks.count_or_inf), "itmax",
+        "The most iterations; or three limits, as for ``tol``. The inner defaults are 1,000.")]
+    eps: Annotated[float, Option(COLLAPSE, checks.fraction, "eps",
+        "A model fails when a variance falls below this share of the response's own.")]
+    exact_gate: Annotated[bool, Option(False, flag, "",
+        "With ungated noise, take the true EM step for the gate and not R's.")]
+
+    # The first partition
+    init_z: Annotated[str | None, Option(None, OneOf(*STARTS), "init.z",
+        """The start. By default quantiles for one column and a tree for more. "best" adds varied
+        starts to that, and keeps each model's best.""")]
+    nstarts: Annotated[int | None, Option(None, whole, "nstarts",
+        """How many starts: 1 by default for the random ones, and 20 for "best".""")]
+    z_list: Annotated[Any, Option(None, checks.start_matrices, "z.list",
+        "Your own starting memberships, one matrix for each G, without a column for the noise.")]
+    init_crit: Annotated[str | None, Option(None, OneOf("bic", "icl"), "init.crit",
+        """What chooses the mixture of the "mclust" start.""")]
+    hc_meth: Annotated[str | None, Option(None, OneOf(*METHODS), "hc.args$hc.meth",
+        "The tree's criterion. By default VVV, or EII if there are as many columns as rows.")]
+    hc_use: Annotated[str, Option("VARS", OneOf(*TRANSFORMS), "hc.args$hcUse",
+        "How the columns are transformed for the tree.")]
+    hc_subset: Annotated[int | None, Option(2000, checks.sample_size, "",
+        "With more rows than this, the tree is built on a fixed sample. None uses all.")]
+    kstarts: Annotated[int, Option(10, whole, "km.args$kstarts",
+        "The runs of k-means.")]
+    kiters: Annotated[int, Option(10, whole, "km.args$kiters",
+        "The iterations of each run of k-means.")]
+    random_state: Annotated[Seed, Option(None, checks.seed, "",
+        """A seed or generator for the starts. Only "random" and "soft_random" vary from call to
+        call without it.""")]
+
+    # The start with expert covariates
+    joint: Annotated[bool, Option(True, flag, "exp.init$joint",
+        "Make the first partition on the responses and the numeric expert covariates together.")]
+    mahalanobis: Annotated[bool, Option(True, flag, "exp.init$mahalanobis",
+        "Reallocate the first partition by the paper's Algorithm 1.")]
+    estart: Annotated[bool, Option(False, flag, "exp.init$estart",
+        "Of several random starts, run EM only on the one that reallocates best.")]
+    identity: Annotated[bool | None, Option(None, flag, "exp.init$identity",
+        "Reallocate by Euclidean distance. By default only for one response.")]
+    max_init: Annotated[float | None, Option(None, checks.count_or_inf, "exp.init$max.init",
+        "The most rounds of reallocation.")]
+    drop_break: Annotated[bool, Option(False, flag, "exp.init$drop.break",
+        "Give up reallocating, with a warning, if a subset cannot support the expert formula.")]
+
+    # The noise
+    tau0: Annotated[Any, Option(None, checks.noise_shares, "noise.args$tau0",
+        "Add a noise component, starting at this share: one number, or one for each row.")]
+    noise_init: Annotated[Any, Option(None, checks.noise_rows, "noise.args$noise.init",
+        "Add a noise component, starting with these rows: a bool for each, or positions from 0.")]
+    equal_noise: Annotated[bool, Option(False, flag, "noise.args$equalNoise",
+        "With ``equal_pro``, give the noise the same share as each Gaussian component.")]
+    noise_meth: Annotated[str, Option("hypvol", OneOf(*VOLUMES), "noise.args$noise.meth",
+        "How the noise's volume is found.")]
+    noise_vol: Annotated[float | None, Option(None, checks.positive, "noise.args$noise.vol",
+        "The noise's volume, given by hand.")]
+    discard_noise: Annotated[bool, Option(False, flag, "noise.args$discard.noise",
+        "Leave the noise out of fitted values and posterior means.")]
+
+    # The machine
+    engine: Annotated[str, Option("compiled", OneOf("compiled", "statsmodels"), "",
+        "Both run the same iterations. The second is slow, and easy to read.")]
+    n_jobs: Annotated[int | None, Option(None, checks.job_count, "",
+        "How many threads; by default one for each core. Results do not depend on it.")]
+    verbose: Annotated[bool | None, Option(None, flag, "verbose",
+        "If False, never show a progress bar or the notice of compiling.")]
+
+    # R's lists, each a dict of the options that it groups
+    noise_args: Mapping[str, Any]
+    exp_init: Mapping[str, Any]
+    hc_args: Mapping[str, Any]
+    km_args: Mapping[str, Any]
+# fmt: on
+
+
+class Options(SearchedOptions, CommonOptions):
+    """The options of ``moe_clust`` and ``moe_control``."""
+
+
+_HINTS = get_type_hints(Options, include_extras=True)
+OPTIONS: dict[str, Option] = {
+    name: hint.__metadata__[0] for name, hint in _HINTS.items() if hasattr(hint, "__metadata__")
+}
+TYPES = {name: _HINTS[name].__origin__ for name in OPTIONS}
+R_GROUPS = tuple(name for name in _HINTS if name not in OPTIONS)
+R_NAMES = {option.r.split("$")[-1]: name for name, option in OPTIONS.items() if option.r}
+
+
+def _entry(name: str, option: Option) -> str:
+    words = ", ".join(f'"{word}"' for word in getattr(option.check, "words", ()))
+    default = "optional" if option.default is None else f"default {option.default!r}"
+    head = f"{name} : " + f"{{{words}}}, " * bool(words) + default.replace("'", '"')
+    text = " ".join(option.help.split())
+    text += (
+        f" In R, ``{option.r}``." if option.r not in ("", name) else " Not in R." * (not option.r)
+    )
+    return head + "\n" + textwrap.indent(textwrap.fill(text, 92), "    ")
+
+
+def options_help() -> str:
+    """The options as the entries of a NumPy-style docstring."""
+    return "\n".join(_entry(name, option) for name, option in OPTIONS.items())
