@@ -11,7 +11,7 @@ from ..numerics import Array
 from ..numerics.lanes import padded
 from . import stopping
 from .arrays import expert_arrays
-from .compiled.loop import CompiledEngine
+from .compiled.engine import CompiledEngine
 from .criteria import criteria
 from .density import Parameters, memberships
 from .problem import Engine, Outcome, Problem, Rules

@@ -1,10 +1,18 @@
 """The EM algorithm as Section 3 of the paper has it, on statsmodels' MNLogit and WLS.
 
-This is ``engine="statsmodels"``. The ``compiled`` package runs the same iterations faster.
+An iteration has four steps, and an option that extends the model changes only some of them:
+
+1. each row's log-density under each component (``density.log_densities``),
+2. log-densities become memberships z (``density.memberships``),
+3. memberships become each component's weighted rows (``weighted_rows``),
+4. those become parameters (``m_step``).
+
+This is ``engine="statsmodels"``. The ``compiled`` package takes the same steps faster.
 """
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -23,17 +31,35 @@ class Degenerate(Exception):
     """The M-step met an empty or collapsed component. Its arguments are status and culprit."""
 
 
+class WeightedRows(NamedTuple):
+    """All that one component's M-step sees of the data."""
+
+    x: Array  # (n, q)
+    y: Array  # (n, p)
+    weights: Array  # (n,)
+
+    def scatter(self, gamma: Array) -> Array:
+        """The weighted cross-products of the residuals."""
+        residuals = self.y - self.x @ gamma
+        return residuals.T @ (self.weights[:, None] * residuals)
+
+
+def weighted_rows(problem: Problem, z: Array) -> list[WeightedRows]:
+    """Each Gaussian component's share of the rows."""
+    y, x = problem.expert.responses.y[:, : problem.n].T, problem.expert.x[:, : problem.n].T
+    return [WeightedRows(x, y, z[:, g]) for g in range(problem.gate.G)]
+
+
 def m_step(
     problem: Problem, model: str, rules: Rules, z: Array, beta: Array, covariances: Covariances
 ) -> Parameters:
     """Maximise the expected complete-data log-likelihood, which falls into three parts."""
     gate, n = problem.gate, problem.n
-    y, x = problem.expert.responses.y[:, :n].T, problem.expert.x[:, :n].T
-    weight = z.sum(axis=0)
+    shares, weight = weighted_rows(problem, z), z.sum(axis=0)
     if weight[: gate.G].min() < stopping.LEAST_WEIGHT:
-        raise Degenerate(stopping.EMPTIED, weight[: gate.G].argmin() * y.shape[1])
+        raise Degenerate(stopping.EMPTIED, weight[: gate.G].argmin() * len(problem.floor))
 
-    # 1. The gating network: proportions, and a multinomial logit of z on the covariates.
+    # The gating network: proportions, and a multinomial logit of z on the covariates.
     tau = np.empty(gate.K)
     update_shares(gate, weight, n, tau)
     if problem.gating:
@@ -41,14 +67,12 @@ def m_step(
         logit = fit_gate(gate_targets(gate, z), design, beta, rules.gate_tol, rules.gate_itmax)
         beta = np.vstack([beta[0], logit.params.T])
 
-    # 2. The expert network: one regression for each component, weighted by its column of z.
-    gamma = np.array([fit_expert(y, x, z[:, g]) for g in range(gate.G)])
+    # The expert network: one regression for each component, weighted by its column of z.
+    gamma = np.array([fit_expert(rows.y, rows.x, rows.weights) for rows in shares])
 
-    # 3. The covariances: the GPCM constraint, applied to the scatter of the experts' residuals.
-    for g in range(gate.G):
-        residuals = y - x @ gamma[g]
-        covariances.weight[g] = weight[g]
-        covariances.scatter[g] = residuals.T @ (z[:, [g]] * residuals)
+    # The covariances: the GPCM constraint, applied to the scatter of the experts' residuals.
+    covariances.weight[:] = weight[: gate.G]
+    covariances.scatter[:] = [rows.scatter(gamma[g]) for g, rows in enumerate(shares)]
     collapsed = update_covariances(
         covariances, CONSTRAINTS[model], problem.floor, rules.covariance_tol, rules.covariance_itmax
     )

@@ -42,14 +42,20 @@ def log_priors(parameters: Parameters, gating: Array) -> Array:
     return logs
 
 
+def log_densities(parameters: Parameters, y: Array, expert: Array, log_volume: float) -> Array:
+    """ln f_k(y_i | x_i), (n, K), with the noise last."""
+    logs = np.full((len(y), len(parameters.tau)), -log_volume, order="F")
+    for g, (gamma, sigma) in enumerate(zip(parameters.gamma, parameters.sigma, strict=True)):
+        logs[:, g] = log_normal(y - (gamma.T @ expert.T).T, sigma)
+    return logs
+
+
 def log_joint(
     parameters: Parameters, y: Array, expert: Array, gating: Array, log_volume: float
 ) -> Array:
-    """ln of each component's prior times its density, (n, K), with the noise last."""
-    logs = log_priors(parameters, gating)
-    for g, (gamma, sigma) in enumerate(zip(parameters.gamma, parameters.sigma, strict=True)):
-        logs[:, g] += log_normal(y - (gamma.T @ expert.T).T, sigma)
-    logs[:, len(parameters.gamma) :] -= log_volume
+    """ln of each component's prior times its density."""
+    logs = log_densities(parameters, y, expert, log_volume)
+    logs += log_priors(parameters, gating)
     return logs
 
 

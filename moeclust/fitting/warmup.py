@@ -1,7 +1,10 @@
 """Compiling the kernels, all at one time and with a word to the user."""
 
+import gc
 import sys
 import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -31,6 +34,18 @@ class _Notice(event.Listener):
         pass
 
 
+@contextmanager
+def _no_gc() -> Iterator[None]:
+    """Compiling makes millions of objects, and would spend a tenth of its time tracing them."""
+    enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if enabled:
+            gc.enable()
+
+
 def warm_up(verbose: bool | None) -> None:
     """Load the kernels, or compile them, by a tiny fit in the calling thread."""
     with _lock:
@@ -39,7 +54,7 @@ def warm_up(verbose: bool | None) -> None:
         y = np.array([[0.0], [1.0], [3.0]])
         problem, z = plain_problem(y, 1), first_memberships(Start(1), len(y), None, False)
         method = Method("compiled", "EM", Rules(), plain_first=False)
-        with event.install_listener("numba:compile", _Notice(silent=verbose is False)):
+        with event.install_listener("numba:compile", _Notice(silent=verbose is False)), _no_gc():
             CellFitter(problem, method, Threads()).fit("E", z)
             build_tree(y, None, "VARS", None, Threads())
         _ready.set()

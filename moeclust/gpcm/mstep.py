@@ -136,11 +136,11 @@ def _turn_shared_axes(c: Covariances) -> float:
 
 
 @kernel
-def _pool(c: Covariances, by_volume: bool, out: Array) -> None:
+def _pool(c: Covariances, model: Constraints, out: Array) -> None:
     G, p, _ = c.scatter.shape
     linalg.fill(out, 0.0)
     for g in range(G):
-        share = 1.0 / c.volume[g] if by_volume else 1.0
+        share = 1.0 / c.volume[g] if model.volume == VARIABLE else 1.0
         for j in range(p):
             for k in range(p):
                 out[j, k] += share * c.scatter[g, j, k]
@@ -155,7 +155,7 @@ def _whole_matrices(c: Covariances, model: Constraints) -> float:
         weight += c.weight[g]
     factor = c.whiten[0]
     if model.shape == EQUAL:
-        _pool(c, model.volume == VARIABLE, c.axes[0])
+        _pool(c, model, c.axes[0])
     if model.shape == EQUAL and model.volume == VARIABLE:
         linalg.copy(c.axes[0], factor)
         linalg.cholesky(factor, p, 0.0)
@@ -205,44 +205,43 @@ def _collapsed_response(c: Covariances, floor: Array) -> int:
     return -1
 
 
-@entry
-def update_covariances(
-    c: Covariances, model: Constraints, floor: Array, tol: float, itmax: int
-) -> int:
-    """Fill ``c.sigma``, ``c.whiten`` and ``c.log_det`` from ``c.weight`` and ``c.scatter``.
+@kernel
+def forget_axes(c: Covariances) -> None:
+    """Make the next M-step start cold."""
+    c.volume[0] = 0.0
 
-    The iterative models run until a step gains less than ``tol``. Returns -1, or
-    ``g * p + j`` where the variance of response j in component g fell below ``floor[j]``.
-    """
+
+@kernel
+def _start_cold(c: Covariances, model: Constraints, shared: bool) -> None:
     G, p, _ = c.scatter.shape
-    whole = model.shape == model.orientation != IDENTITY
-    shared = model.orientation == EQUAL and not whole
-    if c.volume[0] == 0.0:
-        for g in range(G):
-            c.volume[g] = 1.0
-            linalg.fill(c.axes[g], 0.0)
-            for j in range(p):
-                c.axes[g, j, j] = 1.0
-        if shared:
-            _pool(c, False, c.sigma[0])
-            linalg.diagonalise(c.sigma[0], c.axes[0])
+    for g in range(G):
+        c.volume[g] = 1.0
+        linalg.fill(c.axes[g], 0.0)
+        for j in range(p):
+            c.axes[g, j, j] = 1.0
+    if shared:
+        _pool(c, model, c.sigma[0])
+        linalg.diagonalise(c.sigma[0], c.axes[0])
 
-    for g in range(0 if whole else G):
-        if model.orientation == IDENTITY:
+
+@kernel
+def _rotate_scatters(c: Covariances, orientation: int) -> None:
+    """Put each scatter, in its component's axes, into ``c.sigma``."""
+    for g in range(len(c.scatter)):
+        if orientation == IDENTITY:
             linalg.copy(c.scatter[g], c.sigma[g])
         else:
-            linalg.in_axes(c.scatter[g], c.axes[0 if shared else g], c.sigma[g], c.variance[G])
-        if model.orientation == VARIABLE:
+            axes = c.axes[0 if orientation == EQUAL else g]
+            linalg.in_axes(c.scatter[g], axes, c.sigma[g], c.variance[-1])
+        if orientation == VARIABLE:
             linalg.diagonalise(c.sigma[g], c.axes[g])
 
-    for _ in range(itmax):
-        gain = _whole_matrices(c, model) if whole else _variances_along_axes(c, model)
-        if shared:
-            gain = _turn_shared_axes(c)
-        if not gain > tol:
-            break
 
-    for g in range(0 if whole else G):
+@kernel
+def _compose_matrices(c: Covariances, shared: bool) -> None:
+    """Each sigma from its axes and the variances along them."""
+    G, p, _ = c.scatter.shape
+    for g in range(G):
         axes = c.axes[0 if shared else g]
         for j in range(p):
             for k in range(j + 1):
@@ -250,4 +249,40 @@ def update_covariances(
                 for a in range(p):
                     value += c.variance[g, a] * axes[a, j] * axes[a, k]
                 c.sigma[g, j, k] = c.sigma[g, k, j] = value
+
+
+@kernel
+def solve_covariances(
+    c: Covariances, model: Constraints, floor: Array, tol: float, itmax: int
+) -> int:
+    """Fill ``c.sigma``, ``c.whiten`` and ``c.log_det`` from ``c.weight`` and ``c.scatter``.
+
+    The iterative models run until a step gains less than ``tol``. Returns -1, or
+    ``g * p + j`` where the variance of response j in component g fell below ``floor[j]``.
+    """
+    whole = model.shape == model.orientation != IDENTITY
+    shared = model.orientation == EQUAL and not whole
+    if c.volume[0] == 0.0:
+        _start_cold(c, model, shared)
+    if whole:
+        for _ in range(itmax):
+            if not _whole_matrices(c, model) > tol:
+                break
+    else:
+        _rotate_scatters(c, model.orientation)
+        for _ in range(itmax):
+            gain = _variances_along_axes(c, model)
+            if shared:
+                gain = _turn_shared_axes(c)
+            if not gain > tol:
+                break
+        _compose_matrices(c, shared)
     return _collapsed_response(c, floor)
+
+
+@entry
+def update_covariances(
+    c: Covariances, model: Constraints, floor: Array, tol: float, itmax: int
+) -> int:
+    """``solve_covariances``, for calling from Python."""
+    return solve_covariances(c, model, floor, tol, itmax)

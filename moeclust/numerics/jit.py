@@ -1,4 +1,4 @@
-"""The two ways in which a function is compiled.
+"""The ways in which a function is compiled.
 
 An ``entry`` is called from Python, releases the GIL and is cached on disk. A ``kernel`` is
 called only from compiled code and is cached as part of the entries that use it. Neither can
@@ -22,12 +22,33 @@ F = TypeVar("F", bound=Callable[..., Any])
 _INLINED: set[Callable[..., Any]] = set()
 
 
+def _skip_machine_code(library: Any) -> None:
+    """A kernel only ever runs as the copy inside an entry, so its own code need not be emitted."""
+    optimise = library._optimize_final_module
+
+    def optimise_then_hide() -> None:
+        optimise()
+        for_callers = library._final_module.clone()
+        for module, linkage in (
+            (for_callers, "linkonce_odr"),
+            (library._final_module, "available_externally"),
+        ):
+            for function in module.functions:
+                if not function.is_declaration and function.linkage.name != "internal":
+                    function.linkage = linkage
+        library._shared_module = for_callers
+
+    library._optimize_final_module = optimise_then_hide
+
+
 class _CompactLower(lowering.Lower):
     def pre_lower(self) -> None:
         super().pre_lower()
         self.function.attributes.add("optsize")
         if self.func_ir.func_id.func in _INLINED:
             self.function.attributes.add("alwaysinline")
+        if self.flags.no_cpython_wrapper:
+            _skip_machine_code(self.library)
 
 
 @register_pass(mutates_CFG=True, analysis_only=False)
@@ -69,6 +90,15 @@ def inlined(function: F) -> F:
     """A kernel so short that calling it would cost more than running it."""
     _INLINED.add(function)
     return kernel(function)
+
+
+def spliced(function: F) -> F:
+    """A kernel that is compiled as part of its one caller.
+
+    numba optimises each kernel anew with all that it calls. For one that calls a pass over the
+    rows that takes half a second, so giving such a step a name would otherwise cost as much.
+    """
+    return numba.njit(inline="always", **_OPTIONS)(function)
 
 
 def entry(function: F) -> F:

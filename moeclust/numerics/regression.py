@@ -11,6 +11,8 @@ from .lanes import WIDTH, load, repeat, store, total
 # A design column is aliased when the columns before it explain all but ALIASED of its weighted
 # sum of squares, or when the rows on which it is not zero hold under ABSENT of the weight.
 ALIASED, ABSENT = 1e-13, 1e-20
+# numba would compile a kernel once for each of Python's own True and False.
+LOWER, WHOLE = np.True_, np.False_
 
 
 def triangular_factor(matrix: Array) -> Array:
@@ -75,22 +77,23 @@ def squared_distances(whiten: Array, block: Array, size: int, out: Array, row: i
 
 
 @kernel
-def weigh(block: Array, weights: Array, row: int, size: int, out: Array) -> None:
-    """``out = block * weights[row]``."""
+def weigh(block: Array, weights: Array, size: int, out: Array) -> None:
+    """``out = block * weights[0]``."""
     for j in range(len(block)):
         for i in range(0, size, WIDTH):
-            store(out, j, i, load(block, j, i) * load(weights, row, i))
+            store(out, j, i, load(block, j, i) * load(weights, 0, i))
 
 
 @kernel
-def add_cross_products(a: Array, b: Array, size: int, symmetric: bool, out: Array) -> None:
-    """``out += a b'`` over a block; only the lower triangle if ``symmetric``.
+def add_cross_products(a: Array, b: Array, size: int, part: np.bool_, out: Array) -> None:
+    """``out += a b'`` over a block; the ``part`` is LOWER or WHOLE.
 
     Tiles of two by two keep the multipliers busy, so ``out`` needs a spare row and column.
     """
     for j in range(0, len(a), 2):
         j1 = min(j + 1, len(a) - 1)
-        for k in range(0, j + 1 if symmetric else len(b), 2):
+        columns = j + 1 if part == LOWER else len(b)
+        for k in range(0, columns, 2):
             k1 = min(k + 1, len(b) - 1)
             s00 = s01 = s10 = s11 = repeat(0.0)
             for i in range(0, size, WIDTH):

@@ -168,7 +168,9 @@ def _join(f: Forest, low: int, high: int, cost: float) -> None:
     for a in range(p):
         gap = c[MEAN + a, low] - c[MEAN + a, high]
         trace += weight * gap * gap
-        for b in range(a + 1 if f.method == ELLIPSOIDAL else 0):
+        if f.method != ELLIPSOIDAL:
+            continue
+        for b in range(a + 1):
             value = weight * gap * (c[MEAN + b, low] - c[MEAN + b, high])
             for slot in (low, high):
                 stand_in = c[u + a, slot] * c[u + b, slot] * min(b + 1.0, c[SIZE, slot] - 1.0)

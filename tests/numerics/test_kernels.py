@@ -2,7 +2,7 @@ import numba
 import numpy as np
 from numpy.testing import assert_allclose
 
-from moeclust.em.compiled.loop import _run
+from moeclust.em.compiled.loop import iterate
 from moeclust.numerics import jit, lanes, linalg
 from moeclust.numerics.regression import independent_columns
 
@@ -48,4 +48,4 @@ def test_aliased_columns_go_in_order():
 
 
 def test_the_cache_is_stamped_with_every_kernel_file():
-    assert _run._cache._cache_file._source_stamp == jit._source_digest()
+    assert iterate._cache._cache_file._source_stamp == jit._source_digest()

@@ -1,5 +1,6 @@
 """The compiled twin of ``em.core``: the same iterations, with the whole loop in one call.
 
-``workspace`` allocates, ``loop`` iterates, ``logit`` takes the gate's Newton steps, and
-``passes`` does the work that touches every row, which ``crew`` shares among threads.
+``engine`` calls ``loop``, which iterates in the memory that ``workspace`` allocates. ``passes``
+does the work that touches every row, and ``crew`` shares that among threads. ``logit`` takes the
+gate's Newton steps, from the sums of ``logit_pass``.
 """

@@ -5,57 +5,77 @@ from the board until none is left. Every chunk has sums of its own, which are ad
 order, so the result does not depend on who took which.
 """
 
+import numpy as np
+
 from ...numerics import Array, atomics
-from ...numerics.jit import kernel
-from ..gate import Gate
-from .passes import logit_pass, row_pass
-from .workspace import Work
+from ...numerics.jit import kernel, spliced
+from .logit_pass import logit_pass
+from .passes import row_pass
+from .workspace import Sums, Work
 
-TASK, NEXT, DONE, DISMISSED = range(4)  # places on the board
-FROM_START, SOFT, HARD, GRADIENT, HESSIAN, ASSIST = range(6)  # tasks
-
-
-@kernel
-def _add_chunks(sums: Array) -> None:
-    for chunk in range(1, sums.shape[0]):
-        for j in range(sums.shape[1]):
-            for k in range(sums.shape[2]):
-                sums[0, j, k] += sums[chunk, j, k]
+POSTED, NEXT, DONE, DISMISSED = range(4)  # places on the board
+# The kinds of pass. As Python's ints, each would have numba compile ``run_pass`` once more.
+FROM_START, SOFT, HARD, GRADIENT, HESSIAN = np.arange(5, dtype=np.int64)
+_LEADER = np.int64(0)
 
 
 @kernel
-def share(work: Work, gate: Gate, task: int, thread: int) -> None:
-    """As the leader, see a pass through. With the task ASSIST, help until dismissed."""
-    board, sums, chunks = work.board, work.sums, len(work.sums.cross)
-    if task != ASSIST:
-        board[TASK], board[DONE] = task, 0
-        atomics.write(board, NEXT, 0)
-    while True:
-        if atomics.read(board, NEXT) < chunks:
-            chunk = atomics.add(board, NEXT, 1)
-            if chunk >= chunks:
-                continue
-            posted, scratch = board[TASK], work.blocks[thread]
-            if atomics.read(work.stop, 0):
-                pass
-            elif posted >= GRADIENT:
-                logit_pass(work.logit, sums, scratch, chunk, posted == HESSIAN)
-            else:
-                start, hard = posted == FROM_START, posted == HARD
-                row_pass(work.rows, work.model, work.logit, sums, gate, scratch, chunk, start, hard)
-            atomics.add(board, DONE, 1)
-        elif task == ASSIST and atomics.read(board, DISMISSED):
+def run_pass(work: Work, kind: np.int64) -> None:
+    """As the leader, see a pass through."""
+    board = work.board
+    board[POSTED], board[DONE] = kind, 0
+    atomics.write(board, NEXT, 0)
+    _take_chunks(work, _LEADER)
+    while atomics.read(board, DONE) < len(work.sums.cross):
+        atomics.give_way()
+    _add_up(work.sums, kind)
+
+
+@spliced
+def assist(work: Work, thread: int) -> None:
+    """Help with the leader's passes until dismissed."""
+    while not atomics.read(work.board, DISMISSED):
+        _take_chunks(work, thread)
+        atomics.give_way()
+
+
+@kernel
+def _take_chunks(work: Work, thread: int | np.int64) -> None:
+    board, chunks, scratch = work.board, len(work.sums.cross), work.scratch[thread]
+    while atomics.read(board, NEXT) < chunks:
+        chunk = atomics.add(board, NEXT, 1)
+        if chunk >= chunks:
             return
-        elif task != ASSIST and atomics.read(board, DONE) == chunks:
-            break
+        kind = board[POSTED]
+        if not atomics.read(work.stop, 0):
+            if kind >= GRADIENT:
+                logit_pass(work.logit, work.sums, scratch, chunk, kind == HESSIAN)
+            else:
+                row_pass(work, scratch, chunk, kind == FROM_START, kind == HARD)
+        atomics.add(board, DONE, 1)
+
+
+@kernel
+def _add_up(sums: Sums, kind: np.int64) -> None:
+    whole = sums.tallies[0]
+    for chunk in range(1, len(sums.tallies)):
+        part = sums.tallies[chunk]
+        if kind >= GRADIENT:
+            whole.log_norm += part.log_norm
+            _add_to_first(sums.expected, chunk)
+            if kind == HESSIAN:
+                _add_to_first(sums.outer, chunk)
         else:
-            atomics.give_way()
-    if task >= GRADIENT:
-        _add_chunks(sums.expected)
-        _add_chunks(sums.log_norm)
-        if task == HESSIAN:
-            _add_chunks(sums.outer)
-    else:
-        _add_chunks(sums.cross)
-        _add_chunks(sums.totals)
-        _add_chunks(sums.observed)
+            whole.top += part.top
+            whole.doubt += part.doubt
+            whole.positive += part.positive
+            _add_to_first(sums.cross, chunk)
+            _add_to_first(sums.sizes, chunk)
+            _add_to_first(sums.observed, chunk)
+
+
+@kernel
+def _add_to_first(sums: Array, chunk: int) -> None:
+    for j in range(sums.shape[1]):
+        for k in range(sums.shape[2]):
+            sums[0, j, k] += sums[chunk, j, k]

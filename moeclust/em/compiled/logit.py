@@ -8,11 +8,82 @@ Hessian is kept for as long as its steps still converge fast.
 import math
 
 from ...numerics import Array, atomics, linalg
-from ...numerics.jit import kernel
-from ..gate import FIRST_STEP, GATE_RIDGE, GATE_ROUNDING, Gate
+from ...numerics.jit import kernel, spliced
+from ..gate import FIRST_STEP, GATE_RIDGE, GATE_ROUNDING
 from ..problem import Rules
-from .crew import GRADIENT, HESSIAN, share
-from .workspace import Newton, Work
+from .crew import GRADIENT, HESSIAN, run_pass
+from .workspace import Newton, Sums, Work
+
+
+@spliced
+def update_logit(work: Work, rules: Rules, newton: Newton) -> None:
+    """Move ``work.logit.beta`` to the maximum, and leave ``log_norm`` to match."""
+    gate, data, fresh = work.gate, work.data, not newton.memory[0].known
+    reweighed = False
+    if gate.noise and gate.classes == gate.G:  # ungated noise
+        weights = work.logit.weight[0]
+        reweighed = _reweigh(data.pattern_of, data.gate_weight[0], weights, newton.spare)
+    if fresh or reweighed:
+        run_pass(work, GRADIENT)
+        _remember(work.sums, newton)
+
+    stale, last_gain, enough = fresh, math.inf, rules.gate_tol * FIRST_STEP
+    for _ in range(rules.gate_itmax):
+        gain = math.inf if stale else _find_step(work.sums.observed[0], work.logit.beta, newton)
+        if not gain < 0.01 * last_gain:
+            run_pass(work, HESSIAN)
+            _factor_hessian(work.sums, work.logit.beta.shape[1], data.n, newton.factor)
+            gain = _find_step(work.sums.observed[0], work.logit.beta, newton)
+        if not gain >= enough or atomics.read(work.stop, 0):
+            return
+        stale = not _take_step(work, newton)
+        last_gain, enough = gain, rules.gate_tol
+
+
+@kernel
+def _find_step(observed: Array, beta: Array, newton: Newton) -> float:
+    """Newton's step under the kept Hessian. Returns twice the gain that it promises."""
+    classes, r = beta.shape
+    for k in range(1, classes):
+        for a in range(r):
+            j = (k - 1) * r + a
+            newton.step[j] = newton.gradient[j] = observed[k - 1, a] - newton.expected[j]
+            newton.before[j] = beta[k, a]
+    linalg.solve_factored(newton.factor, newton.step)
+    gain = 0.0
+    for j in range(len(newton.step)):
+        gain += newton.gradient[j] * newton.step[j]
+    return gain
+
+
+@spliced
+def _take_step(work: Work, newton: Newton) -> bool:
+    """Halve the step until it does no harm. Returns whether the whole step was good."""
+    beta, observed, step = work.logit.beta, work.sums.observed[0], newton.step
+    classes, r = beta.shape
+    for halvings in range(50):
+        rise = newton.memory[0].log_norm
+        for k in range(1, classes):
+            for a in range(r):
+                j = (k - 1) * r + a
+                beta[k, a] = newton.before[j] + step[j]
+                rise += observed[k - 1, a] * step[j]
+                step[j] *= 0.5
+        run_pass(work, GRADIENT)
+        if rise - work.sums.tallies[0].log_norm >= -GATE_ROUNDING * work.data.n:
+            _remember(work.sums, newton)
+            return halvings == 0
+    return False
+
+
+@kernel
+def _remember(sums: Sums, newton: Newton) -> None:
+    """Keep what the last pass found at beta."""
+    r, memory = sums.expected.shape[2] - 1, newton.memory[0]
+    memory.known, memory.log_norm = True, sums.tallies[0].log_norm
+    for k in range(len(newton.expected) // r):
+        for a in range(r):
+            newton.expected[k * r + a] = sums.expected[0, k, a]
 
 
 @kernel
@@ -30,8 +101,8 @@ def _reweigh(pattern_of: Array, by_row: Array, by_pattern: Array, spare: Array) 
 
 
 @kernel
-def _factor_hessian(expected: Array, outer: Array, r: int, n: int, factor: Array) -> None:
-    ridge = GATE_RIDGE * n
+def _factor_hessian(sums: Sums, r: int, n: int, factor: Array) -> None:
+    expected, outer, ridge = sums.expected[0], sums.outer[0], GATE_RIDGE * n
     for _ in range(8):
         for j in range(len(factor)):
             own_class = j - j % r
@@ -43,61 +114,3 @@ def _factor_hessian(expected: Array, outer: Array, r: int, n: int, factor: Array
         if linalg.cholesky(factor, len(factor), 0.0) > -math.inf:
             return
         ridge *= 100.0
-
-
-@kernel
-def update_logit(work: Work, gate: Gate, rules: Rules, newton: Newton) -> None:
-    """Move ``work.logit.beta`` to the maximum, and leave ``log_norm`` to match."""
-    logit, sums, n = work.logit, work.sums, work.rows.n
-    beta, observed, (classes, r) = logit.beta, sums.observed[0], logit.beta.shape
-    vectors, D = newton.vectors, len(newton.factor)
-    expected, gradient, step, before = vectors[0], vectors[1], vectors[2], vectors[3]
-    refresh = unknown = newton.factor[0, 0] == 0.0
-    if gate.noise and classes == gate.G:
-        weights = work.rows.gate_weight[0]
-        unknown |= _reweigh(work.rows.pattern_of, weights, logit.weight[0], newton.spare)
-    # Bare constants would have numba compile ``share`` once more for each.
-    gradient_pass, hessian_pass, leader = int(GRADIENT), int(HESSIAN), int(False)
-    rounding, last_gain, moved = GATE_ROUNDING * n, math.inf, False
-
-    for _ in range(rules.gate_itmax + 1):
-        # Try the step, halving it until it does no harm. With no step yet, only evaluate.
-        for _halving in range(50 if moved or unknown else 0):
-            rise = newton.log_norm[0]
-            for k in range(1, classes if moved else 0):
-                for a in range(r):
-                    j = (k - 1) * r + a
-                    beta[k, a] = before[j] + step[j]
-                    rise += observed[k - 1, a] * step[j]
-                    step[j] *= 0.5
-            share(work, gate, gradient_pass, leader)
-            if not moved or rise - sums.log_norm[0, 0, 0] >= -rounding:
-                newton.log_norm[0] = sums.log_norm[0, 0, 0]
-                for k in range(1, classes):
-                    for a in range(r):
-                        expected[(k - 1) * r + a] = sums.expected[0, k - 1, a]
-                break
-            refresh = True
-
-        gain = 0.0
-        for _attempt in range(2):
-            if refresh:
-                share(work, gate, hessian_pass, leader)
-                _factor_hessian(sums.expected[0], sums.outer[0], r, n, newton.factor)
-            for k in range(1, classes):
-                for a in range(r):
-                    j = (k - 1) * r + a
-                    step[j] = gradient[j] = observed[k - 1, a] - expected[j]
-                    before[j] = beta[k, a]
-            linalg.solve_factored(newton.factor, step)
-            gain = 0.0
-            for j in range(D):
-                gain += gradient[j] * step[j]
-            if refresh or gain < 0.01 * last_gain:
-                break
-            refresh = True
-        if not gain >= rules.gate_tol * (1.0 if moved else FIRST_STEP) or atomics.read(
-            work.stop, 0
-        ):
-            return
-        refresh, last_gain, moved = False, gain, True

@@ -1,79 +1,95 @@
-"""The work that touches every row, done a cache-sized block at a time.
+"""The work that touches every row: the first three of ``em.core``'s four steps.
 
-One pass takes the E-step and, while the block is still in cache, the sums that the next
-M-step needs. The n-by-K matrix z is never stored.
+A pass takes a cache-sized block of rows through the E-step and, while it is still in cache, adds
+it to the sums that the next M-step needs. The n-by-K matrix z is never stored.
 """
 
-import math
 from typing import Any
 
 from ...numerics import Array, linalg, regression
-from ...numerics.jit import inlined, kernel
-from ...numerics.lanes import WIDTH, exp, if_greater, load, log, positions, repeat, store, total
+from ...numerics.jit import kernel, spliced
+from ...numerics.lanes import WIDTH, if_greater, load, log, positions, repeat, store, total
+from ...numerics.regression import LOWER, WHOLE
 from ..gate import LEAST_TARGET, Gate
-from .workspace import DOUBT, POSITIVE, TOP, Components, Logit, PaddedData, Sums
+from .blocks import chunk_bounds, copy_block, linear, softmax, spare_rows
+from .workspace import Components, Logit, PaddedData, Work
+
+
+@spliced
+def row_pass(work: Work, scratch: Array, chunk: int, from_start: bool, hard: bool) -> None:
+    """The E-step on one chunk of rows, and the next M-step's sums."""
+    gate, data, components, sums = work.gate, work.data, work.components, work.sums
+    z, block, weighted = scratch[0], scratch[1], scratch[2]
+    cross, sizes, observed = sums.cross[chunk], sums.sizes[chunk], sums.observed[chunk]
+    K, width, tally = len(components.offset), z.shape[1] - WIDTH // 2, sums.tallies[chunk]
+    linalg.fill(cross, 0.0)
+    linalg.fill(sizes, 0.0)
+    linalg.fill(observed, 0.0)
+    tally.top = tally.doubt = tally.positive = 0.0
+    begin, end = chunk_bounds(data.y.shape[1], chunk, len(sums.cross))
+    for first in range(begin, end, width):
+        size = min(width, end - first)
+        copy_block(data.x, first, size, block)
+        if from_start:
+            copy_block(data.start, first, size, z)
+        else:
+            _log_densities(data.y, components, first, size, block, z)
+            if gate.classes:
+                _add_log_gate(data, work.logit, first, size, K, z)
+            _memberships(z, K, size, data.n - first, hard, tally)
+        _add_sizes(z, size, sizes[0])
+        _add_expert_sums(data.y, components.anchor, first, size, z, block, weighted, cross)
+        if gate.classes:
+            _gate_targets(z, gate, first, size, data.gate_weight)
+            copy_block(data.gate_x, first, size, block)
+            design = block[: len(data.gate_x)]
+            regression.add_cross_products(z[1 : gate.classes], design, size, WHOLE, observed)
+
+
+# 1. Each row's log-density under each component.
 
 
 @kernel
-def _softmax(logs: Array, K: int, size: int) -> None:
-    """Turn the first K rows from logs into probabilities.
-
-    Row K is left with the largest log, and row K + 1 with one over the largest probability.
-    """
-    for i in range(0, size, WIDTH):
-        top = load(logs, 0, i)
-        for k in range(1, K):
-            top = if_greater(load(logs, k, i), top, load(logs, k, i), top)
-        store(logs, K, i, top)
-        store(logs, K + 1, i, repeat(0.0))
-    for k in range(K):
-        for i in range(0, size, WIDTH):
-            value = exp(load(logs, k, i) - load(logs, K, i))
-            store(logs, k, i, value)
-            store(logs, K + 1, i, load(logs, K + 1, i) + value)
-    for i in range(0, size, WIDTH):
-        share = 1.0 / load(logs, K + 1, i)
-        for k in range(K):
-            store(logs, k, i, load(logs, k, i) * share)
-
-
-@inlined
-def _linear(beta: Array, k: int, x: Array, i: int) -> Any:
-    """Class k's linear predictor, for the lanes from row i on."""
-    value = beta[k, 0] * load(x, 0, i)
-    for a in range(1, len(x)):
-        value += beta[k, a] * load(x, a, i)
-    return value
-
-
-@kernel
-def _log_joint(
-    rows: PaddedData, model: Components, logit: Logit, first: int, size: int, z: Array, block: Array
+def _log_densities(
+    y: Array, components: Components, first: int, size: int, block: Array, logs: Array
 ) -> None:
-    """ln of prior times density for a block, into ``z[:K]``."""
-    G, K, classes, q = len(model.gamma), len(model.offset), len(logit.beta), len(rows.x)
+    """ln of each density times the constant part of its prior, into ``logs[:K]``."""
+    G, _, q = components.gamma.shape
     for g in range(G):
-        regression.residuals(rows.y, model.gamma[g], first, size, block)
-        regression.squared_distances(model.whiten[g], block[q:], size, z, g)
-    for i in range(size if classes else 0):
-        z[K, i] = logit.log_norm[0, rows.pattern_of[first + i]]
-    for k in range(K):
-        offset = repeat(model.offset[k])
+        regression.residuals(y, components.gamma[g], first, size, block)
+        regression.squared_distances(components.whiten[g], block[q:], size, logs, g)
+    for k in range(len(components.offset)):
+        offset = repeat(components.offset[k])
         for i in range(0, size, WIDTH):
-            value = offset - 0.5 * load(z, k, i) if k < G else offset
-            if k < classes:
-                value += _linear(logit.beta, k, rows.gate_x, first + i) - load(z, K, i)
-            store(z, k, i, value)
+            store(logs, k, i, offset - 0.5 * load(logs, k, i) if k < G else offset)
+
+
+# 2. Log-densities become memberships.
 
 
 @kernel
-def _memberships(z: Array, K: int, size: int, real: int, hard: bool, totals: Array) -> None:
+def _add_log_gate(
+    data: PaddedData, logit: Logit, first: int, size: int, K: int, logs: Array
+) -> None:
+    """Add ln of each class's probability under the logit."""
+    log_norm, _ = spare_rows(K)
+    for i in range(size):
+        logs[log_norm, i] = logit.log_norm[0, data.pattern_of[first + i]]
+    for k in range(len(logit.beta)):
+        for i in range(0, size, WIDTH):
+            log_gate = linear(logit.beta, k, data.gate_x, first + i) - load(logs, log_norm, i)
+            store(logs, k, i, load(logs, k, i) + log_gate)
+
+
+@kernel
+def _memberships(z: Array, K: int, size: int, real: int, hard: bool, tally: Any) -> None:
     """Turn logs into z, and add to the log-likelihood. Rows from ``real`` on are padding."""
     tops, positive, masses = repeat(0.0), repeat(0.0), repeat(1.0)
-    _softmax(z, K, size)
+    top_row, mass_row = spare_rows(K)
+    softmax(z, K, size)
     for i in range(0, size, WIDTH):
         unclaimed = if_greater(float(real - i), positions(), 1.0, 0.0)
-        top, mass = load(z, K, i), load(z, K + 1, i)
+        top, mass = load(z, top_row, i), load(z, mass_row, i)
         tops += if_greater(unclaimed, 0.0, top, 0.0)
         positive += if_greater(top, 0.0, unclaimed, 0.0)
         if hard:  # the largest share is exactly 1 / mass, and the first to have it wins
@@ -83,125 +99,60 @@ def _memberships(z: Array, K: int, size: int, real: int, hard: bool, totals: Arr
                 unclaimed -= claim
         else:
             masses *= if_greater(unclaimed, 0.0, mass, 1.0)  # at most K ** 16: one log will do
-            for k in range(K if real - i < WIDTH else 0):
-                store(z, k, i, load(z, k, i) * unclaimed)
-    totals[TOP] += total(tops)
-    totals[DOUBT] += total(log(masses))
-    totals[POSITIVE] += total(positive)
+            if real - i < WIDTH:
+                for k in range(K):
+                    store(z, k, i, load(z, k, i) * unclaimed)
+    tally.top += total(tops)
+    tally.doubt += total(log(masses))
+    tally.positive += total(positive)
+
+
+# 3. Memberships become sums.
+
+
+@kernel
+def _add_sizes(z: Array, size: int, sizes: Array) -> None:
+    for k in range(len(sizes)):
+        weight = repeat(0.0)
+        for i in range(0, size, WIDTH):
+            weight += load(z, k, i)
+        sizes[k] += total(weight)
+
+
+@kernel
+def _add_expert_sums(
+    y: Array,
+    anchor: Array,
+    first: int,
+    size: int,
+    z: Array,
+    block: Array,
+    weighted: Array,
+    cross: Array,
+) -> None:
+    """Each component's cross-products of the design and the residuals at ``anchor``."""
+    G, p, q = anchor.shape
+    m = q + p
+    for g in range(G):
+        regression.residuals(y, anchor[g], first, size, block)
+        regression.weigh(block[:m], z[g:], size, weighted)
+        regression.add_cross_products(weighted[:m], block[:m], size, LOWER, cross[g * (m + 1) :])
 
 
 @kernel
 def _gate_targets(z: Array, gate: Gate, first: int, size: int, weight: Array) -> None:
     """Turn z into the logit's targets, as ``networks.gate_targets`` does."""
-    ungated = gate.noise and gate.classes == gate.G
+    kept = 1.0 - gate.classes * LEAST_TARGET
     for i in range(0, size, WIDTH):
-        mass = repeat(0.0 if ungated else 1.0)
-        for g in range(gate.G if ungated else 0):
-            mass += load(z, g, i)
-        if ungated and not gate.exact:
+        mass = repeat(1.0)
+        if gate.noise and gate.classes == gate.G:  # ungated noise
+            mass = repeat(0.0)
             for g in range(gate.G):
-                store(z, g, i, if_greater(mass, 0.0, load(z, g, i) / mass, 0.0))
-            mass = if_greater(mass, 0.0, 1.0, 0.0)
-        if ungated:
+                mass += load(z, g, i)
+            if not gate.exact:
+                for g in range(gate.G):
+                    store(z, g, i, if_greater(mass, 0.0, load(z, g, i) / mass, 0.0))
+                mass = if_greater(mass, 0.0, 1.0, 0.0)
             store(weight, 0, first + i, mass)
         for k in range(1, gate.classes):
-            store(
-                z, k, i, (1.0 - gate.classes * LEAST_TARGET) * load(z, k, i) + LEAST_TARGET * mass
-            )
-
-
-@kernel
-def _copy_block(source: Array, first: int, size: int, out: Array) -> None:
-    for j in range(len(source)):
-        for i in range(0, size, WIDTH):
-            store(out, j, i, load(source, j, first + i))
-
-
-@kernel
-def _chunk_bounds(length: int, chunk: int, chunks: int) -> tuple[int, int]:
-    per_chunk = WIDTH * math.ceil(length / (WIDTH * chunks))
-    return chunk * per_chunk, min((chunk + 1) * per_chunk, length)
-
-
-@kernel
-def row_pass(
-    rows: PaddedData,
-    model: Components,
-    logit: Logit,
-    sums: Sums,
-    gate: Gate,
-    scratch: Array,
-    chunk: int,
-    from_start: bool,
-    hard: bool,
-) -> None:
-    """The E-step on one chunk of rows, and the next M-step's sums."""
-    z, block, weighted = scratch[0], scratch[1], scratch[2]
-    K, m, width = len(model.offset), len(rows.x) + len(rows.y), z.shape[1] - WIDTH // 2
-    cross, totals, observed = sums.cross[chunk], sums.totals[chunk], sums.observed[chunk]
-    linalg.fill(cross, 0.0)
-    linalg.fill(totals, 0.0)
-    linalg.fill(observed, 0.0)
-    begin, end = _chunk_bounds(rows.y.shape[1], chunk, len(sums.cross))
-    for first in range(begin, end, width):
-        size = min(width, end - first)
-        _copy_block(rows.x, first, size, block)
-        if from_start:
-            _copy_block(rows.start, first, size, z)
-        else:
-            _log_joint(rows, model, logit, first, size, z, block)
-            _memberships(z, K, size, rows.n - first, hard, totals[0])
-        for k in range(K):
-            weight = repeat(0.0)
-            for i in range(0, size, WIDTH):
-                weight += load(z, k, i)
-            totals[0, k] += total(weight)
-        for g in range(gate.G):
-            regression.residuals(rows.y, model.anchor[g], first, size, block)
-            regression.weigh(block[:m], z, g, size, weighted)
-            regression.add_cross_products(weighted[:m], block[:m], size, True, cross[g * (m + 1) :])
-        if gate.classes:
-            _gate_targets(z, gate, first, size, rows.gate_weight)
-            _copy_block(rows.gate_x, first, size, block)
-            design = block[: len(rows.gate_x)]
-            regression.add_cross_products(z[1 : gate.classes], design, size, False, observed)
-
-
-@kernel
-def logit_pass(logit: Logit, sums: Sums, scratch: Array, chunk: int, hessian: bool) -> None:
-    """The logit's probabilities on one chunk of patterns, and the sums for a Newton step."""
-    tau, block, weighted = scratch[0], scratch[1], scratch[2]
-    (classes, r), width = logit.beta.shape, tau.shape[1] - WIDTH // 2
-    D = (classes - 1) * r
-    expected, outer = sums.expected[chunk], sums.outer[chunk]
-    linalg.fill(expected, 0.0)
-    if hessian:
-        linalg.fill(outer, 0.0)
-    log_norms = repeat(0.0)
-    begin, end = _chunk_bounds(logit.patterns.shape[1], chunk, len(sums.outer))
-    for first in range(begin, end, width):
-        size = min(width, end - first)
-        for k in range(classes):
-            for i in range(0, size, WIDTH):
-                store(tau, k, i, _linear(logit.beta, k, logit.patterns, first + i))
-        _softmax(tau, classes, size)
-        for i in range(0, size, WIDTH):
-            log_norm = load(tau, classes, i) + log(load(tau, classes + 1, i))
-            weight = load(logit.weight, 0, first + i)
-            store(logit.log_norm, 0, first + i, log_norm)
-            store(tau, 0, i, weight)  # the first class is not needed again
-            log_norms += weight * log_norm
-        if hessian:
-            for k in range(1, classes):
-                for a in range(r):
-                    for i in range(0, size, WIDTH):
-                        value = load(tau, k, i) * load(logit.patterns, a, first + i)
-                        store(block, (k - 1) * r + a, i, value)
-            regression.weigh(block[:D], tau, 0, size, weighted)
-            regression.add_cross_products(weighted[:D], block[:D], size, True, outer)
-        else:
-            regression.weigh(tau[1:classes], tau, 0, size, weighted)
-        _copy_block(logit.patterns, first, size, block)
-        left = weighted[: D if hessian else classes - 1]
-        regression.add_cross_products(left, block[:r], size, False, expected)
-    sums.log_norm[chunk, 0, 0] = total(log_norms)
+            store(z, k, i, kept * load(z, k, i) + LEAST_TARGET * mass)

@@ -8,6 +8,8 @@ import numpy as np
 from ...gpcm.mstep import Covariances, new_covariances
 from ...numerics import Array
 from ...numerics.lanes import WIDTH, aligned_zeros
+from ..density import Parameters
+from ..gate import Gate
 from ..problem import Problem
 
 ROWS_PER_CHUNK = 4096
@@ -47,52 +49,89 @@ class Sums(NamedTuple):
     """What a pass adds up, one slice for each chunk of rows. The first ends as the total."""
 
     cross: Array  # (chunks, G (q + p + 1), q + p + 1) of design and residuals, weighted by z
-    totals: Array  # (chunks, 1, K + 3) of z's columns, then as the names below say
+    sizes: Array  # (chunks, 1, K) of z's columns
     observed: Array  # (chunks, classes, r + 1) z'x, without the first class
     expected: Array  # (chunks, D + 1, r + 1) tau'x or its derivatives; D = (classes - 1) r
     outer: Array  # (chunks, D + 1, D + 1) the rest of the Hessian
-    log_norm: Array  # (chunks, 1, 1)
+    tallies: Array  # (chunks,) of TALLY
 
 
-# The last three totals, summed over rows: max_k ln(tau f), -ln max_k z and ln(tau f) > 0.
-TOP, DOUBT, POSITIVE = -3, -2, -1
+def _record(**fields: type) -> np.dtype:
+    """Named numbers that compiled code can change, which those of a tuple are not."""
+    return np.dtype(list(fields.items()), align=True)
 
-PROGRESS = np.dtype(
-    [
-        *((name, np.int64) for name in ("status", "culprit", "rounds", "kept", "uncounted")),
-        *((name, np.float64) for name in ("l1", "l2", "l3", "log_unit", "log_volume")),
-        ("positive", np.bool_),
-    ],
-    align=True,
+
+TALLY = _record(
+    top=float,  # sum_i max_k ln(tau f)
+    doubt=float,  # -sum_i ln max_k z; with ``top``, the log-likelihood
+    positive=float,  # how many rows have a log-density above 0
+    log_norm=float,  # the weighted sum of ``Logit.log_norm``
+)
+PROGRESS = _record(
+    status=np.int64,
+    culprit=np.int64,
+    rounds=np.int64,
+    kept=np.int64,  # how many log-likelihoods, of which the next three are the last
+    l1=float,
+    l2=float,
+    l3=float,
+    uncounted=np.int64,  # how many first rounds are not kept
+    positive=bool,
+)
+MEMORY = _record(
+    known=bool,  # whether this record and the rest of ``Newton`` come from this run
+    log_norm=float,  # the tally of that name at beta
 )
 
 
 class Newton(NamedTuple):
     """What the gate's solver remembers from one M-step to the next."""
 
-    factor: Array  # (D, D) of the latest Hessian; 0 before there is one
-    vectors: Array  # (4, D) expected sums at beta, gradient, step, and beta before the step
-    log_norm: Array  # (1,) the weighted sum of ``Logit.log_norm``
+    memory: Array  # (1,) of MEMORY
+    factor: Array  # (D, D) of the latest Hessian
+    expected: Array  # (D,) tau'x at beta
+    gradient: Array  # (D,)
+    step: Array  # (D,)
+    before: Array  # (D,) beta before the step
     spare: Array  # (U,) under ungated noise
 
 
-class LastTwo(NamedTuple):
-    """The results. The first slice is current, and the second is from the round before."""
+class FlatParameters(NamedTuple):
+    """The parameters as four matrices, which one kernel can copy."""
 
-    tau: Array  # (2, 1, K)
-    beta: Array  # (2, classes, r)
-    gamma: Array  # (2, G p, q)
-    sigma: Array  # (2, G p, p)
+    tau: Array  # (1, K)
+    beta: Array  # (classes, r)
+    gamma: Array  # (G p, q)
+    sigma: Array  # (G p, p)
+
+    def unflattened(self) -> Parameters:
+        """The same memory, in the usual shapes."""
+        p, q = self.sigma.shape[1], self.gamma.shape[1]
+        gamma = self.gamma.reshape(-1, p, q).transpose(0, 2, 1)
+        return Parameters(self.tau[0], self.beta, gamma, self.sigma.reshape(-1, p, p))
+
+
+class Solver(NamedTuple):
+    """All that the M-step needs beside the sums, and what it makes of them."""
+
+    covariances: Covariances
+    floor: Array  # (p,) a variance below this has collapsed
+    log_unit: float
+    log_volume: float
+    newton: Newton
+    current: FlatParameters
+    previous: FlatParameters  # of the round before
 
 
 class Work(NamedTuple):
     """All that a pass over the rows needs."""
 
-    rows: PaddedData
-    model: Components
+    gate: Gate
+    data: PaddedData
+    components: Components
     logit: Logit
     sums: Sums
-    blocks: Array  # (threads, 3, height, width) each thread's cache-sized scratch
+    scratch: Array  # (threads, 3, height, width) each thread's cache-sized blocks
     board: Array  # counters through which the threads share out the chunks
     stop: Array
 
@@ -110,43 +149,47 @@ def _writable(array: Array) -> Array:
 _NO_ROWS, _NO_INDEX = np.zeros((1, 0)), np.zeros(0, dtype=np.intp)
 
 
-def allocate(
-    problem: Problem, threads: int, stop: Array
-) -> tuple[Work, Covariances, Newton, LastTwo]:
+def allocate(problem: Problem, threads: int, stop: Array) -> tuple[Work, Solver]:
     """The arrays for fits of one problem."""
     gate, gating = problem.gate, problem.gating
     y, x = _writable(problem.expert.responses.y), _writable(problem.expert.x)
     G, K, classes, (p, N), q = gate.G, gate.K, gate.classes, y.shape, len(x)
     r = len(gating.x) if gating else 1
     D, m = max(classes - 1, 0) * r, q + p + 1
-    estimates = LastTwo(
-        np.zeros((2, 1, K)), np.zeros((2, classes, r)), np.zeros((2, G * p, q)),
-        np.zeros((2, G * p, p)),
-    )  # fmt: skip
+    shapes = (1, K), (classes, r), (G * p, q), (G * p, p)
+    current, previous = (FlatParameters(*map(np.zeros, shapes)) for _ in range(2))
 
     if gating:
         gate_weight = np.zeros((1, N)) if gate.ungated_noise else _NO_ROWS
         by_row = _writable(gating.x), _writable(gating.pattern_of), gate_weight
         weight = gating.counts.copy() if gate.ungated_noise else _writable(gating.counts)
-        logit = Logit(_writable(gating.patterns), weight, estimates.beta[0], np.zeros(weight.shape))
+        logit = Logit(_writable(gating.patterns), weight, current.beta, np.zeros(weight.shape))
     else:
         by_row = _NO_ROWS, _NO_INDEX, _NO_ROWS
-        logit = Logit(_NO_ROWS, _NO_ROWS, estimates.beta[0], _NO_ROWS)
+        logit = Logit(_NO_ROWS, _NO_ROWS, current.beta, _NO_ROWS)
 
     chunks = min(chunk_count(problem.n), math.ceil(4e6 / (G * m * m + D * D)))
-    shapes = (G * m, m), (1, K + 3), (classes, r + 1), (D + 1, r + 1), (D + 1, D + 1), (1, 1)
-    sums = Sums(*(np.zeros((chunks, *shape)) for shape in shapes))
+    sums = Sums(
+        cross=np.zeros((chunks, G * m, m)),
+        sizes=np.zeros((chunks, 1, K)),
+        observed=np.zeros((chunks, classes, r + 1)),
+        expected=np.zeros((chunks, D + 1, r + 1)),
+        outer=np.zeros((chunks, D + 1, D + 1)),
+        tallies=np.zeros(chunks, TALLY),
+    )
 
     covariances = new_covariances(G, p)
-    gamma = estimates.gamma[0].reshape(G, p, q)
-    model = Components(gamma, np.zeros((G, p, q)), covariances.whiten, np.zeros(K))
+    gamma = current.gamma.reshape(G, p, q)
+    components = Components(gamma, np.zeros((G, p, q)), covariances.whiten, np.zeros(K))
     # Two blocks should fit the first-level cache. The extra half lane staggers their rows in it.
     width = min(N, WIDTH * max(4, min(16, 128 // (q + p)))) + WIDTH // 2
-    blocks = aligned_zeros(threads, 3, max(m, K + 2, D, r), width)
+    scratch = aligned_zeros(threads, 3, max(m, K + 2, D, r), width)
     board = np.array([0, chunks, 0, 0], dtype=np.int64)
-    work = Work(
-        PaddedData(problem.n, y, x, _NO_ROWS, *by_row), model, logit, sums, blocks, board, stop
-    )
+    data = PaddedData(problem.n, y, x, _NO_ROWS, *by_row)
+    work = Work(gate, data, components, logit, sums, scratch, board, stop)
+
     spare = np.zeros(logit.weight.size if gate.ungated_noise else 0)
-    newton = Newton(np.zeros((D, D)), np.zeros((4, D)), np.zeros(1), spare)
-    return work, covariances, newton, estimates
+    expected, gradient, step, before = np.zeros((4, D))
+    newton = Newton(np.zeros(1, MEMORY), np.zeros((D, D)), expected, gradient, step, before, spare)
+    constants = problem.floor.copy(), problem.log_unit, problem.log_volume
+    return work, Solver(covariances, *constants, newton, current, previous)

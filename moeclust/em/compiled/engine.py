@@ -1,0 +1,71 @@
+"""The Python that calls the compiled loop."""
+
+import math
+from threading import Thread
+
+import numpy as np
+
+from ...gpcm.models import CONSTRAINTS
+from ...numerics import Array
+from .. import stopping
+from ..problem import Outcome, Problem, Rules
+from ..threads import Threads
+from .crew import DISMISSED
+from .loop import iterate
+from .workspace import PROGRESS, allocate
+
+_ROUNDS_PER_CALL = 1024  # the length of the buffer for the log-likelihoods
+
+
+def _progress(history: list[float] | None) -> Array:
+    """The state of a fit that has yet to take its first round."""
+    recent = ([-math.inf] * 3 + (history or []))[-3:]
+    kept, uncounted = len(history or ()), history is None
+    return np.array([(stopping.RUNNING, -1, 0, kept, *recent, uncounted, False)], PROGRESS)
+
+
+class CompiledEngine:
+    """The twin of ``core.StatsmodelsEngine``. Its fits of one problem share their memory."""
+
+    def __init__(self, problem: Problem, threads: Threads) -> None:
+        self._threads, self._buffer = threads, np.empty(_ROUNDS_PER_CALL)
+        self._work, self._solver = allocate(problem, threads.count, threads.stop)
+        self._current = self._solver.current.unflattened()
+        self._previous = self._solver.previous.unflattened()
+
+    def iterate(
+        self, model: str, rules: Rules, start: Array, history: list[float] | None
+    ) -> Outcome:
+        """As ``StatsmodelsEngine.iterate``. The next call overwrites the result's parameters."""
+        work, threads, progress = self._work, self._threads, _progress(history)
+        if start is not work.data.start:
+            work = self._work = work._replace(data=work.data._replace(start=start))
+        arguments = work, self._solver, CONSTRAINTS[model], rules, progress, self._buffer
+        helpers = [
+            Thread(target=iterate, args=(*arguments, thread))
+            for thread in range(1, min(threads.count, len(work.sums.cross)))
+        ]
+        trace = [np.array(history)] if history else []
+        work.board[DISMISSED], status = 0, stopping.RUNNING
+        try:
+            for helper in helpers:
+                helper.start()
+            while status == stopping.RUNNING:
+                trace.append(self._buffer[: iterate(*arguments, 0)].copy())
+                threads.check()
+                status, culprit, rounds, *_, positive = progress.item()
+        finally:
+            work.board[DISMISSED] = 1
+        for helper in helpers:
+            helper.join()
+
+        return Outcome(
+            status,
+            culprit,
+            trace[0] if len(trace) == 1 else np.concatenate(trace),
+            -work.sums.tallies["doubt"].item(0),
+            positive,
+            work.sums.sizes[0, 0].tolist(),
+            self._current,
+            self._previous if rounds > 1 else None,
+        )
