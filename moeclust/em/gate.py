@@ -3,9 +3,9 @@
 from typing import NamedTuple
 
 import numpy as np
-from numba.extending import register_jitable
 
 from ..numerics import Array
+from ..numerics.jit import on_both_sides
 
 # Per row of an orthonormal design: the ridge that keeps a Newton step finite under separation,
 # and a change in the logit's objective too small to tell from rounding.
@@ -66,7 +66,7 @@ def gate_for(
     return Gate(G, noise, classes, equal, equal_noise, exact_gate and 0 < classes < G + noise)
 
 
-@register_jitable(_nrt=False, error_model="numpy")
+@on_both_sides
 def update_shares(gate: Gate, weight: Array, n: int, tau: Array) -> None:
     """The M-step for the constant part of the gate, from the components' total weights.
 

@@ -2,8 +2,7 @@
 
 import math
 
-from numba.extending import register_jitable
-
+from ..numerics.jit import on_both_sides
 from .problem import Rules
 
 RUNNING, CONVERGED, OUT_OF_ITERATIONS, EMPTIED, COLLAPSED, POSITIVE_DENSITY = range(6)
@@ -12,7 +11,7 @@ RUNNING, CONVERGED, OUT_OF_ITERATIONS, EMPTIED, COLLAPSED, POSITIVE_DENSITY = ra
 LEAST_WEIGHT = 1e-12
 
 
-@register_jitable(_nrt=False, error_model="numpy")
+@on_both_sides
 def aitken_step(l1: float, l2: float, l3: float) -> tuple[float, float]:
     """Aitken's acceleration a, and the gain over l2 that it expects in the limit.
 
@@ -22,7 +21,7 @@ def aitken_step(l1: float, l2: float, l3: float) -> tuple[float, float]:
     return a, (l3 - l2) / (1.0 - a) if a < 1.0 else math.inf
 
 
-@register_jitable(_nrt=False, error_model="numpy")
+@on_both_sides
 def verdict(rules: Rules, kept: int, l1: float, l2: float, l3: float, positive: bool) -> int:
     """The status after ``kept`` iterations, from the last three log-likelihoods, oldest first."""
     if positive and not rules.allow_positive:

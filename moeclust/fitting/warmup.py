@@ -8,11 +8,12 @@ from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
-from numba.core import event
 
 from ..em.cell import CellFitter, Method
 from ..em.problem import Rules, plain_problem
 from ..em.threads import Threads
+from ..errors import FitError
+from ..numerics.backend import OBSTACLE, event, numba
 from ..starts.hierarchical import build_tree
 from ..starts.plan import Start, first_memberships
 
@@ -46,15 +47,27 @@ def _no_gc() -> Iterator[None]:
             gc.enable()
 
 
+def _tiny_fit() -> None:
+    y = np.array([[0.0], [1.0], [3.0]])
+    problem, z = plain_problem(y, 1), first_memberships(Start(1), len(y), None, False)
+    method = Method("compiled", "EM", Rules(), plain_first=False)
+    CellFitter(problem, method, Threads()).fit("E", z)
+    build_tree(y, None, "VARS", None, Threads())
+
+
 def warm_up(verbose: bool | None) -> None:
     """Load the kernels, or compile them, by a tiny fit in the calling thread."""
+    if OBSTACLE:
+        raise FitError(f"Fitting needs compiled kernels, and {OBSTACLE}.")
     with _lock:
         if _ready.is_set():
             return
-        y = np.array([[0.0], [1.0], [3.0]])
-        problem, z = plain_problem(y, 1), first_memberships(Start(1), len(y), None, False)
-        method = Method("compiled", "EM", Rules(), plain_first=False)
-        with event.install_listener("numba:compile", _Notice(silent=verbose is False)), _no_gc():
-            CellFitter(problem, method, Threads()).fit("E", z)
-            build_tree(y, None, "VARS", None, Threads())
+        try:
+            with event.install_listener("numba:compile", _Notice(verbose is False)), _no_gc():
+                _tiny_fit()
+        except Exception as error:
+            raise FitError(
+                f"numba {numba.__version__} could not compile the kernels: {error!r:.200}. "
+                "Install another version of numba, or a newer moeclust."
+            ) from error
         _ready.set()

@@ -4,11 +4,9 @@ import ctypes
 import sys
 from typing import Any
 
-from llvmlite import binding, ir
-from numba import types
-from numba.core import cgutils
-from numba.extending import intrinsic
+from .backend import binding, cgutils, extending, ir, types
 
+intrinsic = extending.intrinsic
 _COUNTERS = types.int64[::1]
 
 if sys.platform == "win32":

@@ -12,13 +12,11 @@ import operator
 from typing import Any
 
 import numpy as np
-from llvmlite import ir
-from numba import types
-from numba.core import cgutils
-from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 from . import Array
+from .backend import cgutils, extending, ir, types
 
+intrinsic = extending.intrinsic
 WIDTH = 16
 _FLOATS = ir.VectorType(ir.DoubleType(), WIDTH)
 _BITS = ir.VectorType(ir.IntType(64), WIDTH)
@@ -54,8 +52,8 @@ class _Lanes(types.Type):
 _lanes = _Lanes()
 
 
-@register_model(_Lanes)
-class _LanesModel(models.PrimitiveModel):
+@extending.register_model(_Lanes)
+class _LanesModel(extending.models.PrimitiveModel):
     def __init__(self, manager: Any, numba_type: Any) -> None:
         super().__init__(manager, numba_type, _FLOATS)
 
@@ -83,7 +81,7 @@ def _spread(builder: Any, value: Any) -> Any:
 def _define_operator(function: Any, instruction: str) -> None:
     operands = [(_lanes, _lanes), (_lanes, types.float64), (types.float64, _lanes)]
 
-    @type_callable(function)
+    @extending.type_callable(function)
     def _type(context: Any) -> Any:
         return lambda a, b: _lanes if (a, b) in operands else None
 
@@ -92,7 +90,7 @@ def _define_operator(function: Any, instruction: str) -> None:
         return getattr(builder, instruction)(a, b, flags=_FUSE)
 
     for pair in operands:
-        lower_builtin(function, *pair)(lower)
+        extending.lower_builtin(function, *pair)(lower)
 
 
 for _name, _op in {"add": "fadd", "sub": "fsub", "mul": "fmul", "truediv": "fdiv"}.items():

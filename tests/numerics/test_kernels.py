@@ -2,8 +2,7 @@ import numba
 import numpy as np
 from numpy.testing import assert_allclose
 
-from moeclust.em.compiled.loop import iterate
-from moeclust.numerics import jit, lanes, linalg
+from moeclust.numerics import lanes, linalg
 from moeclust.numerics.regression import independent_columns
 
 
@@ -45,7 +44,3 @@ def test_small_matrix_routines_match_lapack():
 def test_aliased_columns_go_in_order():
     a, b = np.random.default_rng(0).normal(size=(2, 10))
     assert independent_columns(np.column_stack([a, 0 * a, 2 * a, b, a - b]), 1e-7) == [0, 3]
-
-
-def test_the_cache_is_stamped_with_every_kernel_file():
-    assert iterate._cache._cache_file._source_stamp == jit._source_digest()

@@ -1,0 +1,66 @@
+"""Compiled code on disk. What cannot be read is a miss, and what cannot be written is skipped."""
+
+import hashlib
+import re
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from .tuning import NO_ALLOCATION
+
+_KERNEL_LAYERS = ("numerics", "gpcm", "em", "starts")
+
+
+@cache
+def source_digest() -> str:
+    """What tells one version of the kernels from another. It is part of each cache file's name.
+
+    numba itself watches only an entry's own file, and would serve stale code after a change to
+    a kernel in another.
+    """
+    package, digest = Path(__file__).parents[1], hashlib.sha256()
+    for layer in _KERNEL_LAYERS:
+        for path in sorted((package / layer).rglob("*.py")):
+            digest.update(path.read_bytes())
+    return digest.hexdigest()[:12]
+
+
+class TolerantCache:
+    """Wraps numba's cache of one function, whose files have ``name`` in theirs."""
+
+    def __init__(self, stock: Any, name: str) -> None:
+        self._stock, self._name = stock, name
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._stock, name)
+
+    def _load(self, signature: Any, context: Any) -> Any:
+        # Before reading its cache numba imports its whole library of implementations, which takes
+        # a third of a short script's time. Code that never allocates links to none of them.
+        parts = "_load_overload", "_guard_against_spurious_io_errors"
+        if not (NO_ALLOCATION and all(hasattr(self._stock, part) for part in parts)):
+            return self._stock.load_overload(signature, context)
+        with self._stock._guard_against_spurious_io_errors():  # Windows locks files in use
+            return self._stock._load_overload(signature, context)
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        """The compiled function, or None."""
+        try:
+            return self._load(signature, context)
+        except Exception:
+            self._remove(stale_only=False)  # or numba could not add to the index either
+            return None
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        """Keep a compiled function, if there is room."""
+        self._remove(stale_only=True)
+        with suppress(Exception):
+            self._stock.save_overload(signature, compiled)
+
+    def _remove(self, stale_only: bool) -> None:
+        own = re.compile(rf"\w+\.{self._name}(_[0-9a-f]{{12}})?-\d+\.py")
+        with suppress(OSError, AttributeError):
+            for path in Path(self._stock.cache_path).glob("*.nb[ic]"):
+                if own.match(path.name) and not (stale_only and source_digest() in path.name):
+                    path.unlink()

@@ -1,0 +1,110 @@
+"""Compiling and its cache, where numba or the disk is not as expected."""
+
+import os
+import pickle
+import subprocess
+import sys
+
+import numba
+import pytest
+from support import ROOT
+
+from moeclust.em.compiled.loop import iterate
+from moeclust.numerics import cache
+
+# A small entry with every kind of kernel in it: the real ones take too long to compile.
+TOY = """
+import numpy as np
+from moeclust.numerics import jit, lanes
+
+@jit.inlined
+def twice(a):
+    return 2.0 * lanes.load(a, 0, 0)
+
+@jit.spliced
+def summed(a):
+    return lanes.total(twice(a))
+
+@jit.entry
+def toy(a):
+    return summed(a)
+
+print(toy(np.ones((1, lanes.WIDTH))), sum(toy.stats.cache_hits.values()))
+"""
+
+
+def run(script, folder, **environment):
+    command = [sys.executable, "-c", script]
+    done = subprocess.run(
+        command, cwd=folder, env=os.environ | environment, capture_output=True, text=True
+    )
+    assert done.returncode == 0, done.stderr
+    return done.stdout.split()
+
+
+@pytest.fixture
+def toy(tmp_path):
+    (tmp_path / "toy.py").write_text(TOY)
+    return lambda before="": run(f"{before}\nimport toy", tmp_path, NUMBA_CACHE_DIR=str(tmp_path))
+
+
+COMPILED, LOADED = ["32.0", "0"], ["32.0", "1"]
+
+
+def test_cache_files_are_named_after_every_kernel_file():
+    assert cache.source_digest() in iterate.py_func.__qualname__
+
+
+def test_a_damaged_cache_is_a_miss_and_is_mended(toy, tmp_path):
+    assert toy() == COMPILED
+    (index,), (data,) = tmp_path.rglob("toy*.nbi"), tmp_path.rglob("toy*.nbc")
+    renamed = pickle.dumps(numba.__version__) + b"cmoeclust.em.compiled.workspace\nRows\n."
+    older = index.with_name("toy.toy-7.py311.nbi")
+    older.write_bytes(renamed)
+    for path, damage in (index, index.read_bytes()[:100]), (data, b""), (index, renamed):
+        path.write_bytes(damage)
+        assert toy() == COMPILED
+    assert toy() == LOADED and not older.exists()
+
+
+def test_a_full_disk_only_costs_the_cache(toy, tmp_path):
+    full = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (1000, 1000))"
+    pytest.importorskip("resource")
+    assert toy(f"import sys; sys.dont_write_bytecode = True; {full}") == COMPILED
+    assert not list(tmp_path.rglob("toy*.nbc"))
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        "del numba.core.compiler_machinery.register_pass",
+        "del numba.core.cpu.CPUTargetOptions",
+        "import moeclust; moeclust.numerics.tuning._skip_machine_code = None",
+    ],
+)
+def test_stock_numba_takes_over_from_a_private_hook(toy, change):
+    assert toy(f"import numba\n{change}") == COMPILED
+
+
+@pytest.mark.parametrize(
+    ("before", "environment", "cause"),
+    [
+        ("", {"NUMBA_DISABLE_JIT": "1"}, "NUMBA_DISABLE_JIT is set"),
+        ("sys.modules['numba'] = None", {}, "numba cannot be imported"),
+        ("import moeclust; moeclust.em.compiled.engine.iterate = None", {}, "could not compile"),
+    ],
+)
+def test_without_a_compiler_a_saved_fit_works_and_a_new_one_says_why(before, environment, cause):
+    script = f"""
+import pickle, sys
+{before}
+import moeclust as m
+with open("tests/data/format_1.pickle", "rb") as saved:
+    print(len(pickle.load(saved).predict(m.load_ais()).z))
+try:
+    m.moe_clust(m.load_co2()["CO2"])
+except m.FitError as error:
+    print(error)
+"""
+    rows, *message = run(script, ROOT, **environment)
+    assert rows == "202" and cause in " ".join(message)
