@@ -1,6 +1,9 @@
 """What a running fit knows of the threads around it."""
 
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
+from threading import Thread
+from typing import Any
 
 import numpy as np
 
@@ -26,3 +29,16 @@ class Threads:
     def cancel(self) -> None:
         """Make every fit that shares the flag return soon."""
         self.stop[0] = 1
+
+
+def started(function: Callable[..., Any], arguments: Iterable[tuple[Any, ...]]) -> list[Thread]:
+    """A thread for each call, or as many as the system allows. The caller must manage with none."""
+    threads = []
+    for own in arguments:
+        thread = Thread(target=function, args=own, daemon=True)
+        try:
+            thread.start()
+        except RuntimeError:
+            break
+        threads.append(thread)
+    return threads

@@ -1,5 +1,6 @@
 """Fitting the cells of one or many model specifications, sharing what they have in common."""
 
+import importlib
 import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -21,6 +22,7 @@ from .warmup import warm_up
 
 # Starts whose log-likelihoods are this close have reached the same optimum.
 _SAME_OPTIMUM = 0.01
+_NARROW = 30  # with more columns, even a small tree can take seconds
 _BRIEF = 500_000  # below this effort, a task is over before anyone could press Ctrl-C
 
 
@@ -86,6 +88,8 @@ class GridFitter:
 
     def __init__(self, sample: Sample, control: MoEControl, pool: Pool | Serial) -> None:
         warm_up(control.verbose)
+        if control.engine == "statsmodels":  # now, so that the pool sees the BLAS that it loads
+            importlib.import_module("..em.core", __package__)
         self._sample, self._control, self._pool = sample, control, pool
         random = control.init_z in ("random", "soft_random")
         self._seed = seed_of(control.random_state) if random else control.random_state or 0
@@ -115,7 +119,8 @@ class GridFitter:
             return self._starters[key[0]].starts(key[1], threads)
 
         # On few rows this is mostly Python, which a second thread would only slow down.
-        small = len(self._sample.responses.index) < 1000
+        n = len(self._sample.responses.index)
+        small = n < 1000 and all(s.points.shape[1] <= _NARROW for s in self._starters.values())
         options: dict[str, Any] = {"brief": small, "local": True}
         options["threads_each"] = self._pool.workers if small else 1
         self._pool.map(grow, None, list(new.values()), **options)

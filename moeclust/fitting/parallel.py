@@ -5,37 +5,16 @@ import sys
 import threading
 import time
 from collections.abc import Callable, Sequence
-from functools import cache
 from typing import Any
 
+import cloudpickle
 import joblib
-from threadpoolctl import ThreadpoolController
 
-from ..em.threads import Cancelled, Threads
+from ..em.threads import Cancelled, Threads, started
+from .cores import BLAS, configured_jobs, thread_count
 
 Task = Callable[[Any, Any, Threads], Any]
 _QUIET_SECONDS = 2.0
-
-
-@cache
-def _blas() -> ThreadpoolController:
-    return ThreadpoolController().select(user_api="blas")
-
-
-class _OneBlasThread:
-    """Holds BLAS to one thread for as long as any pool is open, in whichever user thread."""
-
-    _lock, _pools = threading.Lock(), 0
-    _limit: Any = None
-
-    @classmethod
-    def change(cls, by: int) -> None:
-        with cls._lock:
-            if cls._pools == 0:
-                cls._limit = _blas().limit(limits=1)
-            cls._pools += by
-            if cls._pools == 0:
-                cls._limit.restore_original_limits()
 
 
 def _someone_is_watching() -> bool:
@@ -52,6 +31,15 @@ class Sized:
         return 2**20
 
 
+class _Pickled(Sized):
+    def __init__(self, content: Any) -> None:
+        super().__init__(content)
+        self._packed = cloudpickle.dumps(Sized(content))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return cloudpickle.loads, (self._packed,)
+
+
 def _remotely(task: Task, shared: Sized, item: Any) -> Any:
     return task(shared.content, item, Threads())
 
@@ -60,23 +48,20 @@ class Pool:
     """The workers and the progress bar of one call. Use it in a ``with`` block."""
 
     def __init__(self, n_jobs: int | None, verbose: bool | None, unit: str) -> None:
-        configured = joblib.parallel.get_active_backend()[1]
-        self._n_jobs = n_jobs or configured or -1
+        self._n_jobs = n_jobs or configured_jobs()
+        self.workers = thread_count(self._n_jobs)
         # Threads, unless joblib.parallel_config names another backend such as Dask.
-        self._remote = not getattr(
-            joblib.parallel.get_active_backend("threads")[0], "uses_threads", 0
-        )
-        self.workers = self._n_jobs if self._n_jobs > 0 else max(1, _cores() + 1 + self._n_jobs)
+        self._backend = joblib.parallel.get_active_backend("threads")[0]
         self._show, self._unit = verbose is not False and _someone_is_watching(), unit
         self._started, self._done, self._total = time.monotonic(), 0, 0
         self._bar: Any = None
 
     def __enter__(self) -> "Pool":
-        _OneBlasThread.change(+1)
+        BLAS.hold()
         return self
 
     def __exit__(self, *exception: object) -> None:
-        _OneBlasThread.change(-1)
+        BLAS.release()
         if self._bar is not None:
             self._bar.close()
 
@@ -107,16 +92,23 @@ class Pool:
         leaves it free to hear Ctrl-C. ``local`` tasks never go to another backend.
         """
         self._total += len(items)
-        if self._remote and not local:
-            data, results = Sized(shared), []
-            run = joblib.Parallel(self._n_jobs, return_as="generator")
-            for result in run(joblib.delayed(_remotely)(task, data, item) for item in items):
-                results.append(result)
-                self._tick(self._done + len(results))
+        BLAS.renew()
+        if not (local or getattr(self._backend, "uses_threads", False)):
+            results = self._on_backend(task, shared, items)
         else:
             workers = min(max(1, self.workers // threads_each), len(items))
             results = self._on_threads(task, shared, items, workers, brief, Threads(threads_each))
         self._done += len(items)
+        return results
+
+    def _on_backend(self, task: Task, shared: Any, items: Sequence[Any]) -> list[Any]:
+        # "multiprocessing" returns all results at once, and cannot pickle a local function.
+        streams = getattr(self._backend, "supports_return_generator", False)
+        data, results = Sized(shared) if streams else _Pickled(shared), []
+        run = joblib.Parallel(self._n_jobs or -1, return_as="generator" if streams else "list")
+        for result in run(joblib.delayed(_remotely)(task, data, item) for item in items):
+            results.append(result)
+            self._tick(self._done + len(results))
         return results
 
     def _on_threads(
@@ -133,7 +125,7 @@ class Pool:
         queue, finished = itertools.count(), threading.Event()
 
         def work(leading: bool) -> None:
-            """Take tasks until none is left: far cheaper than one joblib call for each."""
+            """Take tasks until none is left."""
             try:
                 while (k := next(queue)) < len(items):
                     threads.check()
@@ -148,13 +140,9 @@ class Pool:
             if errors or len(results) == len(items):
                 finished.set()
 
-        # joblib polls for results every 10 ms, longer than a small fit, so it waits elsewhere.
-        calls = [joblib.delayed(work)(False)] * (workers - brief)
         try:
-            if calls and items:
-                run = joblib.Parallel(len(calls), backend="threading", batch_size=1)
-                threading.Thread(target=run, args=(calls,), daemon=True).start()
-            if brief or not items:
+            helpers = started(work, [(False,)] * (workers - brief))
+            if brief or not helpers:
                 work(True)
             while not finished.wait(0.1):
                 self._tick(self._done + len(results))
@@ -176,8 +164,3 @@ class Serial:
     def map(self, task: Task, shared: Any, items: Sequence[Any], **_: Any) -> list[Any]:
         """The tasks' results, one after another."""
         return [task(shared, item, self._threads) for item in items]
-
-
-@cache
-def _cores() -> int:
-    return int(joblib.cpu_count())

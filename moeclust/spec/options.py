@@ -125,7 +125,8 @@ class CommonOptions(TypedDict, total=False):
     engine: Annotated[str, Option("compiled", OneOf("compiled", "statsmodels"), "",
         "Both run the same iterations. The second is slow, and easy to read.")]
     n_jobs: Annotated[int | None, Option(None, checks.job_count, "",
-        "How many threads; by default one for each core. Results do not depend on it.")]
+        """How many threads: by default one for each core, or as OMP_NUM_THREADS or
+        NUMBA_NUM_THREADS says. Results do not depend on it.""")]
     verbose: Annotated[bool | None, Option(None, flag, "verbose",
         "If False, never show a progress bar or the notice of compiling.")]
 

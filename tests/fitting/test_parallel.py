@@ -3,16 +3,19 @@ import pickle
 import signal
 import subprocess
 import sys
+import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 
 import joblib
+import numpy as np
 import pytest
 from support import BLOOD, simulated
 from threadpoolctl import threadpool_info
 
 import moeclust as m
-from moeclust.fitting import parallel
+from moeclust.fitting import cores, parallel
+from moeclust.starts.plan import Starter
 
 
 @pytest.mark.parametrize("n", [200, 40_000])
@@ -119,3 +122,96 @@ def test_dask_gives_the_same_and_gets_the_data_once(ais, monkeypatch):
         remote, scattered, remote_table = work()
     assert remote.BIC.equals(fit.BIC) and remote_table.equals(table)
     assert scattered == 1 and len(pickle.dumps(sent[0])) > ais[BLOOD].to_numpy().nbytes
+
+
+@pytest.mark.parametrize("n", [200, 20_000])
+def test_a_fit_goes_on_if_no_thread_can_start(monkeypatch, n):
+    y, _ = simulated(n)
+    expected = m.moe_clust(y, 2, ["EEE", "VVV"], n_jobs=2).BIC
+
+    def refuse(thread):
+        raise RuntimeError("can't start new thread")
+
+    monkeypatch.setattr(threading.Thread, "start", refuse)
+    assert m.moe_clust(y, 2, ["EEE", "VVV"], n_jobs=2).BIC.equals(expected)
+
+
+@pytest.mark.filterwarnings("ignore:.*use of fork")
+def test_the_multiprocessing_backend_even_with_a_local_function(co2):
+    def root(x):
+        return x**0.5
+
+    def work(_=root):
+        fit = m.moe_clust(co2["CO2"], 2, "E", expert="_(GNP)", network_data=co2)
+        return fit.bic, m.moe_bootstrap_lrt(fit, n_boot=19, max_g=1, random_state=0).boot
+
+    bic, boot = work()
+    with joblib.parallel_config(backend="multiprocessing", n_jobs=2):
+        remote_bic, remote_boot = work()
+    assert remote_bic == bic and remote_boot.equals(boot)
+
+
+@pytest.mark.parametrize(
+    ("environment", "config", "n_jobs", "workers"),
+    [
+        ({}, {}, None, 8),
+        ({}, {"prefer": "threads"}, None, 8),
+        ({}, {"require": "sharedmem"}, None, 8),
+        ({}, {"prefer": "threads", "n_jobs": 3}, None, 3),
+        ({"OMP_NUM_THREADS": "2,1"}, {}, None, 2),
+        ({"OMP_NUM_THREADS": "4", "NUMBA_NUM_THREADS": "3"}, {}, None, 3),
+        ({"OMP_NUM_THREADS": ""}, {}, None, 8),
+        ({"OMP_NUM_THREADS": "1"}, {}, 5, 5),
+        ({"OMP_NUM_THREADS": "1"}, {}, -2, 7),
+    ],
+)
+def test_how_many_threads(monkeypatch, environment, config, n_jobs, workers):
+    monkeypatch.setattr(cores, "_cores", lambda: 8)
+    for name in ("OMP_NUM_THREADS", "NUMBA_NUM_THREADS"):
+        monkeypatch.delenv(name, raising=False)
+    for name, value in environment.items():
+        monkeypatch.setenv(name, value)
+    with joblib.parallel_config(**config):
+        assert parallel.Pool(n_jobs, False, "fit").workers == workers
+
+
+def test_a_fit_in_one_of_joblibs_threads_takes_one_core(monkeypatch):
+    monkeypatch.delenv("OMP_NUM_THREADS", raising=False)
+    monkeypatch.delenv("NUMBA_NUM_THREADS", raising=False)
+    calls = [joblib.delayed(cores.thread_count)(None)] * 2
+    assert joblib.Parallel(2, prefer="threads")(calls) == [1, 1]
+
+
+def test_a_blas_that_loads_late_is_held_too_and_then_released():
+    script = """
+import moeclust
+from moeclust.fitting.parallel import Pool
+from threadpoolctl import threadpool_info
+
+def counts(*_):
+    return {p["num_threads"] for p in threadpool_info() if p["user_api"] == "blas"}
+
+before = counts()
+with Pool(1, False, "fit") as pool:
+    import scipy.linalg
+    assert pool.map(counts, None, [0]) == [{1}]
+assert counts() == before
+"""
+    assert subprocess.run([sys.executable, "-c", script]).returncode == 0
+
+
+def test_the_bar_shows_while_a_tree_of_wide_rows_grows(monkeypatch):
+    stream = io.StringIO()
+    stream.isatty = lambda: True
+    monkeypatch.setattr(sys, "stderr", stream)
+    monkeypatch.setattr(parallel, "_QUIET_SECONDS", 0.0)
+    grow, seen = Starter.build_trees, []
+
+    def slowly(starter, threads):
+        time.sleep(0.5)
+        seen.append(stream.getvalue())
+        grow(starter, threads)
+
+    monkeypatch.setattr(Starter, "build_trees", slowly)
+    m.moe_clust(np.random.default_rng(0).normal(size=(120, 40)), 2, "EII")
+    assert "0/1" in seen[0]

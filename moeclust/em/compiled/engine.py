@@ -1,7 +1,6 @@
 """The Python that calls the compiled loop."""
 
 import math
-from threading import Thread
 
 import numpy as np
 
@@ -9,7 +8,7 @@ from ...gpcm.models import CONSTRAINTS
 from ...numerics import Array
 from .. import stopping
 from ..problem import Outcome, Problem, Rules
-from ..threads import Threads
+from ..threads import Threads, started
 from .crew import DISMISSED
 from .loop import iterate
 from .workspace import PROGRESS, allocate
@@ -41,15 +40,11 @@ class CompiledEngine:
         if start is not work.data.start:
             work = self._work = work._replace(data=work.data._replace(start=start))
         arguments = work, self._solver, CONSTRAINTS[model], rules, progress, self._buffer
-        helpers = [
-            Thread(target=iterate, args=(*arguments, thread))
-            for thread in range(1, min(threads.count, len(work.sums.cross)))
-        ]
         trace = [np.array(history)] if history else []
         work.board[DISMISSED], status = 0, stopping.RUNNING
         try:
-            for helper in helpers:
-                helper.start()
+            others = range(1, len(work.scratch))
+            helpers = started(iterate, [(*arguments, thread) for thread in others])
             while status == stopping.RUNNING:
                 trace.append(self._buffer[: iterate(*arguments, 0)].copy())
                 threads.check()

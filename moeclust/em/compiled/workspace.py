@@ -183,7 +183,7 @@ def allocate(problem: Problem, threads: int, stop: Array) -> tuple[Work, Solver]
     components = Components(gamma, np.zeros((G, p, q)), covariances.whiten, np.zeros(K))
     # Two blocks should fit the first-level cache. The extra half lane staggers their rows in it.
     width = min(N, WIDTH * max(4, min(16, 128 // (q + p)))) + WIDTH // 2
-    scratch = aligned_zeros(threads, 3, max(m, K + 2, D, r), width)
+    scratch = aligned_zeros(min(threads, chunks), 3, max(m, K + 2, D, r), width)
     board = np.array([0, chunks, 0, 0], dtype=np.int64)
     data = PaddedData(problem.n, y, x, _NO_ROWS, *by_row)
     work = Work(gate, data, components, logit, sums, scratch, board, stop)
