@@ -8,8 +8,9 @@ from ..inference.replicates import (
 from ..inference.table import Inference
 from ..results.comparison import MoECompare, estimate_of
 from ..results.fit import MoEClust
+from ..spec.checks import replicates
 from ..spec.control import with_options
-from ..spec.spelling import choice, r_keywords, real, seed_of, whole
+from ..spec.spelling import choice, r_keywords, real, seed_of
 
 
 @r_keywords
@@ -48,7 +49,7 @@ def moe_bootstrap(
     >>> table[["estimate", "std_error"]].round().values.tolist()
     [[77.0, 3.0]]
     """
-    n_boot, level = whole("n_boot", n_boot, 2), real("level", level, 0, 1)
+    n_boot, level = replicates("n_boot", n_boot), real("level", level, 0, 1)
     kind = choice("kind", kind, ("nonparametric", "parametric"))
     given = {k: v for k, v in (("n_jobs", n_jobs), ("verbose", verbose)) if v is not None}
     estimate = estimate_of(fit)

@@ -9,7 +9,8 @@ from ..errors import MoEWarning, OptionError, warn
 from ..inference.lrt import BootstrapLRT, sequence_of_tests
 from ..results.comparison import MoECompare, estimate_of
 from ..results.fit import MoEClust
-from ..spec.control import MoEControl, noise_options, with_options
+from ..spec.checks import replicates
+from ..spec.control import MoEControl, check_for_endless_work, noise_options, with_options
 from ..spec.model import ModelSpec, covariance_models, largest_size, specify
 from ..spec.options import Options
 from ..spec.spelling import r_keywords, real, whole
@@ -23,6 +24,7 @@ def _tested_model(
         if networks[2] is not None or networks[:2] != ("~1", "~1"):
             raise OptionError("A fit brings its own networks. To change them, pass the responses.")
         spec = replace(e.spec, control=with_options(control or e.spec.control, options))
+        check_for_endless_work(spec.control)
         if noise_options(spec.control) != noise_options(e.spec.control):
             raise OptionError("A fit brings its own noise. To change it, pass the responses.")
         if model_name is None and e.G > 1:  # below that, "E" stands for "V" too
@@ -77,7 +79,7 @@ def moe_bootstrap_lrt(
     >>> moe_bootstrap_lrt(load_ais()["Fe"], "V", n_boot=39, max_g=1, random_state=1).G
     2
     """
-    n_boot, level = whole("n_boot", n_boot, 2), real("level", level, 0, 1)
+    n_boot, level = replicates("n_boot", n_boot), real("level", level, 0, 1)
     if level * (n_boot + 1) < 1 - 1e-9:
         warn(
             f"With n_boot={n_boot} no p-value can be as low as {level}, so no test can reject.",

@@ -11,7 +11,10 @@ from typing import Any
 import numpy as np
 
 from ..errors import OptionError
+from .data import limits
 from .spelling import choice, real, seed_of, whole
+
+ENDLESS = 2**62  # the count that stands for infinity
 
 
 class OneOf:
@@ -55,7 +58,7 @@ def one_or_three(check: Callable[[str, Any], Any], name: str, value: Any) -> Any
 
 def count_or_inf(name: str, value: Any) -> int:
     """A whole number of steps, or infinity."""
-    return 2**62 if value == math.inf else min(whole(name, value), 2**62)
+    return ENDLESS if value == math.inf else min(whole(name, value), ENDLESS)
 
 
 def _own_copy(name: str, value: Any) -> tuple[Any, np.ndarray]:
@@ -114,3 +117,10 @@ def job_count(name: str, value: Any) -> int:
     if whole(name, value, -(2**16)) == 0:
         raise OptionError("n_jobs must not be 0. Use 1 for one core, or -1 for all.")
     return int(value)
+
+
+def replicates(name: str, value: Any) -> int:
+    """A number of resamples."""
+    count = whole(name, value, 2)
+    limits.check_limit(count, limits.REPLICATES, "replicates", f"Lower {name}.", OptionError)
+    return count

@@ -10,6 +10,8 @@ from typing_extensions import Unpack
 
 from ..em.problem import Rules
 from ..errors import MoEWarning, OptionError, did_you_mean, warn
+from .checks import ENDLESS
+from .data import limits
 from .options import OPTIONS, R_GROUPS, R_NAMES, TYPES, Options
 from .spelling import respell
 
@@ -126,6 +128,16 @@ def check_for_idle_options(control: MoEControl) -> None:
         warn(
             "nstarts has no effect unless init_z is 'random', 'soft_random' or 'best'.", MoEWarning
         )
+
+
+def check_for_endless_work(control: MoEControl) -> None:
+    """Refuse options under which a fit would not end."""
+    for name in ("nstarts", "kstarts"):
+        count, remedy = getattr(control, name) or 1, f"Lower {name}; 100 is usually ample."
+        limits.check_limit(count, limits.REPEATS, "starts", remedy, OptionError)
+    rules = rules_of(control)
+    if rules.tol == 0 and rules.itmax >= ENDLESS:
+        raise OptionError("With tol=0 and itmax=inf, EM would never stop. Give either a limit.")
 
 
 def noise_options(control: MoEControl) -> MoEControl:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from itertools import islice
 from typing import Any
 
 from ..em.gate import Gate, gate_for
@@ -83,7 +84,13 @@ def sizes(G: Any, spec: ModelSpec) -> list[int]:
         G = sample.given_starts or range(0 if noise else 1, 10)
     several = isinstance(G, Iterable) and not isinstance(G, str) and getattr(G, "ndim", 1) > 0
     most = largest_size(sample, spec.control)
-    wanted = sorted({whole("G", g, 0) for g in (G if several else [G])})
+    values = list(islice(G, limits.REPEATS + 1)) if several else [G]
+    if len(values) > limits.REPEATS:
+        raise OptionError(
+            f"G has over {limits.REPEATS:,} values, and at most {most} components can be started "
+            "from these rows and hc_subset. The default is range(1, 10)."
+        )
+    wanted = sorted({whole("G", g, 0) for g in values})
     if not wanted:
         raise OptionError("G is empty. R's 1:9 is range(1, 10).")
     if wanted[0] == 0 and not noise:

@@ -14,7 +14,7 @@ from ..errors import DataError, FormulaError, listed, warn
 from ..numerics import Array
 from ..numerics.regression import independent_columns
 from ..starts.plan import NoiseStart
-from .control import MoEControl, check_for_idle_options, has_noise
+from .control import MoEControl, check_for_endless_work, check_for_idle_options, has_noise
 from .data import columns, limits
 from .data.sources import Sources
 from .data.tables import Table, as_table
@@ -172,6 +172,7 @@ def read_sample(
     A column that is not ``named`` outright and cannot be a covariate is left out.
     """
     check_for_idle_options(control)
+    check_for_endless_work(control)
     wanted = list(dict.fromkeys([*(c for f in formulas for c in f.columns), *candidates]))
     for name in named.intersection(wanted):
         if sources.is_response(name):

@@ -10,6 +10,7 @@ import numpy as np
 from ..errors import DataError
 from ..numerics import Array
 from ..numerics.regression import triangular_factor
+from .data import limits
 from .ellipsoid import smallest_ellipsoid
 
 _MOST_FOR_HULL = 8  # a hull's facets multiply with each further dimension
@@ -66,11 +67,6 @@ def _box(y: Array, origin: Array, axes: Array) -> _Solid:
 def _hull(points: Array, centre: Array, axes: Array) -> _Solid:
     from scipy.spatial import ConvexHull, QhullError
 
-    if points.shape[1] > _MOST_FOR_HULL:
-        raise DataError(
-            f"The convex hull is offered for up to {_MOST_FOR_HULL} responses. "
-            "Use noise_meth='hypvol' or 'ellipsoidhull'."
-        )
     try:
         hull = ConvexHull(points)
     except QhullError:  # many points on one facet: nudge them apart
@@ -103,8 +99,20 @@ def _solid(y: Array, method: str) -> _Solid:
 
 def noise_region(y: Array, method: str) -> Region:
     """The region that (n, p) responses fill."""
+    if method == "convexhull":
+        _check_hull(*y.shape)
     solid = _solid(y, method)
     return Region(solid.log_volume, solid.centre)
+
+
+def _check_hull(n: int, p: int) -> None:
+    remedy = "Use noise_meth='hypvol' or 'ellipsoidhull'."
+    if p > _MOST_FOR_HULL:
+        raise DataError(
+            f"The convex hull is offered for up to {_MOST_FOR_HULL} responses. {remedy}"
+        )
+    what = f"rows in a convex hull of {p} responses"
+    limits.check_limit(n, limits.HULL_ROWS.get(p, n), what, remedy)
 
 
 def _draw(solid: _Solid, rng: np.random.Generator, count: int) -> Array:

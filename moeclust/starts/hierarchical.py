@@ -1,7 +1,9 @@
 """The hierarchical start: one tree, cut for each G."""
 
 import os
+from contextlib import suppress
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 
@@ -15,6 +17,7 @@ from .pooled import pooled_merges
 
 METHODS = ("VVV", "VII", "EII", "EEE", "V", "E")
 TRANSFORMS = ("VARS", "STD", "SPH", "PCS", "PCR", "SVD")
+_ALWAYS_FITS = 2000  # rows, whose costs take 16 MB
 _PAIRS_PER_CALL = 500_000  # between calls, Ctrl-C is heard
 
 
@@ -50,26 +53,40 @@ def by_first_row(labels: Array) -> Array:
     return first.argsort().argsort()[labels]
 
 
-def _check_memory(n: int) -> None:
-    needed = 4 * n * n
-    try:
-        memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-    except (AttributeError, ValueError):  # not known on Windows
-        memory = 16 * 2**30
-    if needed > memory / 2:
-        raise DataError(
-            f"A tree on {n:,} rows needs {needed / 1e9:,.0f} GB, over half of this machine's "
-            "memory. Build it on a sample, for example with hc_subset=2000."
-        )
+def _memory() -> float:
+    """The bytes that this process may use: the machine's, or a container's or a ulimit's."""
+    limits = [16.0 * 2**30]  # Windows does not say
+    with suppress(AttributeError, ValueError):
+        limits = [os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")]
+    for name in ("memory.max", "memory/memory.limit_in_bytes"):
+        with suppress(OSError, ValueError):
+            limits.append(int(Path("/sys/fs/cgroup", name).read_text()))
+    with suppress(ImportError):
+        import resource
+
+        caps = (resource.getrlimit(kind)[0] for kind in (resource.RLIMIT_AS, resource.RLIMIT_DATA))
+        limits += [cap for cap in caps if cap > 0]
+    return min(limits)
+
+
+def _too_large(n: int) -> DataError:
+    return DataError(
+        f"A tree on {n:,} rows needs {4 * n * n / 1e9:,.1f} GB, over half of the memory that is "
+        "to be had. Build it on a sample, for example with hc_subset=2000."
+    )
 
 
 def _merges(points: Array, method: str, threads: Threads) -> Array:
     n, p = points.shape
     if method == "EEE":
         return pooled_merges(points, threads)
-    _check_memory(n)
+    if n > _ALWAYS_FITS and 4 * n * n > _memory() / 2:
+        raise _too_large(n)
     rule = merging.WARD if method[0] == "E" else merging.SPHERICAL
-    forest, costs = merging.new_forest(points, merging.ELLIPSOIDAL if method == "VVV" else rule)
+    try:
+        forest, costs = merging.new_forest(points, merging.ELLIPSOIDAL if method == "VVV" else rule)
+    except MemoryError:
+        raise _too_large(n) from None
     merges = np.zeros((n - 1, 2), dtype=np.intp)
     stride = max(1, _PAIRS_PER_CALL // (n * (1 + p**3 // 500)))
     for begin in range(-n, n - 1, stride):

@@ -24,6 +24,7 @@ from ..numerics.lanes import (
     log,
     repeat,
     store,
+    total,
     whole_lanes,
 )
 
@@ -98,7 +99,8 @@ def _price_newest(f: Forest, count: int) -> None:
             store(f.prices, 0, i, weight * distance)
             continue
         term = log((load(c, TRACE, i) + c[TRACE, new] + weight * distance + f.alpha) / m)
-        if f.method == ELLIPSOIDAL:  # add det(W / m), from W = L D L', which is 0 while m <= p
+        # Add det(W / m), from W = L D L'. It is 0 while m <= p, as for most pairs of wide rows.
+        if f.method == ELLIPSOIDAL and total(if_greater(m, float(p), 1.0, 0.0)) > 0.0:
             log_det = if_greater(m, float(p), 0.0, -math.inf)
             for a in range(p):
                 u, gap = load(c, MEAN + p + a, i), weight * load(work, gaps + a, 0)

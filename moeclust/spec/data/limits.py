@@ -1,10 +1,16 @@
-"""The largest models that are attempted. Memory grows with the square of each of these."""
+"""The largest work that is attempted. What is past a limit is refused before it begins."""
 
 from ...errors import DataError, MoEError
 
+# Memory grows with the square of each of these three.
 RESPONSES = 1000
 DESIGN_COLUMNS = 1000
 GATING_PARAMETERS = 2000
+
+REPEATS = 100_000  # values of G, starts, or runs of k-means
+REPLICATES = 10_000_000
+# By the number of responses. Normal rows then have about a million facets, which take 1 GB.
+HULL_ROWS = {7: 100_000, 8: 2000}
 
 
 def check_limit(

@@ -31,6 +31,8 @@ class Coding:
         fewest = sum(
             math.prod(f.width - (f.levels is not None) for f in term.factors) for term in terms
         )
+        # With or without its margins, a term spans every combination of its factors' levels.
+        fewest = max(fewest, *(math.prod(f.width for f in term.factors) for term in terms))
         limits.check_limit(fewest, limits.DESIGN_COLUMNS, what, remedy)
         self.values = {code: factor.value for code, factor in self.factors.items()}
         try:
