@@ -42,9 +42,11 @@ class ConvergenceWarning(MoEWarning):
 def warn(message: str, category: type[MoEWarning] = DataWarning) -> None:
     """Issue a warning that points at the user's line, however deep the cause lies."""
     frame: Any = sys._getframe()
-    level = 1
-    while frame.f_back and frame.f_globals.get("__name__", "").split(".")[0] == "moeclust":
-        frame, level = frame.f_back, level + 1
+    depth = level = 1
+    while frame := frame.f_back:  # a formula's own functions lie below patsy's frames
+        depth += 1
+        if frame.f_globals.get("__name__", "").split(".")[0] == "moeclust":
+            level = depth + 1
     warnings.warn(message, category, stacklevel=level)
 
 
@@ -57,6 +59,8 @@ def listed(values: Iterable[Any], most: int = 12) -> str:
 
 def did_you_mean(name: object, known: Iterable[object]) -> str:
     """A sentence that names the nearest known word, or nothing if none is near."""
-    by_lower = {str(word).lower(): word for word in known}
-    near = difflib.get_close_matches(str(name).lower(), by_lower, n=1, cutoff=0.5)
-    return f" Did you mean {by_lower[near[0]]!r}?" if near else ""
+    words = {str(word).lower(): word for word in known if not str(word).startswith("_")}
+    asked = str(name).lower()
+    near = difflib.get_close_matches(asked, words, n=1, cutoff=0.7)
+    near = near or [word for word in words if len(asked) > 2 and word.startswith(asked)]
+    return f" Did you mean {words[near[0]]!r}?" if near else ""

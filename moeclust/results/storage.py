@@ -27,7 +27,7 @@ from ..spec.volume import Region
 from ..starts.plan import NoiseStart
 from .estimate import Estimate
 
-FORMAT = 1
+FORMAT = 2
 State = dict[str, Any]
 
 
@@ -102,7 +102,11 @@ def _plain_design(design: Design) -> State:
     f = design.formula
     formula = {"text": f.text, "terms": f.terms, "variables": f.variables, "spelling": f.spelling}
     return {
-        "formula": formula,
+        "formula": formula | {"python_arithmetic": f.python_arithmetic},
+        "all_levels": {
+            mark: _plain_index(pd.Index(own, tupleize_cols=False))
+            for mark, own in f.all_levels.items()
+        },
         "constants": {mark: _packed(value) for mark, value in f.constants.items()},
         "python": sys.implementation.cache_tag,
         "matrix": design.matrix,
@@ -116,7 +120,8 @@ def _design(state: State, covariates: dict[str, pd.Series]) -> Design:
     constants = {
         mark: _unpacked(packed, same_python) for mark, packed in state["constants"].items()
     }
-    formula = replace(Formula(**state["formula"]), constants=constants)
+    all_levels = {mark: _index(levels).tolist() for mark, levels in state["all_levels"].items()}
+    formula = replace(Formula(**state["formula"]), constants=constants, all_levels=all_levels)
     return Design(formula, covariates, state["matrix"], state["names"], state["kept"])
 
 
@@ -149,6 +154,16 @@ def plain_state(estimate: Estimate) -> State:
     }
 
 
+def _from_format_1(state: State) -> State:
+    """Its formulas keep the arithmetic by which their coefficients were fitted."""
+    designs = {
+        network: state[network]
+        | {"formula": state[network]["formula"] | {"python_arithmetic": True}, "all_levels": {}}
+        for network in ("gating", "expert")
+    }
+    return state | designs
+
+
 def restore(state: State) -> Estimate:
     """The fit that ``plain_state`` described."""
     if state["format"] > FORMAT:
@@ -156,6 +171,8 @@ def restore(state: State) -> Estimate:
             f"This fit was saved in format {state['format']} by a newer moeclust, and this one "
             f"reads up to format {FORMAT}. Upgrade moeclust to open it."
         )
+    if state["format"] == 1:
+        state = _from_format_1(state)
     covariates = {name: pd.Series(_index(column)) for name, column in state["covariates"].items()}
     responses = Responses(state["responses"], state["names"], _index(state["index"]))
     region, start = state["region"], state["noise_start"]

@@ -42,13 +42,14 @@ def r_keywords(function: F) -> F:
     """Let a function's named arguments be spelled as in R."""
     parameters = inspect.signature(function).parameters.values()
     names = [p.name for p in parameters if p.kind not in (p.VAR_KEYWORD, p.VAR_POSITIONAL)]
+    names = [name for name in names if name != "self"]
     takes_more = any(p.kind == p.VAR_KEYWORD for p in parameters)
 
     @functools.wraps(function)
     def wrapper(*args: Any, **keywords: Any) -> Any:
         keywords = respell(keywords, names)
         for word in () if takes_more else keywords.keys() - names:
-            hint = did_you_mean(word, names)
+            hint = did_you_mean(word, names) or f" It takes {listed(names, 30)}."
             raise TypeError(f"{function.__name__}() has no argument {word!r}.{hint}")
         return function(*args, **keywords)
 

@@ -155,7 +155,7 @@ def clean(name: object, column: pd.Series, as_levels: bool = False) -> pd.Series
 
 
 def warn_of_typos(name: object, column: pd.Series) -> None:
-    """Point out levels of a clean column that may be one level spelled in two ways.
+    """Point out levels of a clean column that may be misspelled: near twins, or those of one row.
 
     This only warns, since levels such as "AA" and "Aa" can be meant.
     """
@@ -176,6 +176,11 @@ def warn_of_typos(name: object, column: pd.Series) -> None:
                     "tidy them; if not, astype('category') silences this."
                 )
                 return
+    if (lone := counts.index[counts == 1]).size and not is_identifier(len(counts), len(column)):
+        warn(
+            f"In column {name!r}, one row alone has each of the levels {listed(lone, 5)}, so it "
+            "gets coefficients of its own. Mend or merge them; astype('category') silences this."
+        )
 
 
 def is_identifier(levels: int, n: int) -> bool:
@@ -210,7 +215,8 @@ def with_levels(name: object, values: Any, levels: pd.Index) -> pd.Categorical:
 def clean_like(name: object, column: pd.Series, trained: pd.Series) -> pd.Series:
     """New values of a fit's column, which must be of the same kind."""
     if is_categorical(trained):
-        return pd.Series(with_levels(name, column, trained.array.categories))
+        values = with_levels(name, column, trained.array.categories)
+        return pd.Series(values.as_ordered() if trained.array.ordered else values)
     result = clean(name, column.astype(object) if is_categorical(column) else column)
     if trained.dtype.kind == "b" and result.isin([0, 1]).all():
         return result.astype(bool)

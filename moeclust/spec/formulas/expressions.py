@@ -8,9 +8,11 @@ import numpy as np
 import pandas as pd
 import patsy
 
-from ...errors import FormulaError
+from ...errors import FormulaError, MoEWarning
+from .categories import Categories, is_in
 from .formula import Formula, Unavailable
-from .helpers import HELPERS, Categories
+from .helpers import HELPERS, YIELDING
+from .translate import MEMBERSHIP
 
 
 def _kind(x: Any) -> str:
@@ -30,25 +32,63 @@ def _added(a: Any, b: Any) -> Any:
     return a + b
 
 
+def _truth(x: Any) -> Any:
+    """Numbers as R's logic reads them: all but 0 are true."""
+    if _kind(x) in ("i", "u", "f") or type(x) in (int, float):
+        if np.isnan(x).any():
+            raise ValueError("a value that is undefined is neither true nor false")
+        return np.not_equal(x, 0)
+    return x
+
+
+def _called(name: str, *args: ast.expr) -> ast.Call:
+    return ast.Call(ast.Name(name, ast.Load()), list(args), [])
+
+
+_GUARDS = {"_widened": _widened, "_added": _added, "_truth": _truth, "_is_in": is_in}
+
+
 class _Guards(ast.NodeTransformer):
-    def __init__(self, code: str) -> None:
-        self._source = code.encode()
+    """Rewrites the operators that R and Python read differently, or refuses them."""
+
+    def __init__(self, code: str, logical: bool) -> None:
+        self._source, self._logical = code.encode(), logical
+
+    def _bracketed(self, node: ast.expr) -> bool:
+        before, after = self._source[: node.col_offset], self._source[node.end_col_offset :]
+        return before.rstrip().endswith(b"(") and after.lstrip().startswith(b")")
+
+    def _membership(self, left: ast.expr, table: ast.expr) -> ast.expr:
+        """``%in%`` binds more tightly than a product does."""
+        product = isinstance(left, ast.BinOp) and isinstance(left.op, ast.Mult | ast.Div)
+        if isinstance(left, ast.BinOp) and product and not self._bracketed(left):
+            return ast.BinOp(left.left, left.op, _called("_is_in", left.right, table))
+        return _called("_is_in", left, table)
 
     def visit_BinOp(self, node: ast.BinOp) -> ast.expr:
+        inner = node.left
+        if isinstance(inner, ast.BinOp) and getattr(inner.right, "id", "") == MEMBERSHIP:
+            return self.visit(self._membership(inner.left, node.right))
         self.generic_visit(node)
         if isinstance(node.op, ast.Add):
-            return ast.Call(ast.Name("_added", ast.Load()), [node.left, node.right], [])
+            return _called("_added", node.left, node.right)
         if isinstance(node.op, ast.Pow | ast.Mult):
-            widen = ast.Name("_widened", ast.Load())
-            node.left, node.right = (ast.Call(widen, [x], []) for x in (node.left, node.right))
+            node.left, node.right = (_called("_widened", x) for x in (node.left, node.right))
+        if isinstance(node.op, ast.BitAnd | ast.BitOr) and self._logical:
+            node.left, node.right = (_called("_truth", x) for x in (node.left, node.right))
+        return node
+
+    def visit_UnaryOp(self, node: ast.UnaryOp) -> ast.expr:
+        self.generic_visit(node)
+        if isinstance(node.op, ast.Invert) and self._logical:
+            node.operand = _called("_truth", node.operand)
         return node
 
     def visit_Compare(self, node: ast.Compare) -> ast.AST:
         for side in (node.left, *node.comparators):
-            if isinstance(side, ast.BinOp) and isinstance(side.op, ast.BitAnd | ast.BitOr):
-                before, after = self._source[: side.col_offset], self._source[side.end_col_offset :]
-                if not (before.rstrip().endswith(b"(") and after.lstrip().startswith(b")")):
-                    raise ValueError("& and | bind tighter than in R; write (a > 1) & (b > 2)")
+            logic = isinstance(side, ast.BinOp) and isinstance(side.op, ast.BitAnd | ast.BitOr)
+            if logic and not self._bracketed(side):
+                raise ValueError("& and | bind tighter than in R; write (a > 1) & (b > 2)")
         return self.generic_visit(node)
 
 
@@ -69,11 +109,15 @@ class Expression:
     def _run(self, columns: dict[str, pd.Series]) -> Any:
         if self._code in columns:
             return columns[self._code]
+        for mark, levels in self._formula.all_levels.items():
+            if mark in columns:  # a level with no rows still has its place in the order
+                columns[mark] = columns[mark].cat.set_categories(levels)
         if self._python is None:
-            tree = _Guards(self._code).visit(ast.parse(self._code, mode="eval"))
+            as_r = not self._formula.python_arithmetic
+            tree = _Guards(self._code, as_r).visit(ast.parse(self._code, mode="eval"))
             self._python = patsy.EvalFactor(ast.unparse(tree))
-            guards = {"_widened": _widened, "_added": _added}
-            scope = patsy.EvalEnvironment([self._formula.constants, HELPERS, guards])
+            names = self._formula.constants, HELPERS, YIELDING if as_r else {}, _GUARDS
+            scope = patsy.EvalEnvironment(list(names))
             for k in range(self._python.memorize_passes_needed(self._state, scope)):
                 self._python.memorize_chunk(self._state, k, columns)
                 self._python.memorize_finish(self._state, k)
@@ -100,5 +144,7 @@ class Expression:
                 return self._run(columns)
         except Exception as error:
             cause, label = error.__cause__ or error, self._formula.label
+            if isinstance(cause, MoEWarning):  # a filter has made it an error
+                raise cause from None
             reason = label(getattr(cause, "message", None) or str(cause))
             raise FormulaError(f"{label(self._code)} cannot be evaluated: {reason}") from None

@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 import patsy
 
-from ...errors import DataError, FormulaError, MoEError, listed
+from ...errors import DataError, MoEError
 from ...numerics import Array
 from ..data import columns, limits
+from .categories import Categories, levels_of
 from .expressions import Expression
 from .formula import Formula
-from .helpers import Categories
 
 
 class Factor:
@@ -27,7 +27,7 @@ class Factor:
         self.levels: pd.Index | None = None
         value = self._evaluate(data, n)
         if isinstance(value, Categories):
-            self.contrast, self.levels = value.contrast, self._levels_of(value)
+            self.contrast, self.levels = value.contrast, levels_of(value, self.label)
         self.value = self._coded(value)
         self._check_useful(n)
 
@@ -93,30 +93,6 @@ class Factor:
         if columns.is_categorical(data) and pd.Categorical(data).categories.equals(self.levels):
             return pd.Categorical(data)
         return columns.with_levels(self.label, data, self.levels)
-
-    def _levels_of(self, value: Categories) -> pd.Index:
-        if np.ndim(value.data) > 1:
-            raise DataError(f"{self.label} needs one level for each row, not a matrix.")
-        present = np.asarray(value.data) if isinstance(value.data, list) else value.data
-        levels = columns.categorical(present[~np.asarray(pd.isna(present))]).categories
-        if value.levels is not None:
-            given = pd.Index(list(value.levels), dtype=object)
-            if not given.is_unique or not levels.isin(given).all():
-                raise FormulaError(f"{self.label} must list each of {listed(levels)} once.")
-            levels = given[given.isin(levels)] if value.contrast is None else given
-        if value.reference is None:
-            return levels
-        first = self._position(value.reference, levels)
-        return levels[[first, *(k for k in range(len(levels)) if k != first)]]
-
-    def _position(self, reference: Any, levels: pd.Index) -> int:
-        """R reads a number as a position from 1; a number that is a level can mean only that."""
-        readings = {k for k, level in enumerate(levels) if str(level) == str(reference)}
-        if isinstance(reference, int) and 1 <= reference <= len(levels):
-            readings.add(reference - 1)
-        if len(readings) != 1:
-            raise FormulaError(f"{self.label} must name one of {listed(levels)}, in quotes.")
-        return readings.pop()
 
     def _check_useful(self, n: int) -> None:
         if self.levels is not None:

@@ -1,7 +1,6 @@
 """A parsed formula: plain data from which its design can be built again."""
 
 import copy
-import math
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
@@ -9,13 +8,13 @@ from typing import Any
 
 import numpy as np
 import patsy
-from patsy.parse_formula import parse_formula
 
 from ...errors import FormulaError
-from ..data import limits
+from ..data.columns import is_categorical
 from ..data.sources import Sources
 from .helpers import DECLARERS
-from .translate import PLACEHOLDER, Translation, quoted
+from .terms import terms_of
+from .translate import MEMBERSHIP, PLACEHOLDER, Translation, quoted
 
 _MARK = re.compile(r"_moe\d+_")
 
@@ -36,6 +35,8 @@ class Formula:
     variables: dict[str, str] = field(default_factory=dict)  # placeholder: column
     spelling: dict[str, str] = field(default_factory=dict)  # placeholder: as it is shown
     constants: dict[str, Any] = field(default_factory=dict)  # placeholder: the caller's object
+    all_levels: dict[str, list[Any]] = field(default_factory=dict)  # placeholder: unused ones too
+    python_arithmetic: bool = False  # &, |, ~ and round are Python's, as in a fit saved by 0.1.0
 
     @property
     def factors(self) -> list[str]:
@@ -68,7 +69,8 @@ class Formula:
             word = self.spelling.get(match[0], match[0])
             return spell(word) if word == self.variables.get(match[0]) else word
 
-        code = code.replace("as_factor(", "as.factor(")
+        code = re.sub(r"\bas_(factor|numeric)\(", r"as.\1(", code)
+        code = code.replace(f"% {MEMBERSHIP} %", "%in%")
         return PLACEHOLDER.sub(restore, code.replace(" ** ", "^") if "^" in self.text else code)
 
     def with_terms(self, terms: Sequence[tuple[str, ...]]) -> "Formula":
@@ -92,19 +94,6 @@ class Formula:
         return wider.with_terms([*self.terms, (mark,)])
 
 
-def _most_terms(node: Any) -> float:
-    """A bound on the terms that a parse tree expands to, without expanding it."""
-    sizes = [_most_terms(child) for child in node.args]
-    if len(sizes) < 2:
-        return sizes[0] if sizes else float(node.type == "PYTHON_EXPR")
-    a, b = sizes
-    if node.type == "**":
-        power = node.args[1].token.extra if node.args[1].token else ""
-        orders = min(int(power) if str(power).isdigit() else 1, int(a), 30)
-        return float(sum(math.comb(int(min(a, 1e6)), k) for k in range(1, orders + 1)))
-    return {"*": a + b + a * b, ":": a * b, "-": a}.get(node.type, a + b)
-
-
 def _right_side(text: Any, network: str) -> str:
     if not isinstance(text, str):
         raise FormulaError(
@@ -122,21 +111,23 @@ def parse(text: Any, network: str, sources: Sources) -> tuple[Formula, set[str]]
     translation = Translation(body, sources)
     formula = Formula("~" + body, ((),), translation.variables, translation.spelling)
     try:
-        tree = parse_formula(translation.code)
-        what, remedy = f"terms in the {network} formula", "Use fewer covariates or interactions."
-        limits.check_limit(_most_terms(tree), 4 * limits.DESIGN_COLUMNS, what, remedy, FormulaError)
-        description = patsy.ModelDesc.from_formula(tree)
+        terms = terms_of(translation.code, network)
     except (patsy.PatsyError, RecursionError, SyntaxError) as error:
         reason = formula.label(getattr(error, "message", str(error)))
         raise FormulaError(f"The {network} formula {text!r} cannot be read: {reason}.") from None
-    terms = tuple(tuple(f.code for f in term.factors) for term in description.rhs_termlist)
     if not terms:
         raise FormulaError(f"The {network} formula {text!r} needs terms, or an intercept.")
     constants = {
         mark: copy.copy(value) if isinstance(value, list | dict | np.ndarray) else value
         for mark, value in translation.constants.items()
     }
-    formula = replace(formula, terms=terms, constants=constants)
+    computed = {mark for term in terms for c in term for mark in _MARK.findall(c) if mark != c}
+    all_levels = {
+        mark: sources.columns[name].cat.categories.tolist()
+        for mark, name in translation.variables.items()
+        if mark in computed and is_categorical(sources.columns[name])
+    }
+    formula = replace(formula, terms=terms, constants=constants, all_levels=all_levels)
     if translation.has_dot or terms == ((),):
         formula = formula.with_terms(terms)
     return formula, translation.named

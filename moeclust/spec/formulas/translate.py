@@ -17,7 +17,7 @@ import pandas as pd
 from ...errors import FormulaError, did_you_mean, listed, warn
 from ..data.sources import Sources
 from ..data.tables import is_frame, is_vector
-from .helpers import HELPERS
+from .helpers import HELPERS, YIELDING
 
 _STRING = r"""(?:"(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])*')"""
 _TICKED = r"`(?:\\.|[^`\\])*`"
@@ -26,12 +26,18 @@ _TOKEN = re.compile(
     rf"""(?P<space>\s+) | (?P<string>[rb]?{_STRING}) | (?P<ticked>{_TICKED})
     | Q\(\s*(?P<q>{_STRING}|\d+)\s*\)
     | (?P<number>(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?(?!{_WORD}))
-    | (?P<word>{_WORD}+) | (?P<other>.)""",
+    | (?P<word>{_WORD}+) | (?P<within>%in%) | (?P<other>.)""",
     re.VERBOSE | re.DOTALL,
 )
 _MEMBER = re.compile(rf"[.$]({_WORD}+)|\[\s*({_STRING})\s*\]")
 _BOUND = re.compile(r"\bfor\s+([\w\s,]+?)\s+in\b|\blambda\s+([\w\s,]+):")
 PLACEHOLDER = re.compile(r"_matrix\(_moe\d+_(?:, _moe\d+_)*\)|_moe\d+_")
+# R's %in% nests terms between them, and tests membership inside a call.
+NESTING, MEMBERSHIP = "->", "_in_"
+_ADVICE = {
+    "offset": "Subtract the offset from the response instead.",
+    "s": "For a smooth term, use ns(x, df=4).",
+}
 
 
 def quoted(name: str) -> str:
@@ -39,14 +45,6 @@ def quoted(name: str) -> str:
     if re.fullmatch(r"[^\W\d][\w.]*", name) and not keyword.iskeyword(name):
         return name
     return "`" + re.sub(r"([`\\])", r"\\\1", name) + "`"
-
-
-def _balanced_sum(parts: list[str]) -> str:
-    """a + b + ..., bracketed by halves: patsy recurses once for each level."""
-    if len(parts) == 1:
-        return parts[0]
-    half = len(parts) // 2
-    return f"({_balanced_sum(parts[:half])} + {_balanced_sum(parts[half:])})"
 
 
 class Translation:
@@ -81,6 +79,9 @@ class Translation:
         kind, token, start, self._at = match.lastgroup, match[0], self._at, match.end()
         if kind == "space":
             return " "
+        if kind == "within":
+            self._after_operand = False
+            return f" % {MEMBERSHIP} % " if any(self._calls) else f" {NESTING} "
         if kind == "other":
             return self._symbol(token)
         if kind == "ticked":
@@ -99,6 +100,8 @@ class Translation:
             self._calls.pop()
         elif symbol in "`'\"":
             raise FormulaError(f"The formula {self._text!r} opens a {symbol} that it never closes.")
+        elif symbol == "!" and not self._text.startswith("=", self._at):
+            raise FormulaError(f"In {self._text!r}, write R's !a as ~(a), with the brackets.")
         self._after_operand = symbol in ")]}"
         return "**" if symbol == "^" else symbol
 
@@ -132,7 +135,7 @@ class Translation:
         if self._after_operand and (word[0] == "." or keyword.iskeyword(word)):
             return word  # an attribute, or Python's "and", "in", "if"
         if inside and rest.startswith("=") and not rest.startswith("=="):
-            return word  # a keyword argument
+            return word.replace(".", "_")  # a keyword argument
         if word == "." and not inside:
             return self._dot()
         called, head = rest.startswith("("), word.split(".")[0]
@@ -140,6 +143,9 @@ class Translation:
             return word
         if called and word.replace(".", "_") in HELPERS:
             return self._helper(word)
+        own = callable(self._sources.scope.get(word))
+        if called and word.replace(".", "_") in YIELDING and not own:
+            return word.replace(".", "_")
         pieces = word.split(".")  # Sepal.Width is a column, x.mean() a column and a method
         for count in range(len(pieces) - called, 0 if called or inside else len(pieces) - 1, -1):
             if (name := ".".join(pieces[:count])) in columns:
@@ -150,7 +156,8 @@ class Translation:
                 self._at = start + len(head)
                 return self._from_scope(head)
         usable = called or inside or head != word
-        if usable and (head in HELPERS or keyword.iskeyword(word) or hasattr(builtins, head)):
+        offered = head in HELPERS or word == "Inf"
+        if usable and (offered or keyword.iskeyword(word) or hasattr(builtins, head)):
             return word
         for name in sorted(columns, key=len, reverse=True):  # such as a|b, without its backticks
             ends = re.match(_WORD, self._text[start + len(name) :]) is None
@@ -158,10 +165,7 @@ class Translation:
                 self._at = start + len(name)
                 return self._column(name)
         if called:
-            raise FormulaError(
-                f"The function {word!r} in {self._text!r} is not one of yours, and formulas do not "
-                f"offer it.{did_you_mean(word, HELPERS)} NumPy's functions work, as np.name()."
-            )
+            raise self._no_such_function(word)
         raise self._not_found(word)
 
     def _helper(self, word: str) -> str:
@@ -175,7 +179,7 @@ class Translation:
         if not names:
             raise FormulaError("'.' stands for the columns of network_data, and there are none.")
         self.has_dot = True
-        return _balanced_sum([self._column(name, by_dot=True) for name in names])
+        return f"({' + '.join(self._column(name, by_dot=True) for name in names)})"
 
     def _reach(self, name: str) -> tuple[str, Any, str | None]:
         """Follow ``frame.x``, ``frame$x`` or ``parts["train"].x`` if that ends at a vector.
@@ -218,6 +222,14 @@ class Translation:
                 return placeholder
         self.constants[placeholder := self._placeholder(name)] = value
         return placeholder
+
+    def _no_such_function(self, word: str) -> FormulaError:
+        functions = [name for name, value in (HELPERS | YIELDING).items() if callable(value)]
+        hint = did_you_mean(word, functions) + " NumPy's functions work, as np.name()."
+        return FormulaError(
+            f"The function {word!r} in {self._text!r} is not one of yours, and formulas do not "
+            f"offer it.{' ' + _ADVICE[word] if word in _ADVICE else hint}"
+        )
 
     def _not_found(self, name: str) -> FormulaError:
         columns, scope = self._sources.offered, self._sources.scope

@@ -217,3 +217,11 @@ def test_limits_refuse_before_allocating():
     ]:
         with pytest.raises(m.DataError, match=f"{message}.*limit"):
             m.moe_clust(**{"data": rng.normal(size=n), "network_data": x} | options)
+
+
+def test_a_text_level_of_one_row_is_pointed_out_unless_declared():
+    x = X.astype({"f": object})
+    x.loc[0, "f"] = "z"
+    with pytest.warns(m.DataWarning, match="one row alone has each of the levels 'z'"):
+        m.moe_clust(Y, 1, expert="f", network_data=x)
+    assert m.moe_clust(Y, 1, "EII", expert="f", network_data=x.astype({"f": "category"})).df == 9

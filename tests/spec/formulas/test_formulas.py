@@ -43,7 +43,7 @@ def design(formula, frame=X):
         ("ifelse(x > 0, w, 0)", "np.where(x > 0, w, 0)"),
         ("x + f - 1", "0 + x + f"),
         ("x + 0", "x - 1"),
-        ("I(1*(k == 1) + g) + I((k & 2) == 0)", "I(1*(k == 1) + g) + I((k & 2) == 0)"),
+        ("I(1*(k == 1) + g) + I((k - 1) & 2)", "I(1*(k == 1) + g) + I(k != 1)"),
         ("factor(k, levels=c(9, 2, 1, 3, 4))", "C(k, levels=[2, 1, 3, 4])"),
         ("\n x +\n w", "x + w"),
     ],
