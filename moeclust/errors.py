@@ -61,6 +61,6 @@ def did_you_mean(name: object, known: Iterable[object]) -> str:
     """A sentence that names the nearest known word, or nothing if none is near."""
     words = {str(word).lower(): word for word in known if not str(word).startswith("_")}
     asked = str(name).lower()
-    near = difflib.get_close_matches(asked, words, n=1, cutoff=0.7)
+    near = difflib.get_close_matches(asked, words, n=1, cutoff=0.65)
     near = near or [word for word in words if len(asked) > 2 and word.startswith(asked)]
     return f" Did you mean {words[near[0]]!r}?" if near else ""

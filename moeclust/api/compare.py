@@ -83,9 +83,8 @@ def moe_compare(
     for name, other in others:
         if not reference.responses.same_as(other.responses):
             raise DataError(
-                f"{first!r} and {name!r} were fitted to different responses or rows "
-                f"({reference.n} and {other.n} rows), so their criteria cannot be compared. If "
-                "missing covariates dropped some rows, drop those from every fit."
+                f"{first!r} and {name!r} were fitted to different responses or rows, so their "
+                f"criteria cannot be compared. {reference.responses.difference(other.responses)}"
             )
     entries = [
         (name, estimate, cell)

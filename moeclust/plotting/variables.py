@@ -67,10 +67,8 @@ def named(name: Any, offered: list[Variable], what: str) -> Variable:
 def for_each_row(e: Estimate, value: Any, what: str) -> pd.Series:
     """The user's values for the fitted rows. A Series may still hold rows that the fit dropped."""
     index = e.responses.index
-    if isinstance(value, pd.Series) and value.index.is_unique and index.isin(value.index).all():
-        value = value.loc[index]
     rows = tables.Aligner(tables.Table(pd.DataFrame(index=index), True, True), "the fit")
-    frame = rows.align(tables.as_table(value, what, what), what)
+    frame = rows.among(tables.as_table(value, what, what), what)
     if frame.shape[1] != 1 or np.any(columns.missing(frame.iloc[:, 0])):
         raise OptionError(f"{what} must have one value for each fitted row, and none missing.")
     return frame.iloc[:, 0]

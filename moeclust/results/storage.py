@@ -19,6 +19,7 @@ from ..em.density import Parameters
 from ..errors import MoEError
 from ..spec.control import DEFAULTS, MoEControl
 from ..spec.data import columns
+from ..spec.data.tables import are_made_up
 from ..spec.formulas.design import Design
 from ..spec.formulas.formula import Formula, Unavailable
 from ..spec.model import ModelSpec
@@ -142,6 +143,7 @@ def plain_state(estimate: Estimate) -> State:
         "format": FORMAT,
         "responses": responses.values,
         "names": responses.names,
+        "named": responses.named,
         "index": _plain_index(responses.index),
         "covariates": {name: _plain_index(pd.Index(column)) for name, column in covariates.items()},
         "region": region and region._asdict(),
@@ -161,7 +163,7 @@ def _from_format_1(state: State) -> State:
         | {"formula": state[network]["formula"] | {"python_arithmetic": True}, "all_levels": {}}
         for network in ("gating", "expert")
     }
-    return state | designs
+    return state | designs | {"named": not are_made_up(state["names"], "y")}
 
 
 def restore(state: State) -> Estimate:
@@ -174,7 +176,9 @@ def restore(state: State) -> Estimate:
     if state["format"] == 1:
         state = _from_format_1(state)
     covariates = {name: pd.Series(_index(column)) for name, column in state["covariates"].items()}
-    responses = Responses(state["responses"], state["names"], _index(state["index"]))
+    responses = Responses(
+        state["responses"], state["names"], _index(state["index"]), state["named"]
+    )
     region, start = state["region"], state["noise_start"]
     sample = Sample(
         responses, covariates, region and Region(**region), start and NoiseStart(**start)

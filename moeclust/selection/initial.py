@@ -24,8 +24,8 @@ def joined_sample(sample: Sample, initial: Estimate) -> Sample:
         or sample.responses.names != initial.responses.names
     ):
         raise DataError(
-            f"initial_model was fitted to other responses or rows ({initial.n}) than the search "
-            f"has ({len(sample.responses.index)}, once any with missing candidates are dropped)."
+            "initial_model was fitted to other responses or rows than the search has, once any "
+            f"with missing candidates are dropped. {initial.responses.difference(sample.responses)}"
         )
     own = initial.spec.gating.data | initial.spec.expert.data
     for name in own.keys() & sample.covariates.keys():

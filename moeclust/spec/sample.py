@@ -29,6 +29,7 @@ class Responses:
     values: Array  # (n, p)
     names: tuple[Hashable, ...]
     index: pd.Index
+    named: bool = True  # whether the names are the user's, not made up by us or by pandas
 
     def __post_init__(self) -> None:
         self.values.flags.writeable = False
@@ -48,6 +49,21 @@ class Responses:
         by_name = set(self.names) == set(other.names)
         order = [other.names.index(name) for name in self.names] if by_name else np.s_[:]
         return np.array_equal(self.values, other.values[:, order])
+
+    def difference(self, other: "Responses") -> str:
+        """Sentences on how another's numbers differ from these, and what to do about it."""
+        if len(self.names) != len(other.names) or self.same_as(other):
+            return f"One has the responses {listed(self.names)}, the other {listed(other.names)}."
+        n, m = len(self.index), len(other.index)
+        if n == m and np.array_equal(np.sort(self.values, axis=0), np.sort(other.values, axis=0)):
+            return "The rows are in another order. Sort them alike."
+        if n != m or not self.index.equals(other.index):
+            rows = f"They have {n} and {m} rows" if n != m else "Their indexes differ"
+            return f"{rows}. If missing covariates dropped some, drop those from every fit."
+        return (
+            "The rows are the same but the values differ. A likelihood of log y, or of rescaled "
+            "or other columns, is on another scale than that of y."
+        )
 
 
 @dataclass(frozen=True)
@@ -130,7 +146,7 @@ def _usable(names: Iterable[str], sources: Sources, among: Array) -> list[str]:
         column = sources.columns[name]
         present = _kept(column, among & ~columns.missing(column))
         reason = columns.why_useless(columns.clean(name, present)) if len(present) else "is empty"
-        if reason:
+        if reason := reason or sources.copied_by(name):
             skipped.append(f"{name!r}, which {reason}")
         else:
             usable.append(name)
@@ -174,7 +190,7 @@ def read_sample(
     check_for_idle_options(control)
     check_for_endless_work(control)
     wanted = list(dict.fromkeys([*(c for f in formulas for c in f.columns), *candidates]))
-    for name in named.intersection(wanted):
+    for name in (name for name in wanted if name in named):
         if sources.is_response(name):
             raise FormulaError(f"{name!r} is a response, so it cannot also be a covariate.")
     n = len(sources.rows)
@@ -191,6 +207,8 @@ def read_sample(
         text = not columns.is_categorical(sources.columns[name])
         if text and columns.is_categorical(covariates[name]):
             columns.warn_of_typos(name, covariates[name])
+        if name in named and (copy := sources.copied_by(name)):
+            warn(f"The covariate {name!r} {copy}, so the fit will look far better than it is.")
     y = response_matrix(table.frame, keep)
     if len(y) > 10 and y[-1].all() and np.allclose(y[:-1].sum(axis=0), y[-1], rtol=1e-6, atol=0):
         warn("The last row of data is the sum of the others. If it is a row of totals, drop it.")
@@ -203,6 +221,6 @@ def read_sample(
         rows = rows if noise.rows is None else rows[noise.rows]
     starts = None if control.z_list is None else _given_starts(control, sources, rows)
     index = sources.rows.index.copy() if keep.all() else sources.rows.index[keep]
-    return Sample(
-        Responses(y, tuple(table.frame.columns), index), covariates, region, noise, starts
-    )
+    names = tuple(table.frame.columns)
+    responses = Responses(y, names, index, table.named and names != tuple(range(len(names))))
+    return Sample(responses, covariates, region, noise, starts)

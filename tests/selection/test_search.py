@@ -137,6 +137,7 @@ def test_unnamed_arrays_and_no_covariates(co2):
     assert m.moe_stepwise(co2["CO2"]).optimal.G == 2
 
 
+@pytest.mark.filterwarnings("ignore:.*has the default index")
 def test_an_initial_models_noise_keeps_its_rows_through_a_pickle(ais):
     y, marked = ais[["Hc", "Fe"]].mask(ais[["Hc", "Fe"]] > 230), (ais["Fe"] > 150).sort_values()
     with pytest.warns(m.DataWarning, match="Dropped"):
@@ -148,3 +149,17 @@ def test_an_initial_models_noise_keeps_its_rows_through_a_pickle(ais):
         assert len(searches[0].steps) > 1 and searches[0].steps.equals(searches[1].steps)
         with pytest.warns(m.MoEWarning, match="decides the noise"):
             m.moe_stepwise(first.data, initial_model=first, noise_vol=100)
+
+
+@pytest.mark.parametrize(
+    ("other", "message"),
+    [
+        (lambda d: np.log(d["CO2"]), "the values differ. A likelihood of log y"),
+        (lambda d: d["CO2"][1:], "28 and 27 rows"),
+        (lambda d: d["CO2"].sort_values(), "another order"),
+        (lambda d: d[["CO2", "GNP"]], "the other 'CO2', 'GNP'"),
+    ],
+)
+def test_a_refused_comparison_names_the_difference(co2, other, message):
+    with pytest.raises(m.DataError, match=message):
+        m.moe_compare(m.moe_clust(co2["CO2"], 1), m.moe_clust(other(co2), 1))

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ...errors import DataError, warn
+from .copies import Copies
 from .tables import Aligner, Table, as_table, is_frame, is_vector
 
 
@@ -47,6 +48,18 @@ class Sources:
             np.array_equal(values, response.to_numpy(dtype=float, na_value=np.nan), equal_nan=True)
             for _, response in self._responses.frame.items()
         )
+
+    @cached_property
+    def _copies(self) -> Copies:
+        return Copies(self._responses.frame.to_numpy(dtype=float, na_value=np.nan))
+
+    def copied_by(self, name: str) -> str | None:
+        """Words that name the response which is a transformed copy of a column, if one is."""
+        column, responses = self.columns[name], self._responses.frame.columns
+        if column.dtype.kind not in "iuf" or responses.empty:
+            return None
+        j = self._copies.of(column.to_numpy(dtype=float, na_value=np.nan))
+        return None if j is None else f"is the response {responses[j]!r} on another scale"
 
     @cached_property
     def candidates(self) -> list[str]:

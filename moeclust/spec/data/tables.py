@@ -1,14 +1,15 @@
 """Whatever holds the user's data becomes a DataFrame, and its rows are matched to the others'."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from ...errors import DataError, listed
+from ...errors import DataError, listed, warn
 from ...numerics import Array
 from . import columns
+from .misread import check_reading
 
 
 class Table(NamedTuple):
@@ -44,6 +45,15 @@ def _from_polars(series: Any) -> Any:
     return series.to_numpy()
 
 
+def _column(value: Any) -> Any:
+    if np.ndim(value) == 0:
+        return [np.nan if value is np.ma.masked else value]
+    if isinstance(value, np.ma.MaskedArray) and np.ma.is_masked(value):
+        kind = float if value.dtype.kind in "iuf" else object
+        return np.where(value.mask, np.nan, value.data.astype(kind))
+    return _native(value) if isinstance(value, np.ndarray | pd.Series) else value
+
+
 def _as_frame(value: Any) -> tuple[pd.DataFrame, bool]:
     if isinstance(value, pd.DataFrame):
         return value, True
@@ -56,10 +66,11 @@ def _as_frame(value: Any) -> tuple[pd.DataFrame, bool]:
     if _library(value) == "pyarrow":
         return _as_frame(value.to_pandas())
     if isinstance(value, Mapping):
-        return pd.DataFrame({k: [v] if np.ndim(v) == 0 else v for k, v in value.items()}), True
+        return pd.DataFrame({key: _column(part) for key, part in value.items()}), True
+    if isinstance(value, np.ndarray) and value.dtype.names:
+        return pd.DataFrame({name: _column(value[name]) for name in value.dtype.names}), True
     if isinstance(value, np.ndarray):
-        native = value.astype(value.dtype.newbyteorder("="), copy=False)
-        return pd.DataFrame(native), value.dtype.names is not None
+        return pd.DataFrame(_native(value)), False
     if not is_vector(value):
         raise TypeError(f"it is a {type(value).__name__}")
     if isinstance(value, list | tuple):
@@ -71,6 +82,31 @@ def _as_frame(value: Any) -> tuple[pd.DataFrame, bool]:
     return pd.Series(value).to_frame(), False
 
 
+def _made_up(count: int, stem: str) -> list[str]:
+    return [stem + str(j + 1) * (count > 1) for j in range(count)]
+
+
+def are_made_up(names: Sequence[Any], stem: str) -> bool:
+    """Whether names are those that unnamed columns get, from us or from pandas."""
+    return list(names) in (_made_up(len(names), stem), list(range(len(names))))
+
+
+def _is_swapped(dtype: Any) -> bool:
+    return isinstance(dtype, np.dtype) and not dtype.isnative
+
+
+def _native(values: Any) -> Any:
+    return values.astype(values.dtype.newbyteorder("=")) if _is_swapped(values.dtype) else values
+
+
+def _in_native_order(frame: pd.DataFrame) -> pd.DataFrame:
+    """pandas cannot reorder big-endian numbers, as FITS and NetCDF files hold them."""
+    if not any(map(_is_swapped, (*frame.dtypes, frame.index.dtype))):
+        return frame
+    parts = {j: _native(frame.iloc[:, j]).array for j in range(frame.shape[1])}
+    return pd.DataFrame(parts, _native(frame.index)).set_axis(frame.columns, axis=1)
+
+
 def as_table(value: Any, what: str, stem: str) -> Table:
     """Read a DataFrame, Series, array, list or dict. Unnamed columns become stem1, stem2, ..."""
     try:
@@ -79,9 +115,11 @@ def as_table(value: Any, what: str, stem: str) -> Table:
         raise DataError(
             f"{what} must be a DataFrame, Series, list, or array of one or two dimensions: {error}."
         ) from None
-    if not named:
-        count = frame.shape[1]
-        frame = frame.set_axis([stem + str(j + 1) * (count > 1) for j in range(count)], axis=1)
+    frame = _in_native_order(frame)
+    if named:
+        check_reading(frame, what)
+    else:
+        frame = frame.set_axis(_made_up(frame.shape[1], stem), axis=1)
     names = [str(name) for name in frame.columns]
     if len(set(names)) < len(names):
         repeated = sorted({name for name in names if names.count(name) > 1})
@@ -107,6 +145,11 @@ def as_memberships(value: Any, what: str) -> Array:
     if (z < 0).any() or not np.allclose(z.sum(axis=1), 1, atol=1e-4):
         raise DataError(f"The rows of {what} must be probabilities that sum to 1.")
     return z
+
+
+def is_fresh(index: pd.Index) -> bool:
+    """Whether an index is pandas' default one."""
+    return index.dtype.kind in "iu" and index.equals(pd.RangeIndex(len(index)))
 
 
 class Aligner:
@@ -143,7 +186,28 @@ class Aligner:
                 f"The index of {what} lacks labels that {self._owner} has: "
                 f"{listed(self.index[order < 0], 5)}. {remedy}"
             )
+        self._warn_if_renumbered(frame.index, order, what)
         return frame.iloc[order]
+
+    def _warn_if_renumbered(self, other: pd.Index, order: Array, what: str) -> None:
+        """Labels 0, 1, 2, ... may be no labels at all, as in what scikit-learn returns."""
+        fresh = what if is_fresh(other) else self._owner if is_fresh(self.index) else None
+        if fresh and (np.diff(order) < 0).any():
+            warn(
+                f"The rows of {what} and {self._owner} were matched by label, which reordered "
+                f"them, and {fresh} has the default index 0, 1, 2, ... If the rows were already in "
+                "the same order, call reset_index(drop=True) on both. If not, sort_index() on both "
+                "silences this."
+            )
+
+    def among(self, table: Table, what: str) -> pd.DataFrame:
+        """As ``align``, for a table that may still hold rows which were dropped from ours."""
+        index = table.frame.index
+        if table.indexed and index.is_unique and self.index.isin(index).all():
+            order = index.get_indexer(self.index)
+            self._warn_if_renumbered(index, order, what)
+            return table.frame.iloc[order]
+        return self.align(table, what)
 
     def numbers(self, value: Any, what: str) -> Array:
         """An input with numbers for each row, as a matrix in our order."""

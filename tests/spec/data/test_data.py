@@ -105,6 +105,7 @@ def test_a_fit_does_not_change_with_the_users_frames():
     assert result.data.equals(Y) and result.net_covs.equals(fit().net_covs)
 
 
+@pytest.mark.filterwarnings("ignore:.*has the default index")
 def test_rows_are_matched_by_label():
     labels = pd.Index([f"r{k}" for k in range(80)])
     y, x = Y.set_axis(labels), X.set_axis(labels)
@@ -225,3 +226,50 @@ def test_a_text_level_of_one_row_is_pointed_out_unless_declared():
     with pytest.warns(m.DataWarning, match="one row alone has each of the levels 'z'"):
         m.moe_clust(Y, 1, expert="f", network_data=x)
     assert m.moe_clust(Y, 1, "EII", expert="f", network_data=x.astype({"f": "category"})).df == 9
+
+
+def test_a_fresh_index_against_a_reordered_frame_is_pointed_out():
+    x = X.sort_values("x")
+    scaled = pd.DataFrame(Y.loc[x.index].to_numpy(), columns=Y.columns)
+    with pytest.warns(m.DataWarning, match="data has the default index.*reset_index"):
+        wrong = fit(scaled, x)
+    assert (
+        wrong.llf == fit(scaled, X).llf != pytest.approx(fit(scaled, x.reset_index(drop=True)).llf)
+    )
+    assert fit(Y.add_prefix("r", axis=0), x.add_prefix("r", axis=0)).llf == fit().llf
+
+
+def test_big_endian_columns_can_be_reordered():
+    turned = X[::-1].astype({"x": ">f8"}).add_prefix("r", axis=0)
+    y = Y.add_prefix("r", axis=0).astype(">i4")
+    assert fit(y, turned).llf == fit(y, dict(turned.items())).llf == fit().llf
+    assert fit().predict(turned.join(y.astype(float))).z.notna().all(axis=None)
+
+
+def test_a_masked_structured_array():
+    table = np.ma.array(np.zeros(80, [("x", ">i4"), ("f", "U1"), ("g", "?")]))
+    for name in X:
+        table[name] = X[name].to_numpy()
+    table["x"][3] = table["f"][5] = table["g"][7] = np.ma.masked
+    with pytest.warns(m.DataWarning, match="Dropped 3 of 80"):
+        assert fit(x=table).llf == fit(Y.drop([3, 5, 7]), X.drop([3, 5, 7])).llf
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("a;b\n1.5;2\n2.5;1\n4;7\n", "sep=';'"),
+        ("a;b\n1,5;2,1\n2,5;1,2\n4,1;7,3\n", "sep=';'.*decimal"),
+        ("id\tbody mass\nx\t2\ny\t1\nz\t7\n", r"sep='\\t'"),
+        ("a  b\n1 2\n3 4\n5 6\n", r"sep=r'\\s\+'"),
+        ("Survey 2020,,\na,b,c\n1,2,x\n3,4,y\n5,7,z\n", "below the title 'Survey 2020'.*skiprows"),
+        ("Survey 2020,\n,\na,b\n1,2\n3,4\n5,7\n", "skiprows"),
+        ("Survey 2020\na,b,c\n1,2,3\n3,4,5\n5,7,1\n", "skiprows"),
+    ],
+)
+def test_a_misread_file_is_told_so(text, message):
+    frame = pd.read_csv(io.StringIO(text))
+    with pytest.raises(m.DataError, match=message):
+        m.moe_clust(frame)
+    with pytest.raises(m.DataError, match=message):
+        m.moe_clust(np.arange(len(frame)), expert="a", network_data=frame)

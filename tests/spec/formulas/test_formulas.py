@@ -183,6 +183,7 @@ def test_the_callers_variables_and_functions():
         assert m.moe_clust(Y, 1, expert=formula).llf == llf("x + w", network_data=X)
 
 
+@pytest.mark.filterwarnings("ignore:.*has the default index")
 def test_a_series_inside_another_object_is_matched_by_label():
     parts = {"train": X.sort_values("x")}
     holder = SimpleNamespace(frame=parts["train"], x=parts["train"]["x"])  # noqa: F841
