@@ -149,3 +149,11 @@ def gate_arrays(design: Array) -> GateArrays:
     pattern_of[:n] = inverse
     patterns = x if len(first) == n else padded(x[:, first].T)
     return GateArrays(x, basis, patterns, padded(np.bincount(inverse)[:, None]), pattern_of)
+
+
+def inverse_factor(design: Array, weights: Array) -> Array:
+    """F such that F F' is the inverse of X'WX, accurate however large or small the columns are."""
+    basis, root = standardiser(design), np.sqrt(weights)[:, None]
+    weighted = root * (design @ basis)
+    sizes = np.maximum(np.linalg.norm(weighted, axis=0), 1e-150)
+    return basis / sizes @ np.linalg.pinv(triangular_factor(weighted / sizes))

@@ -1,7 +1,7 @@
 """The model's densities and its E-step, in plain NumPy."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -28,7 +28,26 @@ def log_normal(residuals: Array, sigma: Array) -> Array:
     factor = np.linalg.cholesky(sigma)
     whitened = np.linalg.inv(factor) @ residuals.T
     constant = np.log(factor.diagonal()).sum() + len(sigma) * math.log(2 * math.pi) / 2
-    return -0.5 * np.einsum("ji,ji->i", whitened, whitened) - constant
+    distances = np.einsum("ji,ji->i", whitened, whitened)
+    return -0.5 * np.minimum(distances, 1e300) - constant  # finite, so that rows still compare
+
+
+def log_marginal(residuals: Array, sigma: Array, patterns: list[tuple[Array, Array]]) -> Array:
+    """``log_normal`` of those entries of each row that are there; 0 if none is."""
+    logs = np.zeros(len(residuals))
+    for seen, rows in patterns:
+        if seen.any():
+            logs[rows] = log_normal(residuals[np.ix_(rows, seen)], sigma[np.ix_(seen, seen)])
+    return logs
+
+
+def gap_patterns(y: Array) -> list[tuple[Array, Array]]:
+    """Each distinct set of responses that rows have, as a mask, with those rows."""
+    seen = ~np.isnan(y)
+    packed = np.ascontiguousarray(np.packbits(seen, axis=1))
+    order = np.lexsort(packed.T)
+    changes = np.flatnonzero((packed[order[1:]] != packed[order[:-1]]).any(axis=1)) + 1
+    return [(seen[rows[0]], rows) for rows in np.split(order, changes) if len(rows)]
 
 
 def log_priors(parameters: Parameters, gating: Array) -> Array:
@@ -38,20 +57,29 @@ def log_priors(parameters: Parameters, gating: Array) -> Array:
         logs = np.tile(np.log(parameters.tau)[:, None], len(gating)).T
     if classes := len(parameters.beta):
         linear = (parameters.beta @ gating.T).T
+        linear -= linear.max(axis=1, keepdims=True)
         logs[:, :classes] += linear - log_sum_exp(linear)
     return logs
 
 
-def log_densities(parameters: Parameters, y: Array, expert: Array, log_volume: float) -> Array:
-    """ln f_k(y_i | x_i), (n, K), with the noise last."""
-    logs = np.full((len(y), len(parameters.tau)), -log_volume, order="F")
+def log_densities(parameters: Parameters, y: Array, expert: Array, log_volume: Any) -> Array:
+    """ln f_k(y_i | x_i), (n, K), with the noise last. A row with gaps has its marginal density.
+
+    ``log_volume`` is the noise's, one number or one for each row.
+    """
+    logs = np.empty((len(y), len(parameters.tau)), order="F")
+    patterns = gap_patterns(y) if np.isnan(y).any() else None
     for g, (gamma, sigma) in enumerate(zip(parameters.gamma, parameters.sigma, strict=True)):
-        logs[:, g] = log_normal(y - (gamma.T @ expert.T).T, sigma)
+        errors = y - (gamma.T @ expert.T).T
+        logs[:, g] = (
+            log_marginal(errors, sigma, patterns) if patterns else log_normal(errors, sigma)
+        )
+    logs[:, len(parameters.gamma) :] = -np.reshape(log_volume, (-1, 1))
     return logs
 
 
 def log_joint(
-    parameters: Parameters, y: Array, expert: Array, gating: Array, log_volume: float
+    parameters: Parameters, y: Array, expert: Array, gating: Array, log_volume: Any
 ) -> Array:
     """ln of each component's prior times its density."""
     logs = log_densities(parameters, y, expert, log_volume)
@@ -61,9 +89,11 @@ def log_joint(
 
 def e_step(logs: Array) -> tuple[Array, float]:
     """The memberships z and the log-likelihood, from ``log_joint``."""
-    marginal = log_sum_exp(logs)
-    z = logs - marginal
-    return np.exp(z, out=z), float(marginal.sum())
+    top = logs.max(axis=1, keepdims=True)
+    z = np.exp(logs - top)
+    mass = z.sum(axis=1, keepdims=True)  # dividing by it is exact even where ``top`` is vast
+    z /= mass
+    return z, float((top + np.log(mass)).sum())
 
 
 def c_step(logs: Array) -> tuple[Array, float]:

@@ -1,14 +1,11 @@
 """The two networks' M-steps as statsmodels fits: MNLogit for the gate, WLS for the experts."""
 
 import warnings
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 from statsmodels.discrete.discrete_model import (
     MNLogit,
-    MultinomialResults,
-    MultinomialResultsWrapper,
 )
 from statsmodels.regression.linear_model import WLS
 
@@ -56,17 +53,6 @@ class SoftLogit(MNLogit):
         return -logit_information(self.exog, tau, self.wendog.sum(axis=1))
 
 
-class SoftLogitResults(MultinomialResults):
-    """MNLogit's results, with a null model that keeps the responses soft."""
-
-    @cached_property
-    def llnull(self) -> float:
-        """The log-likelihood of constant proportions."""
-        totals = self.model.wendog.sum(axis=0)
-        totals = totals[totals > 0]
-        return float(totals @ np.log(totals / totals.sum()))
-
-
 def _halving_newton(
     loss: Any, gradient: Any, start: Array, fargs: Any, options: dict[str, Any], **settings: Any
 ) -> tuple[Array, dict[str, Any]]:
@@ -91,21 +77,20 @@ def _halving_newton(
     return params, {"fopt": value, "iterations": steps, "converged": converged}
 
 
-def fit_gate(targets: Any, design: Any, beta: Array, tol: float, itmax: int) -> Any:
+def fit_gate(targets: Array, design: Array, beta: Array, tol: float, itmax: int) -> Any:
     """The multinomial logit of (n, classes) targets on a design, starting from ``beta``."""
     model = SoftLogit(targets, design, check_rank=False)
     with warnings.catch_warnings():  # statsmodels' own checks do not know this solver's options
         warnings.simplefilter("ignore")
-        fitted = model.fit(
+        return model.fit(
             start_params=beta[1:].ravel(),
             method="halving_newton",
             extra_fit_funcs={"halving_newton": _halving_newton},
-            cov_params_func=lambda m, params, _: np.linalg.pinv(-m.hessian(params)),
+            skip_hessian=True,
             maxiter=itmax,
             disp=False,
             gain=tol / len(design),
         )
-    return MultinomialResultsWrapper(SoftLogitResults(model, fitted._results))
 
 
 def gate_targets(gate: Gate, z: Array) -> Array:
@@ -136,8 +121,3 @@ def _supported_columns(design: Array, weights: Array) -> list[int]:
     weighted = design * np.sqrt(weights)[:, None]
     present = np.flatnonzero((weighted**2).sum(axis=0) > ABSENT * weights.sum())
     return present[independent_columns(weighted[:, present], np.sqrt(ALIASED))].tolist()
-
-
-def regress_each(y: Any, design: Any, weights: Array) -> dict[Any, Any]:
-    """One WLS fit for each column of a frame: WLS gives standard errors only for one response."""
-    return {name: WLS(y[name], design, weights=weights.copy()).fit(method="qr") for name in y}

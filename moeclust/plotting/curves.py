@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy.ndimage import gaussian_filter
 
+from ..em.arrays import inverse_factor
 from ..errors import FitError
 from ..inference.refit import at_maximum
 from ..inference.wald import wald_covariance
@@ -155,8 +156,8 @@ class Lines:
         if self._cov.size:
             first = len(self._cov) - ((G - g) * p - j) * q
             return self._cov[first : first + q, first : first + q]
-        x = e.expert.matrix
-        return e.parameters.sigma[g, j, j] * np.linalg.pinv(x.T @ (e.z[:, [g]] * x))
+        factor = inverse_factor(e.expert.matrix, e.z[:, g])
+        return e.parameters.sigma[g, j, j] * factor @ factor.T
 
     def of(self, variable: Variable, g: int, j: int, band: bool) -> Line:
         """Expert g's mean of response j, with the other covariates as they are in that cluster.

@@ -1,8 +1,9 @@
 """The numbers behind a fit, as arrays. The public result classes only put labels on these."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -19,10 +20,12 @@ from ..spec.formulas.design import Design, build_design
 from ..spec.formulas.formula import Formula
 from ..spec.model import ModelSpec
 from ..spec.sample import Responses
+from ..spec.volume import log_sides
 
 # Per row of an orthonormal design, less information than this about some direction of the
 # gate's coefficients means that they run off to infinity along it.
 SATURATED = 1e-7
+T = TypeVar("T")
 
 
 class Matrices(NamedTuple):
@@ -47,6 +50,12 @@ class Estimate:
             return self
         spec = replace(self.spec, control=changed(self.spec.control, criterion=criterion))
         return Estimate(spec, self.cells, cell)
+
+    def once(self, name: str, make: Callable[[], T]) -> T:
+        """Something slow that a higher layer derives from this estimate, made at its first use."""
+        if name not in self.__dict__:
+            self.__dict__[name] = make()
+        return self.__dict__[name]
 
     @property
     def responses(self) -> Responses:
@@ -110,7 +119,15 @@ class Estimate:
         parameters = parameters or self.parameters
         if rows.y is None:
             return log_priors(parameters, rows.gating)
-        return log_joint(parameters, rows.y, rows.expert, rows.gating, self.spec.log_volume)
+        return log_joint(parameters, rows.y, rows.expert, rows.gating, self._log_volumes(rows.y))
+
+    def _log_volumes(self, y: Array) -> Any:
+        """The noise's volume in the responses that each row has: with gaps, an upright box's."""
+        gaps = np.isnan(y)
+        if not (self.gate.noise and gaps.any()):
+            return self.spec.log_volume
+        sides = log_sides(self.responses.values, self.spec.sample.region)
+        return np.where(gaps.any(axis=1), ~gaps @ sides, self.spec.log_volume)
 
     def priors(self, gating: Array) -> Array:
         """The mixing proportions of some rows."""
@@ -166,13 +183,13 @@ class Estimate:
         return z.T @ self.fitted / np.maximum(z.sum(axis=0), 1e-300)[:, None]
 
     def widened_sigma(self, weighted: bool = True) -> Array:
-        """Each Sigma_g plus the covariance of the fitted values."""
+        """Each Sigma_g plus the weighted covariance of the fitted values, or of its own means."""
         sigma = self.parameters.sigma.copy()
         if self.expert.has_covariates:
             z = self.mixing(self.logs(self.rows), self.hard, discard_noise=True)
-            for g in range(self.G):
-                weights = z[:, g] if weighted else None
-                sigma[g] += np.cov(self.fitted.T, aweights=weights, ddof=0 if weighted else 1)
+            for g, gamma in enumerate(self.parameters.gamma):
+                means = self.fitted if weighted else self.expert.matrix @ gamma
+                sigma[g] += np.cov(means.T, aweights=z[:, g] if weighted else None, ddof=0)
         return sigma
 
     @cached_property

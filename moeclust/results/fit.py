@@ -188,7 +188,8 @@ class MoEClust(Result):
         newdata : DataFrame or dict, optional
             The covariates, and the responses if they are known; or R's
             ``{"new_x": ..., "new_y": ...}``. By default, the fitted rows. A row with a missing
-            covariate gets a missing prediction, and one with a missing response the gate's.
+            covariate gets a missing prediction. One with gaps in its responses is classified by
+            those that it has.
         resid : bool
             Also give residuals, against ``map_y`` if ``map_resids`` and else against ``y``.
         discard_noise : bool, optional

@@ -9,12 +9,11 @@ import pandas as pd
 
 from ..errors import FitError
 from ..numerics import Array
-from ..spec.control import rules_of
 from ..spec.formulas.design import Design
 from ..spec.spelling import choice, flag, r_keywords
 from .display import Block, Report, Result
 from .estimate import Estimate
-from .prediction import NewRows
+from .newdata import NewRows
 
 KNOWN_MEMBERSHIPS = (
     "These standard errors treat the memberships as known, so they are too small. "
@@ -66,18 +65,12 @@ class GatingNetwork(_Network):
 
         None if there is no logit: with one component, equal proportions or an empty noise.
         """
-        from ..em.networks import fit_gate, gate_targets
+        from .regressions import gating_results
 
         e, beta = self._estimate, self._beta()
         if len(beta) < 2 or e.gate.equal or not np.isfinite(beta).all():
             return None
-        targets = gate_targets(e.gate, e.weights) if e.gate.classes else e.weights
-        index, rules = e.responses.index, rules_of(e.spec.control)
-        targets = pd.DataFrame(targets, index, e.clusters[: len(beta)], copy=True)
-        design = pd.DataFrame(e.gating.matrix, index, e.gating.names, copy=True)
-        # Newton's method starts at the estimate, and is told not to push a separated gate further.
-        tol = np.inf if e.separated else 1e4 * rules.gate_tol
-        return fit_gate(targets, design, beta, tol, rules.gate_itmax)
+        return e.once("gating results", lambda: gating_results(e, beta))
 
     @r_keywords
     def predict(self, newdata: Any = None, type: str = "probs", keep_noise: bool = True) -> Any:
@@ -147,18 +140,14 @@ class ExpertNetwork(_Network):
 
     @property
     def results(self) -> dict[str, dict[Hashable, Any]]:
-        """For each cluster and response, the statsmodels WLS fit at the last M-step's weights."""
-        from ..em.networks import regress_each
+        """For each cluster and response, the statsmodels WLS fit at the last M-step's weights.
 
-        e, index = self._estimate, self._estimate.responses.index
-        design = pd.DataFrame(e.expert.matrix, index, e.expert.names, copy=True)
-        y = pd.DataFrame(e.responses.values, index, list(e.responses.names), copy=True)
-        return {
-            e.clusters[g]: regress_each(
-                y, design.loc[:, gamma.any(axis=1) | ~gamma.any()], e.weights[:, g]
-            )
-            for g, gamma in enumerate(e.parameters.gamma)
-        }
+        A row counts as its membership's share of an observation.
+        """
+        from .regressions import expert_results
+
+        fits = self._estimate.once("expert results", lambda: expert_results(self._estimate))
+        return {cluster: dict(own) for cluster, own in fits.items()}
 
     def predict(self, newdata: Any = None) -> dict[str, pd.DataFrame]:
         """For each cluster, its mean at each row's covariates."""

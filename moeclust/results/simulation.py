@@ -11,7 +11,7 @@ from ..numerics import Array
 from ..spec.spelling import seed_of, whole
 from ..spec.volume import uniform_sampler
 from .estimate import Estimate, Matrices
-from .prediction import NewRows
+from .newdata import NewRows
 
 
 class Simulator:

@@ -124,3 +124,11 @@ def uniform_sampler(y: Array, region: Region, method: str) -> Sampler:
     solid = _solid(y, "upright" if region.centre is None else method)
     stretch = math.exp((region.log_volume - solid.log_volume) / y.shape[1])
     return partial(_draw, solid._replace(axes=solid.axes * stretch))
+
+
+def log_sides(y: Array, region: Region | None) -> Array:
+    """ln of the sides of the responses' bounding box, resized to any volume given by hand."""
+    sides = np.log(np.nanmax(y, axis=0) - np.nanmin(y, axis=0))
+    if region is None or region.centre is not None:
+        return sides
+    return sides + (region.log_volume - sides.sum()) / len(sides)

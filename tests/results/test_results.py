@@ -107,7 +107,9 @@ def test_gaps_stay_in_their_places(ais):
     assert prediction.classification.isna().tolist() == [False, True, False, False]
     assert prediction.y.loc[1].isna().all()
     assert_allclose(prediction.z.loc[[0, 3]], fit.z.loc[[0, 3]])
-    assert_allclose(prediction.z.loc[2], fit.parameters.pro.loc[2])
+    assert_allclose(
+        fit.predict(new.assign(**dict.fromkeys(BLOOD))).z.loc[2], fit.parameters.pro.loc[2]
+    )
     assert fit.predict(new.assign(Ht=None)).y.isna().all(axis=None)
     assert fit.gating.predict(new).notna().all(axis=None)  # the gate does not use sex
 

@@ -1,0 +1,144 @@
+"""Finding a fit's covariates and responses in new rows."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..errors import DataError, did_you_mean, listed
+from ..numerics import Array
+from ..spec.data import columns, tables
+from ..spec.formulas.design import Design
+from ..spec.spelling import respell
+from .estimate import Estimate
+from .mismatch import warn_of_other_names, warn_of_other_scales
+
+
+class NewRows:
+    """The rows of ``newdata`` that have every covariate, and the way back to all of them."""
+
+    def __init__(self, estimate: Estimate, newdata: Any, designs: Sequence[Design]) -> None:
+        self._estimate, self._fitted = estimate, newdata is None
+        self.index, self.complete = estimate.responses.index, np.ones(estimate.n, dtype=bool)
+        if newdata is None:
+            return
+        trained = {name: column for design in designs for name, column in design.data.items()}
+        covariates, self._responses = self._split(newdata, list(trained))
+        found = {str(name): column for name, column in covariates.items()}
+        for name in (name for name in trained if name not in found):
+            raise DataError(f"newdata lacks the covariate {name!r}.{did_you_mean(name, found)}")
+        self.complete = np.ones(len(self.index), dtype=bool)
+        for name in trained:
+            self.complete &= ~columns.missing(found[name])
+        self._columns = {
+            name: columns.clean_like(name, found[name][self.complete], column)
+            for name, column in trained.items()
+            if self.complete.any()
+        }
+
+    def _split(self, newdata: Any, needed: list[str]) -> tuple[pd.DataFrame, pd.DataFrame]:
+        """The frames in which to look for covariates and for responses."""
+        names = list(self._estimate.responses.names)
+        parts = respell(newdata, ("new_x", "new_y")) if isinstance(newdata, Mapping) else {}
+        if not parts or not parts.keys() <= {"new_x", "new_y"}:
+            table = _read(newdata, "newdata", needed or names, [*needed, *names])
+            self.index, frame = table.frame.index, table.frame
+            if {*map(str, names)} & {*self._estimate.covariates}:  # numbered columns, in both
+                return frame, frame.iloc[:, :0]
+            return frame, frame if self._estimate.covariates else self._by_position(frame)
+        wanted: dict[str, list[Any]] = {"new_x": needed, "new_y": names}
+        read = {k: _read(v, k, wanted[k], wanted[k]) for k, v in parts.items() if v is not None}
+        if not read:
+            raise DataError("newdata has neither new_x nor new_y.")
+        rows = tables.Aligner(*next((table, key) for key, table in read.items()))
+        frames = {key: rows.align(table, key) for key, table in read.items()}
+        self.index, nothing = rows.index, pd.DataFrame(index=rows.index)
+        if "new_y" in frames:
+            frames["new_y"] = self._by_position(frames["new_y"])
+            if not {*map(str, names)} & {*map(str, frames["new_y"].columns)}:
+                raise DataError(f"new_y must have the columns {listed(names)}.")
+        return frames.get("new_x", nothing), frames.get("new_y", nothing)
+
+    def _by_position(self, frame: pd.DataFrame) -> pd.DataFrame:
+        """A frame of just the responses, under the fit's names if it had to make those up."""
+        names = self._estimate.responses.names
+        fits = frame.shape[1] == len(names) and all(t.kind in "iuf" for t in frame.dtypes)
+        if fits and not self._estimate.responses.named and not {*names} & {*frame.columns}:
+            return frame.set_axis(names, axis=1)
+        return frame
+
+    def matrix(self, design: Design) -> Array:
+        """A design's matrix on the complete rows."""
+        if self._fitted:
+            return design.matrix
+        return design.matrix_for(self._columns, int(self.complete.sum()))
+
+    def responses(self, expert: Array) -> Array | None:
+        """The complete rows' responses, with NaN for gaps; None if none were given.
+
+        They are held against the fit's predictions at the design ``expert``.
+        """
+        if self._fitted:
+            return self._estimate.responses.values
+        found = {str(name): column for name, column in self._responses.items()}
+        names = [str(name) for name in self._estimate.responses.names]
+        if lacking := [name for name in names if name not in found]:
+            if len(lacking) == len(names):
+                warn_of_other_names(self._estimate, found)
+                return None
+            hint = did_you_mean(lacking[0], found.keys() - {*names})
+            raise DataError(
+                f"newdata has some responses but lacks {listed(lacking)}.{hint} To classify by "
+                "the others, give it as a column of NaN."
+            )
+        y = np.full((len(self.index), len(names)), np.nan)
+        for j, name in enumerate(names):
+            present = ~columns.missing(found[name])
+            y[present, j] = columns.clean_like(name, found[name][present], pd.Series([0.0]))
+        y = y[self.complete]
+        warn_of_other_scales(self._estimate, y, expert, self.index[self.complete])
+        return y
+
+    def frame(self, values: Array, names: Sequence[Any]) -> pd.DataFrame:
+        """Values of the complete rows, with NaN in the others' places."""
+        full = np.full((len(self.index), values.shape[1]), np.nan)
+        full[self.complete] = values
+        return pd.DataFrame(full, index=self.index.copy(), columns=list(names))
+
+    def classes(self, probabilities: Array) -> pd.Series:
+        """The most probable classes; a nullable Series if any row is incomplete."""
+        labels = self._estimate.labels[probabilities.argmax(axis=1)]
+        classes = self.frame(labels[:, None], ["classification"])["classification"]
+        return classes.astype("int64" if self.complete.all() else "Int64")
+
+    def means(self, expert: Array) -> dict[str, pd.DataFrame]:
+        """Each expert's prediction."""
+        e = self._estimate
+        pairs = zip(e.clusters, e.parameters.gamma, strict=False)  # the noise has no expert
+        return {name: self.frame(expert @ gamma, e.responses.names) for name, gamma in pairs}
+
+
+def _read(value: Any, what: str, positional: list[Any], known: list[Any]) -> tables.Table:
+    """A table. A Series labelled by column names is one row; an array's columns go by position."""
+    if isinstance(value, pd.Series) and {*map(str, known)} & {*map(str, value.index[:1000])}:
+        labels_are_text = value.index.inferred_type == "string"
+        if labels_are_text and str(value.name) not in map(str, known):
+            value = value.to_frame().T.infer_objects()
+    table = tables.as_table(value, what, "x")
+    frame = table.frame
+    # pandas numbers the columns of an array. They are names only if the fit knows them as such.
+    numbers = list(frame.columns) == list(range(len(positional)))
+    if table.named and not (numbers and not {*map(str, known)} & {*map(str, frame.columns)}):
+        return table
+    if frame.shape == (len(positional), 1) and np.ndim(value) == 1 and len(positional) > 1:
+        frame = frame.T.infer_objects().reset_index(drop=True)
+    if frame.shape[1] != len(positional):
+        if {*map(str, positional)} <= {*frame.columns}:  # the fit's own columns were unnamed too
+            return table
+        raise DataError(
+            f"{what} has {frame.shape[1]} unnamed columns. Name them, or give just these, in "
+            f"this order: {listed(positional)}."
+        )
+    numbered = {*map(str, positional)} == {*frame.columns}
+    return table._replace(frame=frame if numbered else frame.set_axis(positional, axis=1))
