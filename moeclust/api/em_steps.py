@@ -1,6 +1,7 @@
 """The steps of a fit, one function each, for teaching. Each calls the code that fits use."""
 
 import math
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,10 +9,10 @@ import pandas as pd
 
 from ..em import density, stopping
 from ..em.criteria import criteria
-from ..errors import DataError, OptionError
+from ..errors import DataError, OptionError, listed
 from ..gpcm.models import CONSTRAINTS, parameter_count
 from ..numerics import Array
-from ..spec.data.tables import Aligner, as_memberships, as_numbers, as_table
+from ..spec.data.tables import Aligner, as_memberships, as_numbers, as_table, is_vector
 from ..spec.spelling import choice, flag, r_keywords, real, whole
 
 
@@ -178,32 +179,51 @@ def moe_cstep(
 
 @r_keywords
 def moe_crit(
-    model_name: str | None = None,
-    loglik: float | None = None,
+    model_name: str | Sequence[str] | None = None,
+    loglik: float | Sequence[float] | None = None,
     n: int | None = None,
     d: int | None = None,
-    G: int | None = None,
-    gating_pen: int | None = None,
-    expert_pen: int | None = None,
+    G: int | Sequence[int] | None = None,
+    gating_pen: int | Sequence[int] | None = None,
+    expert_pen: int | Sequence[int] | None = None,
     z: Any = None,
-    df: int | None = None,
-) -> pd.Series:
+    df: int | Sequence[int] | None = None,
+) -> Any:
     """A model's bic, aic and df, and its icl if ``z`` is given. Larger is better.
 
     ``df`` is the covariance model's count plus ``gating_pen`` (by default G - 1; include the
-    noise's parameters) and ``expert_pen`` (by default G d), unless it is given.
+    noise's parameters) and ``expert_pen`` (by default G d), unless it is given. One model gives a
+    Series. Vectors give a DataFrame with a column for each model, as in R.
 
     Examples
     --------
     >>> moe_crit("E", loglik=-74.92, n=28, d=1, G=2).round(2).to_dict()
     {'bic': -163.17, 'aic': -157.84, 'df': 4.0}
+    >>> moe_crit(["E", "V"], loglik=[-74.92, -74.5], n=28, d=1, G=2).loc["df"].to_dict()
+    {'E': 4.0, 'V': 5.0}
     """
+    certainty = math.nan if z is None else float(np.log(as_memberships(z, "z").max(axis=1)).sum())
+    given: tuple[Any, ...] = model_name, loglik, n, d, G, gating_pen, expert_pen, df
+    if not (lengths := {len(value) for value in given if is_vector(value)}):
+        return _criteria(certainty, *given)
+    if len(lengths - {1}) > 1 or 0 in lengths or any(np.ndim(value) > 1 for value in given):
+        raise OptionError(f"The vectors must have one length, not {listed(sorted(lengths))}.")
+    models = list(
+        zip(*np.broadcast_arrays(*(np.array(v, dtype=object) for v in given)), strict=True)
+    )
+    table = pd.concat([_criteria(certainty, *model) for model in models], axis=1)
+    return (
+        table.set_axis([model[0] for model in models], axis=1) if is_vector(model_name) else table
+    )
+
+
+def _criteria(certainty: float, *given: Any) -> pd.Series:
+    model_name, loglik, n, d, G, gating_pen, expert_pen, df = given
     if df is None:
         G, d = whole("G", G, 0), whole("d", d)
         df = parameter_count(choice("model_name", model_name, CONSTRAINTS), G, d) if G else 0
         df += max(G - 1, 0) if gating_pen is None else whole("gating_pen", gating_pen, 0)
         df += G * d if expert_pen is None else whole("expert_pen", expert_pen, 0)
-    certainty = math.nan if z is None else float(np.log(as_memberships(z, "z").max(axis=1)).sum())
     values = criteria(
         real("loglik", loglik, -math.inf), whole("df", df, 0), whole("n", n), certainty
     )

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..errors import DataError
+from ..errors import DataError, warn
 from ..numerics import Array
 from ..results.comparison import estimate_of
 from ..results.estimate import Estimate
@@ -52,7 +52,8 @@ def expert_covar(fit: Any, weighted: bool = True) -> Variance:
     """Each covariance matrix plus the spread of the fitted values that the experts explain.
 
     This is the spread that the ellipses of ``moe_gpairs`` show. ``weighted`` weighs the fitted
-    values by each component's memberships.
+    values by each component's memberships. Without it, each expert's own predictions for all the
+    rows are taken.
 
     Examples
     --------
@@ -82,11 +83,30 @@ def _memberships(frame: pd.DataFrame, what: str, labels: bool) -> Array:
     return tables.as_memberships(frame, what)
 
 
+def _common_rows(read: dict[str, tables.Table], fits: list[str]) -> tuple[tables.Aligner, bool]:
+    """The rows to compare on, and whether a fit has dropped some that the other side has."""
+    (short, fewer), (_, more) = sorted(read.items(), key=lambda item: len(item[1].frame))
+    index, other = fewer.frame.index, more.frame.index
+    if fewer.indexed and more.indexed and index.is_unique and other.is_unique:
+        shared = index.isin(other)
+        if len(fits) == 2 and shared.any() and not shared.all():
+            warn(f"The fits dropped different rows, so they are compared on {shared.sum()}.")
+            return tables.Aligner(fewer._replace(frame=fewer.frame[shared]), short), True
+        if (
+            len(index) < len(other)
+            and shared.all()
+            and (short in fits or not tables.is_fresh(index))
+        ):
+            return tables.Aligner(fewer, short), True
+    return tables.Aligner(read["z1"], "z1"), False
+
+
 def fari(z1: Any, z2: Any) -> Agreement:
     """The Frobenius (adjusted) Rand index of two soft or hard partitions.
 
     Each is a matrix of memberships, a vector of labels or a fit. For hard partitions these are
-    the Rand and adjusted Rand indices (Andrews, Browne and Hvingelby 2022).
+    the Rand and adjusted Rand indices (Andrews, Browne and Hvingelby 2022). Rows are matched by
+    index, and those that a fit dropped are left out.
 
     Examples
     --------
@@ -98,9 +118,11 @@ def fari(z1: Any, z2: Any) -> Agreement:
         for what, z in (("z1", z1), ("z2", z2))
     }
     read = {what: tables.as_table(z, what, "z") for what, z in given.items()}
-    rows = tables.Aligner(read["z1"], "z1")
+    fits = [what for what, z in (("z1", z1), ("z2", z2)) if hasattr(z, "_estimate")]
+    rows, dropped = _common_rows(read, fits)
     a, b = (
-        _memberships(rows.align(t, what), what, t.frame.shape[1] == 1) for what, t in read.items()
+        _memberships((rows.among if dropped else rows.align)(t, what), what, t.frame.shape[1] == 1)
+        for what, t in read.items()
     )
     n = len(rows)
     if n < 2:

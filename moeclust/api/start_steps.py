@@ -114,7 +114,9 @@ def drop_constants(dat: Any, formula: str, sub: Any = None) -> str:
 
 
 def drop_levels(fit: Any, newdata: Any) -> pd.DataFrame:
-    """A copy of ``newdata`` in which the levels that a fit, or one network, never saw are missing.
+    """A copy of ``newdata`` in which the levels that a fit never saw are missing.
+
+    ``fit`` may also be one network, or a statsmodels regression that was fitted from a formula.
 
     Examples
     --------
@@ -123,17 +125,42 @@ def drop_levels(fit: Any, newdata: Any) -> pd.DataFrame:
     >>> drop_levels(fit, pd.DataFrame({"sex": ["male", "other"]}))["sex"].isna().tolist()
     [False, True]
     """
-    if hasattr(fit, "_design"):
-        designs = [fit._design]
-    else:
-        designs = [estimate_of(fit).gating, estimate_of(fit).expert]
     frame = as_table(newdata, "newdata", "x").frame.copy()
     labels = {str(label): label for label in frame.columns}
-    for design in designs:
-        for name, trained in design.data.items():
-            if name in labels and (
-                columns.is_categorical(trained) or design.formula.declares_levels(name)
-            ):
-                column = frame[labels[name]]
-                frame[labels[name]] = column.where(column.isin(list(trained.unique())))
+    for name, trained in _factors(fit).items():
+        if name in labels:
+            column = frame[labels[name]]
+            frame[labels[name]] = column.where(column.isin(list(trained.unique())))
     return frame
+
+
+def _factors(fit: Any) -> dict[str, pd.Series]:
+    """The fitted rows of the columns that a fit takes as categorical."""
+    if hasattr(fit, "_design"):
+        designs = [fit._design]
+    elif hasattr(getattr(fit, "model", None), "exog"):
+        return _factors_of_regression(fit.model)
+    else:
+        designs = [estimate_of(fit).gating, estimate_of(fit).expert]
+    return {
+        name: trained
+        for design in designs
+        for name, trained in design.data.items()
+        if columns.is_categorical(trained) or design.formula.declares_levels(name)
+    }
+
+
+def _factors_of_regression(model: Any) -> dict[str, pd.Series]:
+    if not hasattr(model.data, "frame"):
+        raise DataError("A statsmodels regression knows its levels only if it has a formula.")
+    frame, terms = pd.DataFrame(model.data.frame), " ".join(model.exog_names)
+    if frame.index.is_unique:  # rows with missing values were not fitted
+        frame = frame.loc[model.data.row_labels]
+
+    def is_factor(name: str, column: pd.Series) -> bool:
+        spelled = rf"(?<![\w.])(Q\(['\"])?{re.escape(name)}(['\"]\))?"
+        if column.dtype.kind in "iuf":
+            return re.search(rf"\bC\({spelled}[,)]", terms) is not None
+        return re.search(rf"{spelled}[,)\[]", terms) is not None
+
+    return {str(name): column for name, column in frame.items() if is_factor(str(name), column)}

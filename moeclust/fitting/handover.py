@@ -19,6 +19,7 @@ from ..errors import OptionError
 from ..spec.control import rules_of
 from ..spec.formulas.design import Design
 from ..spec.model import ModelSpec
+from ..starts.hierarchical import with_indicators
 from ..starts.plan import Starter, StartSettings
 from ..starts.reallocation import CategoricalCovariate, Experts
 
@@ -79,6 +80,9 @@ def starter_for(spec: ModelSpec, seed: int) -> Starter:
     rows = np.s_[:] if noise is None or noise.rows is None else noise.rows
     joined = design.numeric_covariates() if control.joint else []
     points = (np.column_stack([y, *joined]) if joined else y)[rows]
+    mixed = design.categorical_covariates() if control.joint and control.clust_md else []
+    if mixed:
+        points = with_indicators(points, [codes[rows] for codes, _ in mixed])
 
     experts = None
     if design.has_covariates and control.mahalanobis:
@@ -97,7 +101,7 @@ def starter_for(spec: ModelSpec, seed: int) -> Starter:
         method=_kind_of_start(spec, points.shape[1]),
         nstarts=control.nstarts or (_STARTS_FOR_BEST if control.init_z == "best" else 1),
         seed=seed,
-        hc_meth=control.hc_meth,
+        hc_meth=control.hc_meth or ("EII" if mixed else None),
         hc_use=control.hc_use,
         hc_subset=control.hc_subset,
         kstarts=control.kstarts,

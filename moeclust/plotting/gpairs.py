@@ -56,7 +56,7 @@ def moe_gpairs(
     show_dens: bool | None = None,
     colors: Any = None,
     markers: Any = None,
-    jitter: float = 0.25,
+    jitter: float | bool = 0.25,
     max_points: int = 2000,
     figsize: tuple[float, float] | None = None,
     fig: Any = None,
@@ -87,8 +87,8 @@ def moe_gpairs(
         densities are on by default if ``response_type`` is "density".
     colors, markers : list, optional
         One for each Gaussian component. The noise is always grey crosses.
-    jitter : float
-        How far the points of a strip plot stray from their level.
+    jitter : float or bool
+        How far the points of a strip plot stray from their level. False is 0.
     max_points : int
         With more rows, panels of points show a fixed sample, and the figure says so.
     figsize : (width, height), optional
@@ -106,6 +106,8 @@ def moe_gpairs(
     response_type = choice("response_type", response_type, ("points", "uncertainty", "density"))
     if isinstance(add_ellipses, bool):
         add_ellipses = "outer" if add_ellipses else "no"
+    if isinstance(jitter, bool | np.bool_):
+        jitter = 0.25 * jitter
     kinds = Kinds(
         response_type,
         _by_triangle("scatter_type", scatter_type, ("points", "lm", "ci", "lm2", "ci2")),

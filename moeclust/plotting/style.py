@@ -69,6 +69,7 @@ class Palette:
                     marker=marker,
                     linewidths=0 if MarkerStyle(marker).is_filled() else 0.8,
                     rasterized=len(x) > 1000,
+                    snap=False,  # snapped to the pixels, a small plus has no area left
                     **look,
                 )
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from ..errors import OptionError
 from .data import limits
-from .spelling import choice, real, seed_of, whole
+from .spelling import choice, flag, real, seed_of, whole
 
 ENDLESS = 2**62  # the count that stands for infinity
 
@@ -25,6 +25,11 @@ class OneOf:
 
     def __call__(self, name: str, value: Any) -> str:
         return choice(name, value, self.words)
+
+
+def flag_or_none(name: str, value: Any) -> bool:
+    """True or False. None is False."""
+    return value is not None and flag(name, value)
 
 
 def fraction(name: str, value: Any) -> float:

@@ -19,7 +19,7 @@ T = TypeVar("T")
 DEFAULTS: dict[str, Any] = {name: option.default for name, option in OPTIONS.items()}
 NOISE_OPTIONS = ("tau0", "noise_init", "noise_meth", "noise_vol")
 _LEAST_INNER_TOL = 1e-18  # a smaller gain could be lost in rounding, and never be reached
-_R_ONLY = ("MaxNWts", "warn_it", "clustMD")
+_R_ONLY = ("MaxNWts", "warn_it")
 
 
 def _with_a_field_for_each_option(kind: type[T]) -> type[T]:
@@ -101,8 +101,6 @@ def with_options(
             if name in flat:
                 raise TypeError(f"The option {name!r} is given twice, alone and in {group}.")
             flat[name] = value
-    if flat.get("clustMD"):
-        raise OptionError("The clustMD start is not offered. Try init_z='best'.")
     flat = {name: value for name, value in flat.items() if name not in _R_ONLY}
     for name in flat.keys() - DEFAULTS.keys():
         raise TypeError(

@@ -96,6 +96,9 @@ class CommonOptions(TypedDict, total=False):
     # The start with expert covariates
     joint: Annotated[bool, Option(True, flag, "exp.init$joint",
         "Make the first partition on the responses and the numeric expert covariates together.")]
+    clust_md: Annotated[bool, Option(False, checks.flag_or_none, "exp.init$clustMD",
+        """With ``joint``, use the categorical expert covariates too. The tree is then Ward's, on
+        standardised columns and scaled indicators.""")]
     mahalanobis: Annotated[bool, Option(True, flag, "exp.init$mahalanobis",
         "Reallocate the first partition by the paper's Algorithm 1.")]
     estart: Annotated[bool, Option(False, flag, "exp.init$estart",

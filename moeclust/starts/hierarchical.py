@@ -39,6 +39,15 @@ def transformed(points: Array, use: str) -> Array:
     return scores / np.sqrt(singular[kept]) if use == "SVD" else scores
 
 
+def with_indicators(points: Array, factors: list[Array]) -> Array:
+    """Standardised columns, and each factor's indicators, scaled to the variance of one column."""
+    parts = [transformed(points, "STD")]
+    for codes in factors:
+        indicators = (codes[:, None] == np.unique(codes)).astype(float)
+        parts.append(indicators / np.sqrt(indicators.var(axis=0).sum() or 1.0))
+    return np.hstack(parts)
+
+
 def fixed_sample(n: int, size: int | None) -> Array:
     """All rows, or the same ``size`` of them every time."""
     if size is None or n <= size:

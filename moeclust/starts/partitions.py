@@ -1,5 +1,7 @@
 """First partitions that need no tree: quantiles, k-means and random ones."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from ..numerics import Array
@@ -13,13 +15,28 @@ def _quantiles(ordered: Array, count: int) -> Array:
     return np.where(low == high, low, (1 - (position - whole)) * low + (position - whole) * high)
 
 
+def _promising_counts(ordered: Array, G: int) -> Iterator[int]:
+    """Ever finer grids, less those with too many points on tied values to give G + 1 cuts."""
+    n, count = len(ordered), G + 1
+    yield count
+    edges = np.flatnonzero(np.diff(ordered, prepend=-np.inf, append=np.inf))
+    longest = np.argsort(-np.diff(edges))[: G + 64]
+    # A point at a run's very edge may round off it, unless it is the first or last of all.
+    first = np.where(edges[longest] == 0, 0.0, edges[longest] + 1e-6) / (n - 1)
+    last = np.where(edges[longest + 1] == n, n - 1, edges[longest + 1] - 1 - 1e-6) / (n - 1)
+    while count <= 4 * G * n:  # past that, the values differ only in their last digits
+        counts = np.array([count := count + 1 + count // 1000 for _ in range(256)])
+        steps = counts[:, None] - 1
+        repeats = np.maximum(np.floor(last * steps) - np.ceil(first * steps), 0).sum(axis=1)
+        yield from counts[(counts - repeats > G) | (counts > 4 * G * n)].tolist()
+
+
 def quantile_labels(values: Array, G: int) -> Array:
     """Cut values that are not all equal at G + 1 quantiles, intervals closed on the left."""
-    ordered, count = np.sort(values), G + 1
-    while len(cuts := np.unique(_quantiles(ordered, count))) <= G:  # ties merged some
-        if count > 4 * G * len(values):  # the values differ only in their last digits
+    ordered = np.sort(values)
+    for count in _promising_counts(ordered, G):
+        if len(cuts := np.unique(_quantiles(ordered, count))) > G or count > 4 * G * len(values):
             break
-        count += 1 + count // 1000
     if (surplus := len(cuts) - G - 1) > 0:
         cuts = np.delete(cuts, np.argsort(np.diff(cuts), kind="stable")[:surplus])
     return np.searchsorted(cuts[1:-1], values, side="right")

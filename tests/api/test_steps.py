@@ -2,6 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.api as sm
+import statsmodels.formula.api as smf
 from numpy.testing import assert_allclose
 from scipy.spatial.distance import mahalanobis
 from support import BLOOD, final_model, joint_by_scipy
@@ -85,6 +86,7 @@ def test_univariate_expert_covar_adds_a_variance(co2):
     assert m.moe_entropy(fit) == m.moe_avepp(fit, group=False) == 1
 
 
+@pytest.mark.filterwarnings("ignore:.*has the default index")
 def test_densities_follow_labels(ais):
     fit = m.moe_clust(ais[["Hc", "Fe"]], 2, "VVV", "BMI", network_data=ais)
     given = fit.parameters.mean, fit.parameters.variance, np.log(fit.parameters.pro)
@@ -92,3 +94,43 @@ def test_densities_follow_labels(ais):
     assert_allclose(step.z, fit.z[::-1])
     with pytest.raises(m.DataError, match="sum to 1"):
         m.moe_crit(loglik=0, n=202, df=1, z=fit.classification)
+
+
+def test_criteria_of_several_models_are_rs():
+    table = m.moe_crit(["VVI", "VVE", "VVV"], [-4036.99, -3987.12, -3992.45], n=120, d=8, G=3)
+    assert table.loc["df"].to_dict() == {"VVI": 50, "VVE": 78, "VVV": 134}
+    assert_allclose(table.loc["bic"], [-8313.355, -8347.664, -8626.424], atol=1e-3)
+    assert m.moe_crit(loglik=np.array([-1, -2]), n=9, df=3).loc["aic"].tolist() == [-8, -10]
+    with pytest.raises(ValueError, match="one length"):
+        m.moe_crit(["E", "V"], [-1, -2, -3], n=9, d=1, G=2)
+
+
+@pytest.mark.parametrize("term", ["sport", "C(sport)", "C(code)", "BMI:sport"])
+def test_levels_that_a_statsmodels_regression_never_saw(ais, term):
+    ais = ais.assign(code=ais["sport"].cat.codes, sport=ais["sport"].astype(object))
+    rowers = ais["sport"] == "Row"
+    regression = smf.ols(f"Hc ~ BMI + {term}", ais, subset=~rowers).fit()
+    dropped = m.drop_levels(regression, ais)
+    assert dropped.isna().sum(axis=1).tolist() == rowers.tolist()
+    assert regression.predict(dropped).isna().equals(rowers.rename(None))
+
+
+def test_unweighted_expert_covar_is_rs(ais):
+    fit = m.moe_clust(ais[BLOOD], 2, "EEE", expert="sex", equal_pro=True, network_data=ais)
+    assert_allclose(m.expert_covar(fit, weighted=False).sigma[:, 4, 4], [1120.799, 2969.446], 1e-3)
+
+
+@pytest.mark.filterwarnings("ignore:Dropped")
+def test_fari_leaves_out_the_rows_that_a_fit_dropped(ais):
+    one, other = (m.moe_clust(ais["Hc"].mask(ais.index == k), 2) for k in (3, 8))
+    expected = m.fari(one.z.to_numpy(), ais["sex"].drop(3).to_numpy())
+    assert m.fari(one, ais["sex"]) == m.fari(ais["sex"], one.z) == pytest.approx(expected)
+    with pytest.warns(m.DataWarning, match="compared on 200"):
+        assert m.fari(one, other) == m.fari(one.z.drop(8), other.z.drop(3))
+    with pytest.raises(m.DataError, match="lacks labels"):
+        m.fari(one, ais["sex"].drop(3).reset_index(drop=True))
+
+
+def test_far_fetched_arguments_get_no_suggestion():
+    with pytest.raises(TypeError, match="no argument 'se_fit'. It takes 'newdata', "):
+        final_model().predict(se_fit=True)

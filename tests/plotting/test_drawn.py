@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.backends.backend_agg import RendererAgg
 from matplotlib.collections import PolyCollection
 from matplotlib.patches import Ellipse
 from numpy.testing import assert_allclose
@@ -112,3 +113,22 @@ def test_a_search_plots_its_steps(co2):
     assert search.plot().lines[1].get_xdata().tolist() == search.steps["bic"].tolist()
     with pytest.raises(ValueError, match="Only the result of moe_stepwise"):
         co2_winner().plot("steps")
+
+
+def test_all_twelve_markers_leave_ink_in_a_large_pairs_plot():
+    y = np.random.default_rng(0).normal(size=(2400, 5)) + 8 * np.repeat(np.arange(12), 200)[:, None]
+    fit = m.moe_clust(y, 12, "EII", z_list=[np.eye(12).repeat(200, axis=0)])
+    figure = m.moe_gpairs(fit, add_ellipses="no", submat="upper")
+    ax, inks = figure.axes[-2], []
+    for points in ax.collections:
+        renderer = RendererAgg(*figure.canvas.get_width_height(), figure.dpi)
+        points.set_offsets(points.get_offsets()[:1])
+        points.draw(renderer)
+        inks.append(int(np.asarray(renderer.buffer_rgba())[..., 3].sum()))
+    assert len(inks) == 12 and min(inks) > max(inks) / 5 > 0
+
+
+def test_jitter_can_be_switched_off():
+    figure = m.moe_gpairs(final_model(), variables=["Hc", "sex"], show_map=False, jitter=False)
+    places = np.concatenate([points.get_offsets()[:, 0] for points in figure.axes[1].collections])
+    assert set(places) == {0, 1}

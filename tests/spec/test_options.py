@@ -56,7 +56,6 @@ def test_every_option_is_checked(name, value):
         ({"equalPro": True, "equal_pro": True}, TypeError, "twice"),
         ({"tau0": 0.1, "noise_args": {"tau0": 0.2}}, TypeError, "twice"),
         ({"control": {"tol": 1e-3}}, TypeError, "moe_control"),
-        ({"clustMD": True}, ValueError, "not offered"),
         ({"init_z": "kmean"}, ValueError, "Did you mean 'kmeans'"),
         ({"init_z": "list"}, ValueError, "needs z_list"),
         ({"init_z": "quantile", "expert": "GNP"}, ValueError, "joint=False"),

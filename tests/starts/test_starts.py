@@ -1,3 +1,5 @@
+from itertools import accumulate, repeat
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -8,6 +10,7 @@ import moeclust as m
 from moeclust.em.threads import Threads
 from moeclust.fitting.handover import starter_for
 from moeclust.spec.model import specify
+from moeclust.starts import partitions
 from moeclust.starts.hierarchical import build_tree, by_first_row
 from moeclust.starts.plan import NoiseStart, Start, first_memberships
 from moeclust.starts.reallocation import CategoricalCovariate, Experts
@@ -107,6 +110,7 @@ def test_estart_runs_em_once(co2):
     assert fit.starts == 1 and fit.bic == pytest.approx(-155.20, abs=0.01)
 
 
+@pytest.mark.filterwarnings("ignore:.*has the default index")
 def test_a_given_start_keeps_its_order_and_follows_the_index(ais):
     z = pd.get_dummies(ais["sex"])
     fit = m.moe_clust(ais[BLOOD], model_names="EEE", z_list=[z.sample(frac=1, random_state=0)])
@@ -165,3 +169,37 @@ def test_best_keeps_the_papers_co2_winner(co2):
             m.moe_stepwise(co2["CO2"], co2["GNP"], init_z="best").optimal,
         ):
             assert (fit.G, fit.model_name, round(fit.bic, 2)) == (3, "E", -155.20)
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_quantiles_of_tied_values_skip_only_hopeless_grids(seed, monkeypatch):
+    rng = np.random.default_rng(seed)
+    n, G = int(rng.integers(20, 400)), int(rng.integers(2, 10))
+    values = rng.poisson(rng.uniform(0.05, 3), n) * (rng.normal(size=n) if seed % 2 else 0.1)
+    values[:2] = 0, 1
+    skipping = m.quant_clust(values, G)
+    every = accumulate(repeat(None), lambda count, _: count + 1 + count // 1000, initial=G + 1)
+    monkeypatch.setattr(partitions, "_promising_counts", lambda *_: every)
+    assert skipping.tolist() == m.quant_clust(values, G).tolist()
+
+
+def test_heavy_ties_need_few_grids(monkeypatch):
+    calls, quantiles = [], partitions._quantiles
+    monkeypatch.setattr(partitions, "_quantiles", lambda *a: calls.append(a[1]) or quantiles(*a))
+    m.quant_clust(np.append(np.zeros(99_990), np.arange(1, 11)), 9)
+    assert len(calls) < 5 and calls[-1] > 50_000
+
+
+def test_the_mixed_start_uses_the_categorical_covariates(ais):
+    def first_partition(**options):
+        control = m.moe_control(mahalanobis=False, **options)
+        starter = starter_for(specify(ais["WCC"], "1", "sex", ais, control), 0)
+        starter.build_trees(Threads())
+        return starter.starts(2, Threads())[0].labels
+
+    assert m.fari(first_partition(exp_init={"clustMD": True}), ais["sex"]).fari > 0.9
+    assert m.fari(first_partition(), ais["sex"]).fari < 0.1
+    assert (first_partition(clust_md=True, joint=False) == first_partition()).all()
+    options = {"expert": "sex + BMI", "network_data": ais}
+    mixed = m.moe_clust(ais[BLOOD], 2, "EVE", clustMD=True, **options)
+    assert mixed.bic > m.moe_clust(ais[BLOOD], 2, "EVE", **options).bic - 0.01
