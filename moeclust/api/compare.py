@@ -81,11 +81,8 @@ def moe_compare(
         raise TypeError("moe_compare needs at least one fit.")
     (first, reference), *others = estimates.items()
     for name, other in others:
-        if not reference.responses.same_as(other.responses):
-            raise DataError(
-                f"{first!r} and {name!r} were fitted to different responses or rows, so their "
-                f"criteria cannot be compared. {reference.responses.difference(other.responses)}"
-            )
+        if why := reference.spec.sample.why_incomparable(other.spec.sample):
+            raise DataError(f"The criteria of {first!r} and {name!r} cannot be compared: {why}")
     entries = [
         (name, estimate, cell)
         for name, estimate in estimates.items()

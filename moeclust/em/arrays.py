@@ -5,12 +5,14 @@ Arrays are stored rows-last and padded with zeros, as ``numerics.lanes`` needs t
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from ..numerics import Array
 from ..numerics.lanes import padded
 from ..numerics.regression import triangular_factor
+from .prior import PooledRegression, pooled_regression
 
 COLLAPSE = 1e-10  # the default share of its yardstick below which a variance has collapsed
 _SAMPLE = 4096  # rows enough to judge a column's centre and spread
@@ -51,7 +53,7 @@ class ScaledResponses:
     centre: Array  # (p,)
     scale: float
     variance: Array  # (p,) the local variance of y
-    rounding: Array  # (p,) a variance that would be nothing but rounding error
+    precision: Array  # (p,) a variance that would be nothing but floating-point error
 
 
 def scale_responses(responses: Array, centred: bool) -> ScaledResponses:
@@ -64,8 +66,8 @@ def scale_responses(responses: Array, centred: bool) -> ScaledResponses:
     y[:, :n] -= centre[:, None]
     y /= scale
     variance = local_variance(y[:, :n].T)
-    rounding = np.maximum((1e-14 * middle / scale) ** 2, 1e-24 * variance)
-    return ScaledResponses(y, n, centre, scale, variance, rounding)
+    precision = np.maximum((1e-14 * middle / scale) ** 2, 1e-24 * variance)
+    return ScaledResponses(y, n, centre, scale, variance, precision)
 
 
 @dataclass(frozen=True)
@@ -77,9 +79,15 @@ class ExpertArrays:
     basis: Array  # (q, q)
     yardstick: Array  # (p,) what a component's variances are held against
 
+    @cached_property
+    def pooled(self) -> PooledRegression:
+        """One regression of all the rows, on which a prior is centred."""
+        n = self.responses.n
+        return pooled_regression(self.x[:, :n].T, self.responses.y[:, :n].T)
+
     def floor(self, share: float) -> Array:
         """The variances at which a component has collapsed."""
-        return np.maximum(share * self.yardstick, self.responses.rounding)
+        return np.maximum(share * self.yardstick, self.responses.precision)
 
 
 def standardiser(design: Array) -> Array:

@@ -40,7 +40,7 @@ class Cell(NamedTuple):
     aic: float = math.nan
     trace: Array = np.zeros(0)
     positive: bool = False
-    lightest: float = math.nan  # the weight of the smallest Gaussian component
+    sizes: tuple[float, ...] = ()  # each Gaussian component's weight n_g
     parameters: Parameters | None = None
     previous: Parameters | None = None  # their E-step gave the last M-step its weights
     starts: int = 1
@@ -143,7 +143,7 @@ class CellFitter:
             aic=aic,
             trace=outcome.trace,
             positive=outcome.positive,
-            lightest=min(outcome.sizes[:G], default=math.inf),
+            sizes=tuple(outcome.sizes[:G]),
             parameters=problem.in_user_units(outcome.parameters),
             previous=outcome.previous and problem.in_user_units(outcome.previous),
         )

@@ -23,6 +23,7 @@ from . import stopping
 from .density import memberships
 from .gate import update_shares
 from .networks import fit_expert, fit_gate, gate_targets
+from .prior import PseudoRows
 from .problem import Outcome, Parameters, Problem, Rules
 from .threads import Threads
 
@@ -37,17 +38,27 @@ class WeightedRows(NamedTuple):
     x: Array  # (n, q)
     y: Array  # (n, p)
     weights: Array  # (n,)
+    size: float  # n_g, by which the covariance step divides
+    unseen: Array  # (p, p) the scatter that y does not show
 
     def scatter(self, gamma: Array) -> Array:
         """The weighted cross-products of the residuals."""
         residuals = self.y - self.x @ gamma
-        return residuals.T @ (self.weights[:, None] * residuals)
+        return residuals.T @ (self.weights[:, None] * residuals) + self.unseen
+
+    def joined_by(self, prior: PseudoRows) -> "WeightedRows":
+        """The same, and the prior's rows."""
+        x, y = np.vstack([self.x, prior.x]), np.vstack([self.y, prior.y])
+        weights = np.append(self.weights, np.ones(len(prior.x)))
+        return WeightedRows(x, y, weights, self.size + prior.weight, self.unseen)
 
 
-def weighted_rows(problem: Problem, z: Array) -> list[WeightedRows]:
+def weighted_rows(problem: Problem, z: Array, prior: PseudoRows | None) -> list[WeightedRows]:
     """Each Gaussian component's share of the rows."""
     y, x = problem.expert.responses.y[:, : problem.n].T, problem.expert.x[:, : problem.n].T
-    return [WeightedRows(x, y, z[:, g]) for g in range(problem.gate.G)]
+    rounding = np.diag(np.zeros(y.shape[1]) if problem.rounding is None else problem.rounding)
+    shares = [WeightedRows(x, y, w, w.sum(), w.sum() * rounding) for w in z.T[: problem.gate.G]]
+    return [rows.joined_by(prior) for rows in shares] if prior else shares
 
 
 def m_step(
@@ -55,7 +66,7 @@ def m_step(
 ) -> Parameters:
     """Maximise the expected complete-data log-likelihood, which falls into three parts."""
     gate, n = problem.gate, problem.n
-    shares, weight = weighted_rows(problem, z), z.sum(axis=0)
+    shares, weight = weighted_rows(problem, z, problem.pseudo_rows(model)), z.sum(axis=0)
     if weight[: gate.G].min() < stopping.LEAST_WEIGHT:
         raise Degenerate(stopping.EMPTIED, weight[: gate.G].argmin() * len(problem.floor))
 
@@ -71,7 +82,7 @@ def m_step(
     gamma = np.array([fit_expert(rows.y, rows.x, rows.weights) for rows in shares])
 
     # The covariances: the GPCM constraint, applied to the scatter of the experts' residuals.
-    covariances.weight[:] = weight[: gate.G]
+    covariances.weight[:] = [rows.size for rows in shares]
     covariances.scatter[:] = [rows.scatter(gamma[g]) for g, rows in enumerate(shares)]
     collapsed = update_covariances(
         covariances, CONSTRAINTS[model], problem.floor, rules.covariance_tol, rules.covariance_itmax
@@ -98,6 +109,7 @@ class StatsmodelsEngine:
         """
         problem = self.problem
         z, trace = start[:, : problem.n].T, list(history or [])
+        prior, climbed = problem.pseudo_rows(model), [-math.inf] * 3 + trace
         covariances = new_covariances(problem.gate.G, len(problem.floor))
         parameters, previous = problem.blank_parameters(), None
         status, culprit, positive, rounds = stopping.RUNNING, -1, False, 0
@@ -114,8 +126,9 @@ class StatsmodelsEngine:
             positive |= bool(logs.max() > 0)
             if rounds or history is not None:
                 trace.append(loglik)
+                climbed.append(loglik + (prior.log_prior(*parameters[2:]) if prior else 0.0))
             rounds += 1
-            l1, l2, l3 = ([-math.inf] * 3 + trace)[-3:]
+            l1, l2, l3 = climbed[-3:]
             status = stopping.verdict(rules, len(trace), l1, l2, l3, positive)
         certainty = float(np.log(z.max(axis=1)).sum())
         return Outcome(

@@ -23,21 +23,30 @@ def log_sum_exp(logs: Array) -> Array:
     return top + np.log(np.exp(logs - top).sum(axis=1, keepdims=True))
 
 
-def log_normal(residuals: Array, sigma: Array) -> Array:
-    """The log-density of N(0, sigma) at each row of ``residuals``."""
+def log_normal(residuals: Array, sigma: Array, rounding: Array | None = None) -> Array:
+    """The log-density of N(0, sigma) at each row of ``residuals``.
+
+    With ``rounding``, it is the expectation of that over errors of those variances.
+    """
     factor = np.linalg.cholesky(sigma)
-    whitened = np.linalg.inv(factor) @ residuals.T
+    whiten = np.linalg.inv(factor)
+    whitened = whiten @ residuals.T
     constant = np.log(factor.diagonal()).sum() + len(sigma) * math.log(2 * math.pi) / 2
+    if rounding is not None:
+        constant += (whiten**2 @ rounding).sum() / 2
     distances = np.einsum("ji,ji->i", whitened, whitened)
     return -0.5 * np.minimum(distances, 1e300) - constant  # finite, so that rows still compare
 
 
-def log_marginal(residuals: Array, sigma: Array, patterns: list[tuple[Array, Array]]) -> Array:
+def log_marginal(
+    residuals: Array, sigma: Array, rounding: Array | None, patterns: list[tuple[Array, Array]]
+) -> Array:
     """``log_normal`` of those entries of each row that are there; 0 if none is."""
     logs = np.zeros(len(residuals))
     for seen, rows in patterns:
         if seen.any():
-            logs[rows] = log_normal(residuals[np.ix_(rows, seen)], sigma[np.ix_(seen, seen)])
+            own = None if rounding is None else rounding[seen]
+            logs[rows] = log_normal(residuals[np.ix_(rows, seen)], sigma[np.ix_(seen, seen)], own)
     return logs
 
 
@@ -62,7 +71,9 @@ def log_priors(parameters: Parameters, gating: Array) -> Array:
     return logs
 
 
-def log_densities(parameters: Parameters, y: Array, expert: Array, log_volume: Any) -> Array:
+def log_densities(
+    parameters: Parameters, y: Array, expert: Array, log_volume: Any, rounding: Array | None
+) -> Array:
     """ln f_k(y_i | x_i), (n, K), with the noise last. A row with gaps has its marginal density.
 
     ``log_volume`` is the noise's, one number or one for each row.
@@ -70,19 +81,25 @@ def log_densities(parameters: Parameters, y: Array, expert: Array, log_volume: A
     logs = np.empty((len(y), len(parameters.tau)), order="F")
     patterns = gap_patterns(y) if np.isnan(y).any() else None
     for g, (gamma, sigma) in enumerate(zip(parameters.gamma, parameters.sigma, strict=True)):
-        errors = y - (gamma.T @ expert.T).T
-        logs[:, g] = (
-            log_marginal(errors, sigma, patterns) if patterns else log_normal(errors, sigma)
-        )
+        residuals = y - (gamma.T @ expert.T).T
+        if patterns:
+            logs[:, g] = log_marginal(residuals, sigma, rounding, patterns)
+        else:
+            logs[:, g] = log_normal(residuals, sigma, rounding)
     logs[:, len(parameters.gamma) :] = -np.reshape(log_volume, (-1, 1))
     return logs
 
 
 def log_joint(
-    parameters: Parameters, y: Array, expert: Array, gating: Array, log_volume: Any
+    parameters: Parameters,
+    y: Array,
+    expert: Array,
+    gating: Array,
+    log_volume: Any,
+    rounding: Array | None = None,
 ) -> Array:
     """ln of each component's prior times its density."""
-    logs = log_densities(parameters, y, expert, log_volume)
+    logs = log_densities(parameters, y, expert, log_volume, rounding)
     logs += log_priors(parameters, gating)
     return logs
 

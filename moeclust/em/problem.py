@@ -11,6 +11,7 @@ from ..numerics import Array
 from .arrays import COLLAPSE, ExpertArrays, GateArrays, expert_arrays, scale_responses
 from .density import Parameters, log_joint
 from .gate import Gate
+from .prior import Prior, PseudoRows, pseudo_rows
 
 
 class Rules(NamedTuple):
@@ -36,6 +37,8 @@ class Problem:
     gate: Gate
     log_volume: float  # of the noise, in the user's units
     floor: Array  # (p,) a variance below this has collapsed
+    rounding: Array | None = None  # (p,) the variance h^2 / 12 of each response's rounding
+    prior: Prior | None = None
 
     @property
     def n(self) -> int:
@@ -70,7 +73,21 @@ class Problem:
         """ln of prior times density, (n, K), as it would be in the user's units."""
         gating = self.gating or self.expert  # a constant gate asks only how many rows there are
         y, x, w = (a[:, : self.n].T for a in (self.expert.responses.y, self.expert.x, gating.x))
-        return log_joint(scaled, y, x, w, self.log_volume - self.log_unit) - self.log_unit
+        log_volume = self.log_volume - self.log_unit
+        return log_joint(scaled, y, x, w, log_volume, self.rounding) - self.log_unit
+
+    def pseudo_rows(self, model_name: str) -> PseudoRows | None:
+        """The prior, if there is one."""
+        return self.prior and pseudo_rows(self.prior, self.expert.pooled, self.gate.G, model_name)
+
+    def in_scaled_units(self, parameters: Parameters) -> Parameters:
+        """The inverse of ``in_user_units``."""
+        (tau, beta, gamma, sigma), responses = parameters, self.expert.responses
+        gamma = gamma.copy()
+        gamma[:, 0] -= responses.centre
+        gamma = np.linalg.solve(self.expert.basis, gamma) / responses.scale
+        beta = np.linalg.solve(self.gating.basis, beta.T).T if self.gating else beta
+        return Parameters(tau, beta, gamma, sigma / responses.scale**2)
 
     def in_user_units(self, scaled: Parameters) -> Parameters:
         """Undo the scaling of the responses and the designs."""

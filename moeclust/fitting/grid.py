@@ -68,7 +68,7 @@ def best_of(cells: list[Cell], group: CellGroup, criterion: str) -> Cell:
     admitted = [
         cell
         for cell, start in zip(cells, starts, strict=True)
-        if not cell.failed and (not start.extra or cell.lightest >= least_weight)
+        if not cell.failed and (not start.extra or min(cell.sizes) >= least_weight)
     ]
     if not admitted:
         return default._replace(starts=len(cells), starts_at_optimum=0)

@@ -56,7 +56,14 @@ class Problems:
         if gate.classes and spec.gating not in self._gates:
             self._gates[spec.gating] = gate_arrays(spec.gating.matrix)
         expert, gating = self._experts[design], self._gates[spec.gating] if gate.classes else None
-        return Problem(expert, gating, gate, spec.log_volume, expert.floor(spec.control.eps))
+        rounding, prior, unit = spec.sample.rounding, spec.prior, expert.responses.scale**2
+        if prior and prior.scale is not None:
+            prior = prior._replace(scale=prior.scale / unit)
+        rounding, floor = (
+            None if rounding is None else rounding / unit,
+            expert.floor(spec.control.eps),
+        )
+        return Problem(expert, gating, gate, spec.log_volume, floor, rounding, prior)
 
 
 def _kind_of_start(spec: ModelSpec, columns: int) -> str:

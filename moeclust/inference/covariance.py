@@ -21,9 +21,9 @@ class Directions(NamedTuple):
     rotates: Array  # (count,)
     parameter: Array  # (count,) which of the model's covariance parameters each one is
 
-    def scores(self, u: Array) -> Array:
-        """The gradient of each row's log-density."""
-        products = (u[:, :, None] * u[:, None, :]).reshape(len(u), -1)
+    def scores(self, u: Array, blur: Array) -> Array:
+        """The gradient of each row's log-density. Rounding adds ``blur`` to the expected u u'."""
+        products = (u[:, :, None] * u[:, None, :] + blur).reshape(len(u), -1)
         traces = self.matrices.trace(axis1=1, axis2=2)
         return traces - products @ self.matrices.reshape(len(traces), -1).T
 

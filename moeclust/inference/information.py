@@ -10,6 +10,7 @@ import numpy as np
 
 from ..em.arrays import orthonormaliser
 from ..em.gate import logit_information
+from ..em.prior import Prior, pooled_regression, pseudo_rows
 from ..gpcm.models import parameter_count
 from ..numerics import Array
 from ..results.estimate import Estimate
@@ -48,6 +49,8 @@ class Coordinates:
         self.size = first + parameter_count(estimate.cell.model_name, G, p)
         self.directions = directions(estimate.cell.model_name, estimate.parameters.sigma)
         self.sigma = [first + d.parameter for d in self.directions]
+        rounding = estimate.spec.sample.rounding
+        self._rounding = 0.0 if rounding is None else rounding
 
     def _logit(self, rows: slice) -> tuple[Array, Array]:
         """The rows' design, and their probabilities among the logit's classes but the first."""
@@ -82,14 +85,28 @@ class Coordinates:
                 d, gamma, sigma = self.directions[k], self.gamma[k], self.sigma[k]
                 u = (y - x @ e.parameters.gamma[k]) @ d.whiten.T
                 slopes = (basis_x[:, :, None] * (u @ d.whiten)[:, None, :]).reshape(len(z), -1)
-                scores, where = np.hstack([scores, slopes, d.scores(u)]), np.r_[gate, gamma, sigma]
-                # At the maximum, known memberships leave gamma and Sigma uncorrelated.
-                cross = basis_x.T @ (weight * basis_x)
-                complete[np.ix_(gamma, gamma)] += np.kron(cross, d.whiten.T @ d.whiten)
-                complete[np.ix_(sigma, sigma)] += d.information(u.T @ (weight * u))
+                blur = d.whiten * self._rounding @ d.whiten.T
+                scores = np.hstack([scores, slopes, d.scores(u, blur)])
+                where, scatter = np.r_[gate, gamma, sigma], u.T @ (weight * u) + weight.sum() * blur
+                self._add_known(k, basis_x.T @ (weight * basis_x), scatter, complete)
             missing[np.ix_(where, where)] += scores.T @ (weight * scores)
             mean_score[:, where] += weight * scores
         outer += mean_score.T @ mean_score
+
+    def _add_known(self, g: int, cross: Array, scatter: Array, complete: Array) -> None:
+        """Rows that surely belong to g. At the maximum they leave gamma and Sigma uncorrelated."""
+        d, gamma, sigma = self.directions[g], self.gamma[g], self.sigma[g]
+        complete[np.ix_(gamma, gamma)] += np.kron(cross, d.whiten.T @ d.whiten)
+        complete[np.ix_(sigma, sigma)] += d.information(scatter)
+
+    def _add_prior(self, prior: Prior, complete: Array) -> None:
+        """Its curvature makes the errors those of the posterior at its mode."""
+        e = self.estimate
+        pooled = pooled_regression(e.expert.matrix @ self.expert_basis, e.responses.values)
+        x, y, _ = pseudo_rows(prior, pooled, e.G, e.cell.model_name)
+        for g, gamma in enumerate(np.linalg.solve(self.expert_basis, e.parameters.gamma)):
+            u = (y - x @ gamma) @ self.directions[g].whiten.T
+            self._add_known(g, x.T @ x, u.T @ u, complete)
 
     def information(self) -> Information:
         """Sum over the rows, a few at a time."""
@@ -97,6 +114,8 @@ class Coordinates:
         step = max(100, _NUMBERS_AT_ONCE // (self.size + len(self.estimate.responses.names) ** 2))
         for first in range(0, n, step):
             self._add_rows(np.s_[first : first + step], complete, missing, outer)
+        if prior := self.estimate.spec.prior:
+            self._add_prior(prior, complete)
         unit = np.abs(complete.diagonal())
         unit[: self.gate_size] = n  # a saturated gate has none of its own to be measured by
         return Information(complete - missing + outer, outer, np.where(unit > 0, unit, 1.0))

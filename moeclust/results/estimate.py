@@ -119,7 +119,8 @@ class Estimate:
         parameters = parameters or self.parameters
         if rows.y is None:
             return log_priors(parameters, rows.gating)
-        return log_joint(parameters, rows.y, rows.expert, rows.gating, self._log_volumes(rows.y))
+        volumes, rounding = self._log_volumes(rows.y), self.spec.sample.rounding
+        return log_joint(parameters, rows.y, rows.expert, rows.gating, volumes, rounding)
 
     def _log_volumes(self, y: Array) -> Any:
         """The noise's volume in the responses that each row has: with gaps, an upright box's."""

@@ -21,6 +21,9 @@ class Simulator:
         self._parameters, self._expert = estimate.parameters, rows.expert
         self._thresholds = estimate.priors(rows.gating).cumsum(axis=1)[:, :-1]
         self._p, region = len(estimate.responses.names), estimate.spec.sample.region
+        self._steps = estimate.spec.sample.steps
+        if self._steps is not None:
+            self._origin = np.array([v[c.argmax()] for v, c in estimate.responses.value_counts])
         method = estimate.spec.control.noise_meth
         self._noise = region and uniform_sampler(estimate.responses.values, region, method)
 
@@ -34,6 +37,9 @@ class Simulator:
             y[own] = self._expert[own] @ gamma + y[own] @ np.linalg.cholesky(sigma).T
         if self._noise:
             y[component == G] = self._noise(rng, int((component == G).sum()))
+        if self._steps is not None:  # recorded as the data were
+            on, steps = self._steps > 0, self._steps[self._steps > 0]
+            y[:, on] = np.round((y - self._origin)[:, on] / steps) * steps + self._origin[on]
         return y, component
 
 

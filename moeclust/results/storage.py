@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 
 from ..em.cell import Cell
-from ..em.density import Parameters
+from ..em.density import Parameters, memberships
 from ..errors import MoEError
 from ..spec.control import DEFAULTS, MoEControl
 from ..spec.data import columns
@@ -25,8 +25,9 @@ from ..spec.formulas.formula import Formula, Unavailable
 from ..spec.model import ModelSpec
 from ..spec.sample import Responses, Sample
 from ..spec.volume import Region
+from ..starts.hierarchical import fixed_sample
 from ..starts.plan import NoiseStart
-from .estimate import Estimate
+from .estimate import Estimate, Matrices
 
 FORMAT = 2
 State = dict[str, Any]
@@ -65,6 +66,8 @@ def _plain_option(value: Any) -> Any:
     """An option with a value for each row may be a pandas object, or a tuple of them."""
     if isinstance(value, tuple):
         return tuple(map(_plain_option, value))
+    if isinstance(value, dict):
+        return {"mapping": value}
     if hasattr(value, "iloc"):
         return {"values": np.array(value.to_numpy().tolist()), "index": _plain_index(value.index)}
     return value
@@ -73,6 +76,8 @@ def _plain_option(value: Any) -> Any:
 def _option(state: Any) -> Any:
     if isinstance(state, tuple):
         return tuple(map(_option, state))
+    if isinstance(state, dict) and "mapping" in state:
+        return state["mapping"]
     if isinstance(state, dict):
         kind = pd.Series if state["values"].ndim == 1 else pd.DataFrame
         return kind(state["values"], _index(state["index"]))
@@ -148,6 +153,7 @@ def plain_state(estimate: Estimate) -> State:
         "covariates": {name: _plain_index(pd.Index(column)) for name, column in covariates.items()},
         "region": region and region._asdict(),
         "noise_start": spec.sample.noise_start and spec.sample.noise_start._asdict(),
+        "steps": spec.sample.steps,
         "gating": _plain_design(spec.gating),
         "expert": _plain_design(spec.expert),
         "control": {name: _plain_option(getattr(spec.control, name)) for name in DEFAULTS},
@@ -163,7 +169,19 @@ def _from_format_1(state: State) -> State:
         | {"formula": state[network]["formula"] | {"python_arithmetic": True}, "all_levels": {}}
         for network in ("gating", "expert")
     }
-    return state | designs | {"named": not are_made_up(state["names"], "y")}
+    cells = [{k: v for k, v in cell.items() if k != "lightest"} for cell in state["cells"]]
+    named = not are_made_up(state["names"], "y")
+    return state | designs | {"cells": cells, "named": named, "steps": None}
+
+
+def _with_sizes(spec: ModelSpec, cell: Cell) -> Cell:
+    """Format 1 did not keep the components' weights. Many rows give them from a sample."""
+    if cell.failed or len(cell.sizes) == cell.G:
+        return cell
+    e = Estimate(spec, (cell,), cell)
+    rows = Matrices(*(part[fixed_sample(e.n, 5000)] for part in e.rows))  # type: ignore[index]
+    z = memberships(e.logs(rows), e.hard)[0]
+    return cell._replace(sizes=tuple((e.n * z.mean(axis=0))[: cell.G].tolist()))
 
 
 def restore(state: State) -> Estimate:
@@ -180,13 +198,12 @@ def restore(state: State) -> Estimate:
         state["responses"], state["names"], _index(state["index"]), state["named"]
     )
     region, start = state["region"], state["noise_start"]
-    sample = Sample(
-        responses, covariates, region and Region(**region), start and NoiseStart(**start)
-    )
+    region, start = region and Region(**region), start and NoiseStart(**start)
+    sample = Sample(responses, covariates, region, start, steps=state["steps"])
     gating, expert = (_design(state[network], covariates) for network in ("gating", "expert"))
-    cells = tuple(map(_cell, state["cells"]))
     control = MoEControl(**{name: _option(value) for name, value in state["control"].items()})
     spec = ModelSpec(sample, gating, expert, control)
+    cells = tuple(_with_sizes(spec, _cell(cell)) for cell in state["cells"])
     return Estimate(spec, cells, cells[state["chosen"]])
 
 

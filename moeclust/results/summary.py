@@ -32,6 +32,21 @@ def _noise(e: Estimate) -> list[Block]:
     return [f"Noise: volume {region.volume:.6g} ({source}), {share}"]
 
 
+def _regularisers(e: Estimate) -> list[Block]:
+    lines: list[Block] = []
+    if (steps := e.spec.sample.steps) is not None:
+        pairs = [
+            f"{name} {step:.4g}"
+            for name, step in zip(e.responses.names, steps, strict=True)
+            if step
+        ]
+        alike = len(pairs) == len(steps) and np.ptp(steps) == 0
+        lines.append(f"Resolution: {f'{steps[0]:.4g}' if alike else ', '.join(pairs)}")
+    if prior := e.spec.prior:
+        lines.append(f"Prior: conjugate, shrinkage {prior.shrinkage:g}, dof {prior.dof:g}")
+    return lines
+
+
 def _selection(e: Estimate) -> str:
     failed, criterion = sum(cell.failed for cell in e.cells), e.spec.control.criterion.upper()
     text = f"Best of {len(e.cells)} model{'s' * (len(e.cells) > 1)} by {criterion}; {failed} failed"
@@ -45,7 +60,14 @@ def headline(e: Estimate) -> list[Block]:
     """The few lines of ``print(fit)``."""
     cell = e.cell
     criteria = f"BIC {cell.bic:.2f}, ICL {cell.icl:.2f}, AIC {cell.aic:.2f} (larger is better)"
-    return [f"MoEClust: {_components(e)}", _networks(e), *_noise(e), criteria, _selection(e)]
+    return [
+        f"MoEClust: {_components(e)}",
+        _networks(e),
+        *_noise(e),
+        *_regularisers(e),
+        criteria,
+        _selection(e),
+    ]
 
 
 def overview(e: Estimate, classification: bool) -> list[Block]:
@@ -57,6 +79,7 @@ def overview(e: Estimate, classification: bool) -> list[Block]:
         f"Gaussian parsimonious clustering with covariates\n\nModel: {_components(e)}",
         _networks(e),
         *_noise(e),
+        *_regularisers(e),
         _selection(e),
         "\nCriteria (larger BIC, ICL and AIC are better)",
         pd.DataFrame([figures | {"algo": e.spec.control.algo}]),

@@ -6,6 +6,7 @@ A check takes an option's name and a value. It returns the value as it is kept, 
 import copy
 import math
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -129,3 +130,38 @@ def replicates(name: str, value: Any) -> int:
     count = whole(name, value, 2)
     limits.check_limit(count, limits.REPLICATES, "replicates", f"Lower {name}.", OptionError)
     return count
+
+
+def _plain_numbers(name: str, value: Any) -> Any:
+    """A number, or tuples of them; or with labels, dicts of them."""
+    value = value.to_dict() if hasattr(value, "iloc") else value
+    if isinstance(value, Mapping):
+        return {key: _plain_numbers(name, part) for key, part in value.items()}
+    if isinstance(value, list | tuple | np.ndarray) and np.size(value) and np.ndim(value):
+        return tuple(_plain_numbers(name, part) for part in value)
+    return real(name, value, -math.inf)
+
+
+def resolution(name: str, value: Any) -> Any:
+    """The word "auto", a step, or one for each response, in order or by name."""
+    if isinstance(value, str):
+        return choice(name, value, ["auto"])
+    steps = _plain_numbers(name, value)
+    for step in steps.values() if isinstance(steps, dict) else np.atleast_1d(steps).tolist():
+        real(name, step, 0, closed=True)
+    return steps
+
+
+def prior(name: str, value: Any) -> Any:
+    """True, or a dict of settings. False is None."""
+    if isinstance(value, bool | np.bool_):
+        return bool(value) or None
+    if not isinstance(value, Mapping):
+        raise OptionError(f"{name} must be True, or a dict of shrinkage, dof and scale.")
+    check: dict[str, Any] = {
+        "shrinkage": partial(real, low=0, closed=True),
+        "dof": positive,
+        "scale": _plain_numbers,
+    }
+    keys = {choice(f"Each key of {name}", key, check): part for key, part in value.items()}
+    return {key: check[key](f"{name}'s {key}", part) for key, part in keys.items()} or True

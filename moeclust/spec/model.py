@@ -6,6 +6,7 @@ from itertools import islice
 from typing import Any
 
 from ..em.gate import Gate, gate_for
+from ..em.prior import Prior
 from ..errors import DataError, OptionError, listed, warn
 from ..gpcm import models
 from .control import MoEControl
@@ -13,6 +14,7 @@ from .data import limits
 from .data.sources import Sources, caller_scope
 from .formulas.design import Design, build_design
 from .formulas.formula import parse
+from .regularisers import prior_of
 from .sample import Sample, read_responses, read_sample
 from .spelling import choice, whole
 
@@ -42,6 +44,11 @@ class ModelSpec:
     def log_volume(self) -> float:
         """Of the noise's region; 0 without one."""
         return self.sample.region.log_volume if self.sample.region else 0.0
+
+    @property
+    def prior(self) -> Prior | None:
+        """The prior's settings, in the responses' units."""
+        return prior_of(self.control.prior, self.sample.responses.names)
 
     def check_size(self, G: int) -> None:
         """Refuse a gate with too many parameters."""

@@ -52,6 +52,14 @@ class CommonOptions(TypedDict, total=False):
     as_mclust: Annotated[bool, Option(False, flag, "asMclust",
         """Use mclust's defaults, ``stopping="relative"`` and ``hc_use="SVD"``.""")]
 
+    # Clusters that are really there
+    resolution: Annotated[Any, Option(None, checks.resolution, "",
+        """The step to which the responses were recorded: a number, one for each (in order or by
+        name; 0 for none), or "auto" to find it. A spike on one value then gains nothing.""")]
+    prior: Annotated[bool | Mapping[str, Any] | None, Option(None, checks.prior, "",
+        """True for a conjugate prior, under which no covariance collapses; or a dict of its
+        ``shrinkage`` (0.01), ``dof`` (p + 2) and ``scale`` (a matrix, variances or a number).""")]
+
     # The iterations
     algo: Annotated[str, Option("EM", OneOf("EM", "CEM", "cemEM"), "algo",
         "CEM hardens the memberships at each iteration. cemEM runs EM from where CEM ends.")]

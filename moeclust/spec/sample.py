@@ -19,6 +19,7 @@ from .data import columns, limits
 from .data.sources import Sources
 from .data.tables import Table, as_table
 from .formulas.formula import Formula
+from .regularisers import steps_of
 from .volume import Region, noise_region
 
 
@@ -42,13 +43,21 @@ class Responses:
         dependent = [name for j, name in enumerate(self.names) if j not in kept]
         return f"those before determine {listed(dependent)}" if dependent and n > p else ""
 
+    @cached_property
+    def value_counts(self) -> list[tuple[Array, Array]]:
+        """Each response's distinct values, and how many rows have each."""
+        return [np.unique(column, return_counts=True) for column in self.values.T]
+
     def same_as(self, other: "Responses") -> bool:
         """Whether both hold the same numbers, so that their likelihoods are comparable."""
         if self.values.shape != other.values.shape:
             return False
+        return np.array_equal(self.values, other.values[:, other.order_of(self)])
+
+    def order_of(self, other: "Responses") -> Any:
+        """What puts our columns in another's order: by name if it has the same names."""
         by_name = set(self.names) == set(other.names)
-        order = [other.names.index(name) for name in self.names] if by_name else np.s_[:]
-        return np.array_equal(self.values, other.values[:, order])
+        return [self.names.index(name) for name in other.names] if by_name else np.s_[:]
 
     def difference(self, other: "Responses") -> str:
         """Sentences on how another's numbers differ from these, and what to do about it."""
@@ -75,6 +84,27 @@ class Sample:
     region: Region | None = None
     noise_start: NoiseStart | None = None
     given_starts: dict[int, Array] | None = None
+    steps: Array | None = None  # (p,) to which the responses are taken to be rounded
+
+    @property
+    def rounding(self) -> Array | None:
+        """The variance of each response's rounding error."""
+        return None if self.steps is None else self.steps**2 / 12
+
+    def why_incomparable(self, other: "Sample") -> str:
+        """Why likelihoods on the two samples are of different things; "" if they are not."""
+        if not self.responses.same_as(other.responses):
+            difference = self.responses.difference(other.responses)
+            return f"they were fitted to different responses or rows. {difference}"
+        ours, theirs = (
+            np.zeros(len(s.responses.names)) if s.steps is None else s.steps for s in (self, other)
+        )
+        if not np.allclose(ours, theirs[other.responses.order_of(self.responses)], 1e-9, 0):
+            return (
+                "they take the responses as rounded to different steps. Give every fit the same "
+                "resolution=; careful=True implies 'auto'."
+            )
+        return ""
 
 
 def numeric_columns(frame: pd.DataFrame) -> pd.DataFrame:
@@ -223,4 +253,5 @@ def read_sample(
     index = sources.rows.index.copy() if keep.all() else sources.rows.index[keep]
     names = tuple(table.frame.columns)
     responses = Responses(y, names, index, table.named and names != tuple(range(len(names))))
-    return Sample(responses, covariates, region, noise, starts)
+    steps = steps_of(control.resolution, y, names)
+    return Sample(responses, covariates, region, noise, starts, steps)

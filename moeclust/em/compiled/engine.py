@@ -27,7 +27,7 @@ class CompiledEngine:
     """The twin of ``core.StatsmodelsEngine``. Its fits of one problem share their memory."""
 
     def __init__(self, problem: Problem, threads: Threads) -> None:
-        self._threads, self._buffer = threads, np.empty(_ROUNDS_PER_CALL)
+        self._problem, self._threads, self._buffer = problem, threads, np.empty(_ROUNDS_PER_CALL)
         self._work, self._solver = allocate(problem, threads.count, threads.stop)
         self._current = self._solver.current.unflattened()
         self._previous = self._solver.previous.unflattened()
@@ -39,6 +39,8 @@ class CompiledEngine:
         work, threads, progress = self._work, self._threads, _progress(history)
         if start is not work.data.start:
             work = self._work = work._replace(data=work.data._replace(start=start))
+        if prior := self._problem.pseudo_rows(model):
+            self._solver.prior.hold(prior)
         arguments = work, self._solver, CONSTRAINTS[model], rules, progress, self._buffer
         trace = [np.array(history)] if history else []
         work.board[DISMISSED], status = 0, stopping.RUNNING

@@ -3,16 +3,21 @@
 import math
 from typing import Any
 
+import numpy as np
+
 from ...gpcm.models import Constraints
 from ...gpcm.mstep import Covariances, forget_axes, solve_covariances
 from ...numerics import Array, atomics, linalg, regression
 from ...numerics.jit import entry, kernel, spliced
+from ...numerics.regression import LOWER
 from .. import stopping
 from ..gate import update_shares
 from ..problem import Rules
 from .crew import FROM_START, HARD, SOFT, assist, run_pass
 from .logit import update_logit
-from .workspace import Components, FlatParameters, Solver, Work
+from .workspace import Components, FlatParameters, PaddedPrior, Solver, Work
+
+_FIRST: Any = np.int64(0)  # as Python's 0, it would have numba compile ``residuals`` once more
 
 
 @entry
@@ -46,8 +51,11 @@ def iterate(
         now.positive |= tally.positive > 0.0
         now.rounds += 1
         if now.rounds > now.uncounted:
-            now.l1, now.l2, now.l3 = now.l2, now.l3, tally.top + tally.doubt
-            trace[written] = now.l3
+            trace[written] = tally.top + tally.doubt
+            objective = trace[written] + _log_prior(
+                solver.prior, work.components, solver.covariances.log_det
+            )
+            now.l1, now.l2, now.l3 = now.l2, now.l3, objective
             written += 1
             now.kept += 1
         now.status = stopping.verdict(rules, now.kept, now.l1, now.l2, now.l3, now.positive)
@@ -73,7 +81,8 @@ def _m_step(
     for attempt in range(4):
         if attempt:
             run_pass(work, last_pass)
-        if _update_experts(work.sums.cross[0], sizes, work.components.anchor, covariances):
+        cross, anchor = work.sums.cross[0], work.components.anchor
+        if _update_experts(cross, sizes, anchor, covariances, solver.prior, solver.rounding):
             break
 
     inner = rules.covariance_tol, rules.covariance_itmax
@@ -88,14 +97,38 @@ def _m_step(
 
 
 @kernel
-def _update_experts(cross: Array, sizes: Array, anchor: Array, c: Covariances) -> bool:
+def _update_experts(
+    cross: Array, sizes: Array, anchor: Array, c: Covariances, prior: PaddedPrior, rounding: Array
+) -> bool:
     """Each expert's regression and residual scatter. Returns whether all are accurate."""
-    accurate, height = True, cross.shape[1]
+    accurate, height, pseudo_rows = True, cross.shape[1], prior.y.shape[1]
     for g in range(len(anchor)):
-        c.weight[g] = sizes[g]
         own = cross[g * height :]
+        if pseudo_rows:
+            regression.residuals(prior.y, anchor[g], _FIRST, pseudo_rows, prior.block)
+            regression.add_cross_products(
+                prior.block[:-1], prior.block[:-1], pseudo_rows, LOWER, own
+            )
         accurate &= regression.improve_coefficients(own, sizes[g], anchor[g], c.scatter[g])
+        c.weight[g] = sizes[g] + prior.weight[0]
+        for j in range(len(rounding)):
+            c.scatter[g, j, j] += sizes[g] * rounding[j]
     return accurate
+
+
+@kernel
+def _log_prior(prior: PaddedPrior, components: Components, log_det: Array) -> float:
+    """As ``PseudoRows.log_prior``; 0 without a prior."""
+    (G, p, q), block, pseudo_rows = components.gamma.shape, prior.block, prior.y.shape[1]
+    twice = 0.0
+    if pseudo_rows:
+        for g in range(G):
+            regression.residuals(prior.y, components.gamma[g], _FIRST, pseudo_rows, block)
+            regression.squared_distances(components.whiten[g], block[q:], pseudo_rows, block, q + p)
+            twice += prior.weight[0] * log_det[g]
+            for i in range(pseudo_rows):
+                twice += block[q + p, i]
+    return -0.5 * twice
 
 
 @kernel
@@ -105,7 +138,12 @@ def _prepare_densities(components: Components, solver: Solver) -> None:
     for g in range(G):
         linalg.copy(components.anchor[g], components.gamma[g])
         linalg.copy(c.sigma[g], solver.current.sigma[g * p :])
-        constant = 0.5 * (p * math.log(2.0 * math.pi) + c.log_det[g]) + solver.log_unit
+        blur = 0.0  # what rounding adds to the expected squared distance
+        for j in range(p):
+            if solver.rounding[j]:
+                for k in range(j, p):
+                    blur += solver.rounding[j] * c.whiten[g, k, j] * c.whiten[g, k, j]
+        constant = 0.5 * (p * math.log(2.0 * math.pi) + c.log_det[g] + blur) + solver.log_unit
         components.offset[g] = math.log(tau[g]) - constant
     if len(tau) > G:
         components.offset[G] = math.log(tau[G]) - solver.log_volume

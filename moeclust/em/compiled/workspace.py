@@ -7,9 +7,10 @@ import numpy as np
 
 from ...gpcm.mstep import Covariances, new_covariances
 from ...numerics import Array
-from ...numerics.lanes import WIDTH, aligned_zeros
+from ...numerics.lanes import WIDTH, aligned_zeros, whole_lanes
 from ..density import Parameters
 from ..gate import Gate
+from ..prior import PseudoRows
 from ..problem import Problem
 
 ROWS_PER_CHUNK = 4096
@@ -71,7 +72,7 @@ PROGRESS = _record(
     status=np.int64,
     culprit=np.int64,
     rounds=np.int64,
-    kept=np.int64,  # how many log-likelihoods, of which the next three are the last
+    kept=np.int64,  # how many values of the objective, of which the next three are the last
     l1=float,
     l2=float,
     l3=float,
@@ -111,6 +112,19 @@ class FlatParameters(NamedTuple):
         return Parameters(self.tau[0], self.beta, gamma, self.sigma.reshape(-1, p, p))
 
 
+class PaddedPrior(NamedTuple):
+    """``prior.PseudoRows``, rows last. Without a prior there are none."""
+
+    block: Array  # (q + p + 1, M) the design; room for the residuals; and for their distances
+    y: Array  # (p, M)
+    weight: Array  # (1,)
+
+    def hold(self, rows: PseudoRows) -> None:
+        """Take in the rows of one cell."""
+        count, q = rows.x.shape
+        self.block[:q, :count], self.y[:, :count], self.weight[0] = rows.x.T, rows.y.T, rows.weight
+
+
 class Solver(NamedTuple):
     """All that the M-step needs beside the sums, and what it makes of them."""
 
@@ -118,6 +132,8 @@ class Solver(NamedTuple):
     floor: Array  # (p,) a variance below this has collapsed
     log_unit: float
     log_volume: float
+    rounding: Array  # (p,) the variance of each response's rounding
+    prior: PaddedPrior
     newton: Newton
     current: FlatParameters
     previous: FlatParameters  # of the round before
@@ -192,4 +208,7 @@ def allocate(problem: Problem, threads: int, stop: Array) -> tuple[Work, Solver]
     expected, gradient, step, before = np.zeros((4, D))
     newton = Newton(np.zeros(1, MEMORY), np.zeros((D, D)), expected, gradient, step, before, spare)
     constants = problem.floor.copy(), problem.log_unit, problem.log_volume
-    return work, Solver(covariances, *constants, newton, current, previous)
+    rounding = np.zeros(p) if problem.rounding is None else problem.rounding.copy()
+    M = whole_lanes(q + p) if problem.prior else 0
+    prior = PaddedPrior(np.zeros((m, M)), np.zeros((p, M)), np.zeros(1))
+    return work, Solver(covariances, *constants, rounding, prior, newton, current, previous)

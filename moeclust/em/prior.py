@@ -1,0 +1,68 @@
+"""The conjugate prior (Fraley and Raftery 2007), as made-up rows that each component also fits.
+
+q rows lie on one regression of all the data, and draw each expert towards it. p rows have no
+covariates, so they add to the scatter whatever the coefficients are.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..gpcm.models import CONSTRAINTS, VARIABLE
+from ..numerics import Array
+from ..numerics.regression import independent_columns, triangular_factor
+
+
+class Prior(NamedTuple):
+    """The prior's settings."""
+
+    shrinkage: float  # kappa, in rows
+    dof: float  # nu
+    scale: Array | None  # Lambda, (p, p); None for the default
+
+
+class PooledRegression(NamedTuple):
+    """One regression of all the rows."""
+
+    root: Array  # (q, q) R such that R'R = X'X / n
+    coef: Array  # (q, p)
+    cov: Array  # (p, p) of the residuals; only its diagonal, if it would be singular
+
+
+def pooled_regression(x: Array, y: Array) -> PooledRegression:
+    """Regress (n, p) responses on a well-scaled (n, q) design."""
+    (n, q), p = x.shape, y.shape[1]
+    triangle = triangular_factor(np.hstack([x, y]))
+    left = triangle[q:, q:]
+    cov = left.T @ left / max(n - q, 1)
+    if n - q < p or len(independent_columns(left, 1e-6)) < p:
+        cov = np.diag(cov.diagonal())
+    coef = np.linalg.solve(triangle[:q, :q], triangle[:q, q:])
+    return PooledRegression(triangle[:q, :q] / np.sqrt(n), coef, cov)
+
+
+class PseudoRows(NamedTuple):
+    """What the prior adds to each component."""
+
+    x: Array  # (q + p, q)
+    y: Array  # (q + p, p)
+    weight: float  # added to n_g in the covariance step
+
+    def log_prior(self, gamma: Array, sigma: Array) -> float:
+        """The log of the prior density of all the components, but for a constant."""
+        residuals = self.y - self.x @ gamma
+        traces = np.linalg.solve(sigma, residuals.transpose(0, 2, 1) @ residuals).trace(0, 1, 2)
+        return -0.5 * float((self.weight * np.linalg.slogdet(sigma)[1] + traces).sum())
+
+
+def pseudo_rows(prior: Prior, pooled: PooledRegression, G: int, model: str) -> PseudoRows:
+    """The rows for one cell. Components that share a matrix share its prior out among them."""
+    q, p = pooled.coef.shape
+    sharing = 1 if VARIABLE in CONSTRAINTS[model] else G
+    scale = pooled.cov / G ** (2 / p) if prior.scale is None else prior.scale
+    x = np.sqrt(prior.shrinkage) * pooled.root
+    spread = np.sqrt(scale.diagonal())  # a response that the design explains wholly has none
+    correlation = scale / np.outer(*[np.where(spread > 0, spread, 1.0)] * 2) + np.diag(spread == 0)
+    root = np.linalg.cholesky(correlation).T * spread / np.sqrt(sharing)
+    weight = (prior.dof + p + 1) / sharing + q * (prior.shrinkage > 0)
+    return PseudoRows(np.vstack([x, np.zeros((p, q))]), np.vstack([x @ pooled.coef, root]), weight)
