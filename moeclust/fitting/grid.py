@@ -1,13 +1,10 @@
 """Fitting the cells of one or many model specifications, sharing what they have in common."""
 
 import importlib
-import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
-from ..em.cell import Cell, CellFitter, Method
-from ..em.compiled.workspace import chunk_count
-from ..em.problem import Problem
+from ..em.cell import Cell
 from ..em.threads import Threads
 from ..errors import warn
 from ..spec.control import MoEControl
@@ -15,15 +12,15 @@ from ..spec.formulas.design import Design
 from ..spec.model import ModelSpec, models_at
 from ..spec.sample import Sample
 from ..spec.spelling import seed_of
-from ..starts.plan import NoiseStart, Start, Starter, first_memberships
+from ..starts.plan import Start, Starter
+from .batches import Batch, CellGroup, run_batches
+from .contest import Contest, Judge
 from .handover import Problems, method_of, starter_for
 from .parallel import Pool, Serial
+from .seeding import Seeding, shared_out
 from .warmup import warm_up
 
-# Starts whose log-likelihoods are this close have reached the same optimum.
-_SAME_OPTIMUM = 0.01
 _NARROW = 30  # with more columns, even a small tree can take seconds
-_BRIEF = 500_000  # below this effort, a task is over before anyone could press Ctrl-C
 
 
 class Request(NamedTuple):
@@ -34,63 +31,20 @@ class Request(NamedTuple):
     model_names: list[str]
 
 
-class CellGroup(NamedTuple):
-    """The cells of one request at one G, which share a problem and its starts."""
-
-    problem: Problem
-    method: Method
-    starts: list[Start]
-    noise: NoiseStart | None
-    models: list[str]
-
-
-class Batch(NamedTuple):
-    """Some of a group's models, from one of its starts."""
-
-    group: int
-    start: int
-    models: list[str]
-
-
-def _fit_batch(groups: list[CellGroup], batch: Batch, threads: Threads) -> list[Cell]:
-    problem, method, starts, noise, _ = groups[batch.group]
-    z = first_memberships(starts[batch.start], problem.n, noise, method.rules.hard)
-    fitter = CellFitter(problem, method, threads)
-    return [fitter.fit(model, z) for model in batch.models]
-
-
-def best_of(cells: list[Cell], group: CellGroup, criterion: str) -> Cell:
-    """One cell's result over its starts. An extra start must earn its place."""
-    if len(cells) == 1:
-        return cells[0]
-    default, starts, expert = cells[0], group.starts, group.problem.expert
-    least_weight = 2 * (len(expert.yardstick) + len(expert.x))  # fewer rows fit spuriously well
-    admitted = [
-        cell
-        for cell, start in zip(cells, starts, strict=True)
-        if not cell.failed and (not start.extra or min(cell.sizes) >= least_weight)
-    ]
-    if not admitted:
-        return default._replace(starts=len(cells), starts_at_optimum=0)
-    if starts[-1].extra:  # never a lower likelihood than the default's, whatever the criterion
-        rivals = [c for c in admitted if not c.loglik < default.loglik + _SAME_OPTIMUM]
-        best = max(
-            [c for c in (default, *rivals) if not c.failed], key=lambda c: getattr(c, criterion)
-        )
-    else:
-        best = max(admitted, key=lambda cell: cell.loglik)
-    reached = sum(abs(cell.loglik - best.loglik) < _SAME_OPTIMUM for cell in admitted)
-    return best._replace(starts=len(cells), starts_at_optimum=reached)
-
-
 class GridFitter:
     """Fits requests on one sample. It keeps arrays and starts until ``forget_all_but``."""
 
-    def __init__(self, sample: Sample, control: MoEControl, pool: Pool | Serial) -> None:
+    def __init__(
+        self,
+        sample: Sample,
+        control: MoEControl,
+        pool: Pool | Serial,
+        judge: Callable[[ModelSpec], Judge],
+    ) -> None:
         warm_up(control.verbose)
         if control.engine == "statsmodels":  # now, so that the pool sees the BLAS that it loads
             importlib.import_module("..em.core", __package__)
-        self._sample, self._control, self._pool = sample, control, pool
+        self._sample, self._control, self._pool, self._judge = sample, control, pool, judge
         random = control.init_z in ("random", "soft_random")
         self._seed = seed_of(control.random_state) if random else control.random_state or 0
         self._problems = Problems()
@@ -140,37 +94,23 @@ class GridFitter:
         """Every cell of every request, all in one parallel run."""
         self._make_starts([(request.spec, G) for request in requests for G in request.sizes])
         groups = [self._group(request, G) for request in requests for G in request.sizes]
-        tried = self._run(groups)
-        best = (
-            [best_of(tried[k, model], group, self._control.criterion) for model in group.models]
-            for k, group in enumerate(groups)
-        )
-        return [[cell for _ in request.sizes for cell in next(best)] for request in requests]
-
-    def _run(self, groups: list[CellGroup]) -> dict[tuple[int, str], list[Cell]]:
-        """Each group's and model's cells, in the order of the group's starts."""
-        workers, chunks = self._pool.workers, chunk_count(groups[0].problem.n)
-        count = sum(len(group.starts) * len(group.models) for group in groups)
-        brief = (
-            all(group.problem.effort < _BRIEF for group in groups)
-            and self._control.engine == "compiled"
-        )
-        # Small models go several to a task, since setting one up takes as long as fitting it.
-        size = max(1, min(7, count // (8 * workers))) if brief else 1
-        slowest_first = sorted(range(len(groups)), key=lambda k: -groups[k].problem.effort)
-        batches = [
-            Batch(k, start, groups[k].models[first : first + size])
-            for k in slowest_first
-            for start in range(len(groups[k].starts))
-            for first in range(0, len(groups[k].models), size)
+        control, owners = self._control, [k for k, r in enumerate(requests) for _ in r.sizes]
+        judges = [self._judge(request.spec) for request in requests]
+        contests = [
+            {model: Contest(judges[owner], control) for model in group.models}
+            for owner, group in zip(owners, groups, strict=True)
         ]
-        # On many rows the threads share each cell, which keeps only one in memory at a time.
-        each = workers if chunks >= 4 * workers else min(chunks, math.ceil(workers / count))
-        if self._control.engine != "compiled":
-            each = workers  # statsmodels holds the GIL, so one cell at a time is fastest
-        results = self._pool.map(_fit_batch, groups, batches, brief=brief, threads_each=each)
-        tried: dict[tuple[int, str], list[Cell]] = {}
-        for batch, cells in zip(batches, results, strict=True):
-            for cell in cells:
-                tried.setdefault((batch.group, cell.model_name), []).append(cell)
-        return tried
+
+        def run(batches: list[Batch]) -> None:
+            for batch, cell in run_batches(groups, batches, self._pool):
+                contests[batch.group][cell.model_name].enter(cell, batch)
+
+        run([batch for k, group in enumerate(groups) for batch in shared_out(k, group)])
+        if control.init_z == "best" and control.nstarts != 1:
+            seeding = Seeding(groups, owners, contests)
+            while batches := seeding.next_round():
+                run(batches)
+        cells: list[list[Cell]] = [[] for _ in requests]
+        for owner, own in zip(owners, contests, strict=True):
+            cells[owner] += [contest.result() for contest in own.values()]
+        return cells

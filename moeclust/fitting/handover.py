@@ -10,6 +10,7 @@ from ..em.arrays import (
     ScaledResponses,
     expert_arrays,
     gate_arrays,
+    orthonormaliser,
     scale_responses,
     standardiser,
 )
@@ -22,6 +23,7 @@ from ..spec.model import ModelSpec
 from ..starts.hierarchical import with_indicators
 from ..starts.plan import Starter, StartSettings
 from ..starts.reallocation import CategoricalCovariate, Experts
+from ..starts.varied import Views
 
 _STARTS_FOR_BEST = 20
 
@@ -117,4 +119,8 @@ def starter_for(spec: ModelSpec, seed: int) -> Starter:
         estart=control.estart,
         max_init=control.max_init,
     )
-    return Starter(points, experts, options, spec.sample.given_starts or {})
+    views = None
+    if options.method == "best":
+        x = design.matrix @ orthonormaliser(design.matrix)
+        views = Views(y[rows], x[rows] if design.has_covariates else None)
+    return Starter(points, experts, options, spec.sample.given_starts or {}, views)

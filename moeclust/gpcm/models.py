@@ -42,6 +42,12 @@ def for_one_component(name: str) -> str:
     return name.replace("V", "E")
 
 
+def is_nested(small: str, large: str) -> bool:
+    """Whether one model is a special case of another."""
+    pairs = zip(CONSTRAINTS[small], CONSTRAINTS[large], strict=True)
+    return small != large and all(ours <= theirs for ours, theirs in pairs)
+
+
 def parameter_count(name: str, G: int, p: int) -> int:
     """The number of free parameters in G covariance matrices."""
     copies = {IDENTITY: 0, EQUAL: 1, VARIABLE: G}

@@ -1,20 +1,97 @@
-"""The winner among one call's cells."""
+"""Fitting one call's cells, and the winner among them."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
 
 from ..em.cell import Cell, best_cell
-from ..errors import FitError
+from ..errors import FitError, OptionError, listed
+from ..fitting.grid import GridFitter, Request
+from ..fitting.parallel import Pool, Serial
+from ..gpcm.models import CONSTRAINTS
 from ..results.estimate import Estimate, why_failed
-from ..spec.model import ModelSpec
+from ..spec.model import ModelSpec, models_at
+from ..spec.spelling import choice, one_or_several, whole
+from .guard import Guard, preferred
+
+
+def fit_cells(
+    spec: ModelSpec, sizes: list[int], names: list[str], pool: Pool | Serial
+) -> list[Cell]:
+    """Every G under every covariance model."""
+    fitter = GridFitter(spec.sample, spec.control, pool, Guard)
+    return fitter.fit([Request(spec, sizes, names)])[0]
+
+
+def winner(spec: ModelSpec, cells: Sequence[Cell]) -> Cell | None:
+    """The best fitted cell, if there is one. If the guard allows none, the criterion decides."""
+    guard = Guard(spec)
+    if spec.control.guard and (entry := preferred((guard, cell) for cell in cells)):
+        return entry[1]
+    return best_cell(cells, spec.control.criterion)
 
 
 def choose(spec: ModelSpec, cells: list[Cell]) -> Estimate:
     """The fit at its best cell."""
-    best = best_cell(cells, spec.control.criterion)
+    best = winner(spec, cells)
     if best is None:
         responses = spec.sample.responses
         reasons = [f"G = {c.G}, {c.model_name}: {why_failed(c, responses)}" for c in cells[:5]]
         raise FitError(
             f"All {len(cells)} models failed. {'; '.join(reasons)}. Try fewer components, a "
             "simpler covariance model such as E or EEI, fewer expert covariates, a noise "
-            "component (tau0=0.1) or more starts (init_z='best')."
+            "component (tau0=0.1), a prior (prior=True) or more starts (init_z='best')."
         )
     return Estimate(spec, tuple(cells), best)
+
+
+def select(e: Estimate, G: Any, model_name: Any) -> Estimate:
+    """See ``MoEClust.select``."""
+    sizes = None if G is None else {whole("G", g, 0) for g in one_or_several("G", G)}
+    names = list(CONSTRAINTS)
+    if model_name is not None:
+        wanted = one_or_several("model_name", model_name)
+        names = [choice("model_name", name, CONSTRAINTS) for name in wanted]
+    among = tuple(
+        k
+        for k, cell in enumerate(e.cells)
+        if (sizes is None or cell.G in sizes)
+        and (not cell.G or cell.model_name in models_at(cell.G, names))
+    )
+    if not among:
+        fitted, models = sorted({c.G for c in e.cells}), {c.model_name: 0 for c in e.cells}
+        raise OptionError(
+            f"No such model was fitted. This fit has G = {listed(fitted)} and the models "
+            f"{listed(models, 20)}."
+        )
+    cells = [e.cells[k] for k in among]
+    if (cell := winner(e.spec, cells)) is None:
+        raise FitError(f"That model could not be fitted: {why_failed(cells[0], e.responses)}.")
+    chosen = replace(
+        e.at(cell, e.spec.control.criterion), among=among if len(among) < len(e.cells) else None
+    )
+    if cell is not e.cell:
+        chosen.warn_of_convergence()
+    return chosen
+
+
+Ranked = tuple[str, Estimate, Cell]
+
+
+def _allowed(entries: list[Ranked], criterion: str) -> list[Ranked]:
+    """The guard's choice among some entries, and those that the criterion puts below it."""
+    guards = {e: Guard(e.at(e.cell, criterion).spec) for e in {entry[1] for entry in entries}}
+    if (best := preferred((guards[e], cell) for _, e, cell in entries)) is None:
+        return entries
+    return [entry for entry in entries if entry[2].rank(criterion) >= best[1].rank(criterion)]
+
+
+def ranking(estimates: Mapping[str, Estimate], criterion: str, optimal_only: bool) -> list[Ranked]:
+    """Several fits' cells, best first. What a fit's guard rules out stays out."""
+    entries = []
+    for name, e in estimates.items():
+        own = [(name, e, c) for c in ([e.cell] if optimal_only else e.eligible) if not c.failed]
+        entries += _allowed(own, criterion) if e.spec.control.guard else own
+    if all(e.spec.control.guard for e in estimates.values()):
+        entries = _allowed(entries, criterion)
+    return sorted(entries, key=lambda entry: entry[2].rank(criterion))

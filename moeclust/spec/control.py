@@ -13,10 +13,11 @@ from ..errors import MoEWarning, OptionError, did_you_mean, warn
 from .checks import ENDLESS
 from .data import limits
 from .options import OPTIONS, R_GROUPS, R_NAMES, TYPES, Options
-from .spelling import respell
+from .spelling import flag, respell
 
 T = TypeVar("T")
-DEFAULTS: dict[str, Any] = {name: option.default for name, option in OPTIONS.items()}
+CAREFUL = {"init_z": "best", "guard": True, "resolution": "auto"}
+DEFAULTS: dict[str, Any] = {k: option.default for k, option in OPTIONS.items() if k != "careful"}
 NOISE_OPTIONS = ("tau0", "noise_init", "noise_meth", "noise_vol")
 _LEAST_INNER_TOL = 1e-18  # a smaller gain could be lost in rounding, and never be reached
 _R_ONLY = ("MaxNWts", "warn_it")
@@ -24,7 +25,7 @@ _R_ONLY = ("MaxNWts", "warn_it")
 
 def _with_a_field_for_each_option(kind: type[T]) -> type[T]:
     """The defaults sit on the class, so a pickle from before an option existed has its default."""
-    kind.__annotations__ = dict(TYPES)
+    kind.__annotations__ = {name: TYPES[name] for name in DEFAULTS}
     for name, default in DEFAULTS.items():
         setattr(kind, name, default)
     return kind
@@ -42,9 +43,9 @@ class MoEControl:
         def __getattr__(self, name: str) -> Any: ...
 
     def __post_init__(self) -> None:
-        for name, option in OPTIONS.items():
-            if (value := getattr(self, name)) is not option.default:
-                object.__setattr__(self, name, option.check(name, value))
+        for name, default in DEFAULTS.items():
+            if (value := getattr(self, name)) is not default:
+                object.__setattr__(self, name, OPTIONS[name].check(name, value))
         if self.init_z == "list" and self.z_list is None:
             raise OptionError("init_z='list' needs z_list, one matrix of memberships for each G.")
         if self.z_list is not None and self.init_z not in (None, "list"):
@@ -52,6 +53,11 @@ class MoEControl:
         if self.as_mclust:
             object.__setattr__(self, "stopping", "relative")
             object.__setattr__(self, "hc_use", "SVD")
+
+    @property
+    def careful(self) -> bool:
+        """Whether all that ``careful=True`` stands for is on."""
+        return all(_same(getattr(self, name), value) for name, value in CAREFUL.items())
 
     def __repr__(self) -> str:
         changed = {k: v for k in DEFAULTS if not _same(v := getattr(self, k), DEFAULTS[k])}
@@ -82,6 +88,17 @@ def changed(control: MoEControl, **options: Unpack[Options]) -> MoEControl:
     return dataclasses.replace(control, **options)  # type: ignore[misc]
 
 
+def _implied(careful: bool, control: MoEControl | None, given: Mapping[str, Any]) -> dict[str, Any]:
+    """What ``careful`` sets. It leaves alone what a control has chosen, and a given start."""
+    control = control or MoEControl()
+    if not careful:
+        return {name: DEFAULTS[name] for name in CAREFUL} if control.careful else {}
+    unset = {name for name in CAREFUL if getattr(control, name) is DEFAULTS[name]}
+    if given.get("z_list", control.z_list) is not None:
+        unset.discard("init_z")
+    return {name: CAREFUL[name] for name in unset}
+
+
 def with_options(
     control: MoEControl | None, options: Mapping[str, Any], arguments: tuple[str, ...] = ()
 ) -> MoEControl:
@@ -91,7 +108,7 @@ def with_options(
     """
     if control is not None and not isinstance(control, MoEControl):
         raise TypeError(f"control must come from moe_control(), not be a {type(control).__name__}.")
-    known = (*DEFAULTS, *R_GROUPS, *_R_ONLY)
+    known = (*OPTIONS, *R_GROUPS, *_R_ONLY)
     flat = respell(options, known, R_NAMES)
     for group in R_GROUPS:
         members = flat.pop(group, None) or {}
@@ -102,11 +119,17 @@ def with_options(
                 raise TypeError(f"The option {name!r} is given twice, alone and in {group}.")
             flat[name] = value
     flat = {name: value for name, value in flat.items() if name not in _R_ONLY}
+    if "careful" in flat:
+        flat = _implied(flag("careful", flat.pop("careful")), control, flat) | flat
     for name in flat.keys() - DEFAULTS.keys():
-        raise TypeError(
-            f"There is no option {name!r}.{did_you_mean(name, (*DEFAULTS, *arguments))}"
-        )
+        raise TypeError(f"There is no option {name!r}.{did_you_mean(name, (*OPTIONS, *arguments))}")
     return changed(control, **flat) if control else MoEControl(**flat)
+
+
+def on_machine(control: MoEControl, n_jobs: int | None, verbose: bool | None) -> MoEControl:
+    """A fit's options, with those of a later call that say how its work is run."""
+    given = {k: v for k, v in (("n_jobs", n_jobs), ("verbose", verbose)) if v is not None}
+    return with_options(control, given)
 
 
 def has_noise(control: MoEControl) -> bool:

@@ -1,8 +1,6 @@
 """The frozen description of a model, and which of its cells a call fits."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass
-from itertools import islice
 from typing import Any
 
 from ..em.gate import Gate, gate_for
@@ -16,7 +14,7 @@ from .formulas.design import Design, build_design
 from .formulas.formula import parse
 from .regularisers import prior_of
 from .sample import Sample, read_responses, read_sample
-from .spelling import choice, whole
+from .spelling import choice, one_or_several, whole
 
 
 @dataclass(frozen=True)
@@ -89,15 +87,8 @@ def sizes(G: Any, spec: ModelSpec) -> list[int]:
     sample, noise = spec.sample, spec.sample.region is not None
     if G is None:
         G = sample.given_starts or range(0 if noise else 1, 10)
-    several = isinstance(G, Iterable) and not isinstance(G, str) and getattr(G, "ndim", 1) > 0
     most = largest_size(sample, spec.control)
-    values = list(islice(G, limits.REPEATS + 1)) if several else [G]
-    if len(values) > limits.REPEATS:
-        raise OptionError(
-            f"G has over {limits.REPEATS:,} values, and at most {most} components can be started "
-            "from these rows and hc_subset. The default is range(1, 10)."
-        )
-    wanted = sorted({whole("G", g, 0) for g in values})
+    wanted = sorted({whole("G", g, 0) for g in one_or_several("G", G)})
     if not wanted:
         raise OptionError("G is empty. R's 1:9 is range(1, 10).")
     if wanted[0] == 0 and not noise:
@@ -124,10 +115,9 @@ def covariance_models(model_names: Any, sample: Sample) -> list[str]:
     possible = models.available(n, p)
     if model_names is None:
         return list(possible)
-    several = isinstance(model_names, Iterable) and not isinstance(model_names, str)
     what = f"For {'one response' if p == 1 else 'several responses'}, model_names"
     offered = models.available(p + 1, p)
-    wanted = {choice(what, name, offered) for name in (model_names if several else [model_names])}
+    wanted = {choice(what, name, offered) for name in one_or_several("model_names", model_names)}
     if not wanted:
         raise OptionError("model_names is empty. Leave it out to fit every model.")
     if beyond := sorted(wanted - set(possible)):

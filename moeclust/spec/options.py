@@ -53,6 +53,12 @@ class CommonOptions(TypedDict, total=False):
         """Use mclust's defaults, ``stopping="relative"`` and ``hc_use="SVD"``.""")]
 
     # Clusters that are really there
+    careful: Annotated[bool, Option(False, flag, "",
+        """Short for ``init_z="best"``, ``guard=True`` and ``resolution="auto"``. Any of those that
+        is given beside it wins.""")]
+    guard: Annotated[bool, Option(False, flag, "",
+        """Allow for small samples when choosing among models, starts and steps. The criteria
+        that are reported stay the plain ones.""")]
     resolution: Annotated[Any, Option(None, checks.resolution, "",
         """The step to which the responses were recorded: a number, one for each (in order or by
         name; 0 for none), or "auto" to find it. A spike on one value then gains nothing.""")]
@@ -80,7 +86,7 @@ class CommonOptions(TypedDict, total=False):
     # The first partition
     init_z: Annotated[str | None, Option(None, OneOf(*STARTS), "init.z",
         """The start. By default quantiles for one column and a tree for more. "best" adds varied
-        starts to that, and keeps each model's best.""")]
+        starts to that, and lets the fitted models start one another.""")]
     nstarts: Annotated[int | None, Option(None, whole, "nstarts",
         """How many starts: 1 by default for the random ones, and 20 for "best".""")]
     z_list: Annotated[Any, Option(None, checks.start_matrices, "z.list",

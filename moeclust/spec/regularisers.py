@@ -16,12 +16,16 @@ _SLACK = 0.04  # of a step: 3.33 and 3.67 lie on thirds
 _ON_LATTICE = 0.9  # of the rows; a mean of items is off it where one was skipped
 
 
-def lattice_step(values: Array) -> float:
+def tally(values: Array) -> tuple[Array, Array]:
+    """The distinct values of a column, and how many rows have each."""
+    return np.unique(values[~np.isnan(values)], return_counts=True)
+
+
+def lattice_step(distinct: Array, counts: Array) -> float:
     """The step of the evenly spaced values on which nearly all lie; 0 if none matters."""
-    distinct, counts = np.unique(values, return_counts=True)
-    if counts.max() > 1:  # sums in another order differ in their last digits
-        firsts = np.flatnonzero(np.diff(distinct, prepend=-np.inf) > 1e-12 * np.abs(distinct))
-        distinct, counts = distinct[firsts], np.add.reduceat(counts, firsts)
+    # Sums that were taken in another order differ in their last digits.
+    firsts = np.flatnonzero(np.diff(distinct, prepend=-np.inf) > 1e-13 * np.abs(distinct))
+    distinct, counts = distinct[firsts], np.add.reduceat(counts, firsts)
     mode = counts.argmax()
     offsets, others = np.delete(distinct - distinct[mode], mode), np.delete(counts, mode)
     if others @ (others - 1.0) <= _TIES_THAT_MATTER * others.sum() * (others.sum() - 1.0):
@@ -46,7 +50,7 @@ def lattice_step(values: Array) -> float:
 
 def lattice_steps(y: Array) -> Array:
     """``lattice_step`` of each column."""
-    return np.array([lattice_step(column[~np.isnan(column)]) for column in y.T])
+    return np.array([lattice_step(*tally(column)) for column in y.T])
 
 
 def _known(given: Any, names: Sequence[Hashable], what: str) -> None:

@@ -19,7 +19,7 @@ from .data import columns, limits
 from .data.sources import Sources
 from .data.tables import Table, as_table
 from .formulas.formula import Formula
-from .regularisers import steps_of
+from .regularisers import steps_of, tally
 from .volume import Region, noise_region
 
 
@@ -44,9 +44,14 @@ class Responses:
         return f"those before determine {listed(dependent)}" if dependent and n > p else ""
 
     @cached_property
+    def variances(self) -> Array:
+        """Each response's."""
+        return self.values.var(axis=0)
+
+    @cached_property
     def value_counts(self) -> list[tuple[Array, Array]]:
         """Each response's distinct values, and how many rows have each."""
-        return [np.unique(column, return_counts=True) for column in self.values.T]
+        return [tally(column) for column in self.values.T]
 
     def same_as(self, other: "Responses") -> bool:
         """Whether both hold the same numbers, so that their likelihoods are comparable."""
@@ -237,7 +242,7 @@ def read_sample(
         text = not columns.is_categorical(sources.columns[name])
         if text and columns.is_categorical(covariates[name]):
             columns.warn_of_typos(name, covariates[name])
-        if name in named and (copy := sources.copied_by(name)):
+        if name in named and (copy := sources.copied_by(name, unless_linear=True)):
             warn(f"The covariate {name!r} {copy}, so the fit will look far better than it is.")
     y = response_matrix(table.frame, keep)
     if len(y) > 10 and y[-1].all() and np.allclose(y[:-1].sum(axis=0), y[-1], rtol=1e-6, atol=0):

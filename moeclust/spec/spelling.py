@@ -2,6 +2,7 @@
 
 import functools
 import inspect
+import itertools
 import math
 import numbers
 import re
@@ -11,6 +12,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from ..errors import OptionError, did_you_mean, listed
+from .data.limits import REPEATS
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -100,3 +102,12 @@ def seed_of(random_state: Any) -> int:
     if random_state is None or isinstance(random_state, np.random.Generator):
         return int(np.random.default_rng(random_state).integers(2**63))
     return whole("random_state", random_state, 0)
+
+
+def one_or_several(name: str, value: Any) -> list[Any]:
+    """The values of an argument that takes one, or any iterable of them."""
+    if isinstance(value, str) or not isinstance(value, Iterable) or getattr(value, "ndim", 1) == 0:
+        return [value]
+    if len(values := list(itertools.islice(value, REPEATS + 1))) > REPEATS:
+        raise OptionError(f"{name} has over {REPEATS:,} values. Ask for fewer.")
+    return values

@@ -1,6 +1,6 @@
 """Which starts each G gets, and how a start becomes the first matrix z."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -8,13 +8,11 @@ import numpy as np
 from ..em.threads import Threads
 from ..numerics import Array
 from ..numerics.lanes import aligned_zeros, whole_lanes
-from .hierarchical import Tree, build_tree, by_first_row, transformed
+from .hierarchical import Tree, build_tree, by_first_row
 from .mixture import mixture_labels
 from .partitions import kmeans_labels, quantile_labels, random_labels
 from .reallocation import Experts, Unsupported, reallocate
-
-# The trees, as (method, transform), that init_z="best" tries beside the default one.
-_OTHER_TREES = (("VVV", "SVD"), ("EII", "STD"), ("VII", "SPH"), ("EII", "VARS"))
+from .varied import Views
 
 
 class StartSettings(NamedTuple):
@@ -40,7 +38,7 @@ class Start(NamedTuple):
     labels: Array | None = None
     soft: Array | None = None
     seed: tuple[int, ...] = ()
-    extra: bool = False  # added by "best", and so held to a least weight for each component
+    extra: bool = False  # added by "best", and so subject to the guard's bars
     unsupported: bool = False  # ``drop_break`` stopped its reallocation
     filled: Array | None = None  # if reallocation emptied a subset, the labels before it did
 
@@ -102,22 +100,22 @@ class Starter:
     experts: Experts | None  # None where there is nothing to reallocate by
     options: StartSettings
     given: dict[int, Array]  # the user's matrices, by G
-    trees: list[Tree] = field(default_factory=list)
+    views: Views | None = None  # for "best"
+    tree: Tree | None = None
 
     def build_trees(self, threads: Threads) -> None:
-        """Build the trees that the starts will be cut from, the default one first."""
-        o, wanted = self.options, []
+        """Build the trees that the starts will be cut from."""
+        o = self.options
         if o.method == "hc" or (o.method in ("mclust", "best") and self.points.shape[1] > 1):
-            wanted.append((o.hc_meth, o.hc_use))
-        if o.method == "best":
-            wanted += _OTHER_TREES[: (o.nstarts - 1) // 4]
-        self.trees = [build_tree(self.points, *kind, o.hc_subset, threads) for kind in wanted]
+            self.tree = build_tree(self.points, o.hc_meth, o.hc_use, o.hc_subset, threads)
+        if self.views:
+            self.views.build_trees(o.nstarts // 4, o.hc_subset, threads)
 
     def starts(self, G: int, threads: Threads) -> list[Start]:
         """The starts for G >= 2 components. The first is the default."""
         o = self.options
-        if o.method == "best":
-            return self._varied(G, threads)
+        if self.views:
+            return self._varied(self.views, G, threads)
         if o.method not in ("random", "soft_random"):
             return [self._reallocated(self._first(G, threads), threads)[0]]
         starts = [self._reallocated(self._random(G, k), threads) for k in range(o.nstarts)]
@@ -134,8 +132,8 @@ class Starter:
             return Start(G, soft=self.given[G])
         if o.method == "kmeans":
             labels = kmeans_labels(self.points, G, o.kstarts, o.kiters, self._rng(G, 0))
-        elif o.method == "hc" or self.points.shape[1] > 1:
-            labels = self.trees[0].cut(G)
+        elif self.tree:
+            labels = self.tree.cut(G)
         else:
             labels = quantile_labels(self.points[:, 0], G)
         if o.method == "mclust":
@@ -159,23 +157,13 @@ class Starter:
         filled = None if end.filled is end.labels else end.filled
         return _hard(start.G, end.labels, start.extra)._replace(filled=filled), end.error
 
-    def _varied(self, G: int, threads: Threads) -> list[Start]:
+    def _varied(self, views: Views, G: int, threads: Threads) -> list[Start]:
         """The default start, then others of several kinds, half of them reallocated."""
-        first = self._first(G, threads)
-        starts = [self._reallocated(first, threads)[0], first._replace(extra=True)]
-        trees = self.trees[self.points.shape[1] > 1 :]
-        standard = transformed(self.points, "STD")
-        for k in range(self.options.nstarts - 1 - (self.experts is not None)):
-            rng = self._rng(G, k)
-            if k < len(trees):
-                labels = trees[k].cut(G)
-            elif k % 3 < 2:  # k-means, or only its random centres
-                labels = kmeans_labels(standard, G, 1, self.options.kiters * (k % 3), rng)
-            else:
-                labels = random_labels(len(standard), G, rng)
-            start = _hard(G, labels, extra=True)
+        starts = [self._reallocated(self._first(G, threads), threads)[0]]
+        for k in range(self.options.nstarts - 2):  # the other cells' seeds count as the last
+            start = _hard(G, views.labels(G, k, self.options.kiters, self._rng(G, k)), extra=True)
             starts.append(start if k % 2 else self._reallocated(start, threads)[0])
         distinct: dict[bytes, Start] = {}
-        for start in starts:
+        for start in starts[1:]:
             distinct.setdefault(by_first_row(np.asarray(start.labels)).tobytes(), start)
-        return list(distinct.values())[: self.options.nstarts]
+        return [starts[0], *distinct.values()]

@@ -200,6 +200,7 @@ assert counts() == before
     assert subprocess.run([sys.executable, "-c", script]).returncode == 0
 
 
+@pytest.mark.filterwarnings("ignore::moeclust.SelectionWarning")
 def test_the_bar_shows_while_a_tree_of_wide_rows_grows(monkeypatch):
     stream = io.StringIO()
     stream.isatty = lambda: True

@@ -5,7 +5,7 @@ import pytest
 from scipy.stats import zscore
 from support import BLOOD
 
-from moeclust.spec.regularisers import lattice_step, lattice_steps
+from moeclust.spec.regularisers import lattice_steps
 
 RNG = np.random.default_rng(0)
 NORMAL = RNG.normal(size=400)
@@ -31,7 +31,9 @@ SKIPPED = np.where(RNG.random((400, 5)) < 0.015, np.nan, ITEMS)
     ],
 )
 def test_steps_are_found(values, step):
-    assert lattice_step(values.astype(float)) == pytest.approx(step, rel=5e-3)  # 3.33 is not exact
+    assert lattice_steps(values.astype(float)[:, None])[0] == pytest.approx(
+        step, rel=5e-3
+    )  # 3.33 is not exact
 
 
 @pytest.mark.parametrize(
@@ -47,10 +49,9 @@ def test_steps_are_found(values, step):
     ],
 )
 def test_no_step_is_made_up(values):
-    assert lattice_step(values) == 0
+    assert lattice_steps(values[:, None])[0] == 0
 
 
 def test_the_papers_data_are_fine_enough(ais, co2):
-    assert not lattice_steps(ais[BLOOD].to_numpy()).any() and not lattice_step(
-        co2["CO2"].to_numpy()
-    )
+    for y in ais[BLOOD], co2[["CO2"]]:
+        assert not lattice_steps(y.to_numpy()).any()

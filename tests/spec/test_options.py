@@ -77,6 +77,7 @@ def test_bad_arguments_are_explained(co2, options, error, message):
         m.moe_clust(co2["CO2"], network_data=co2, **options)
 
 
+@pytest.mark.filterwarnings("ignore::moeclust.SelectionWarning")
 def test_which_cells_are_fitted(co2, ais):
     with pytest.warns(m.DataWarning, match="Left out G = 28, 40"):
         assert m.moe_clust(co2["CO2"], np.array([40, 2, 2, 28])).BIC.index.tolist() == [2]
@@ -101,6 +102,7 @@ def test_which_cells_are_fitted(co2, ais):
     ],
 )
 @pytest.mark.filterwarnings("ignore:.*the gate is separated")
+@pytest.mark.filterwarnings("ignore::moeclust.SelectionWarning")
 def test_the_gates_parameters(co2, G, options, gate):
     fit = m.moe_clust(co2["CO2"], G, "E", network_data=co2, **options)
     assert fit.df == G + 1 + gate + ("tau0" in options)

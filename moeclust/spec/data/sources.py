@@ -53,13 +53,21 @@ class Sources:
     def _copies(self) -> Copies:
         return Copies(self._responses.frame.to_numpy(dtype=float, na_value=np.nan))
 
-    def copied_by(self, name: str) -> str | None:
-        """Words that name the response which is a transformed copy of a column, if one is."""
-        column, responses = self.columns[name], self._responses.frame.columns
+    def copied_by(self, name: str, unless_linear: bool = False) -> str | None:
+        """Words that name the response which is a transformed copy of a column, if one is.
+
+        A linear copy cannot be told from a nearly perfect regression, which may be meant.
+        """
+        column, responses = self.columns[name], self._responses.frame
         if column.dtype.kind not in "iuf" or responses.empty:
             return None
-        j = self._copies.of(column.to_numpy(dtype=float, na_value=np.nan))
-        return None if j is None else f"is the response {responses[j]!r} on another scale"
+        x = column.to_numpy(dtype=float, na_value=np.nan)
+        if (j := self._copies.of(x)) is None:
+            return None
+        y = pd.Series(responses.iloc[:, j].to_numpy(dtype=float, na_value=np.nan))
+        if unless_linear and abs(y.corr(pd.Series(x))) > 1 - 1e-6:
+            return None
+        return f"is the response {responses.columns[j]!r} on another scale"
 
     @cached_property
     def candidates(self) -> list[str]:

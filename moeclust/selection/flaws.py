@@ -1,0 +1,94 @@
+"""Signs that a cell's components are not clusters. Each function gives words, or "" for none."""
+
+from itertools import combinations
+
+import numpy as np
+
+from ..em.cell import Cell
+from ..em.density import memberships
+from ..gpcm.models import CONSTRAINTS, EQUAL, VARIABLE
+from ..numerics import Array
+from ..results.estimate import Estimate
+from ..starts.hierarchical import fixed_sample
+
+_TWINS = 0.01  # Bhattacharyya's distance between normals a quarter of a deviation apart
+_TIGHT = 0.01  # of a response's variance: a tenth of its deviation
+_ROWS = 5000  # enough to show that a component has rows
+
+
+def freedom(cell: Cell, p: int, q: int) -> int:
+    """k: the rows that a component can fit exactly, by its mean and its own covariance.
+
+    It lies flat through p rows more if it has axes of its own, or its own shape along shared
+    axes, which will turn to suit it.
+    """
+    _, shape, orientation = letters = CONSTRAINTS[cell.model_name]
+    can_lie_flat = orientation == VARIABLE or (orientation == EQUAL and shape == VARIABLE)
+    return q + (p if can_lie_flat else VARIABLE in letters)
+
+
+def thin(e: Estimate) -> str:
+    """A component with no more rows than it can fit exactly, and one."""
+    _, q, p = e.parameters.gamma.shape
+    g, least = int(np.argmin(e.cell.sizes)), freedom(e.cell, p, q) + 1
+    if e.cell.sizes[g] > least + 0.01:  # certain memberships add up to whole rows, but for rounding
+        return ""
+    return f"{e.clusters[g]} rests on {e.cell.sizes[g]:.1f} rows, and needs more than {least}"
+
+
+def _memberships(e: Estimate, rows: Array) -> Array:
+    return memberships(e.logs(e.rows.taken(rows)), e.hard)[0]
+
+
+def _heaps(e: Estimate, j: int) -> tuple[Array, Array]:
+    """The values of response j that several rows have, and each component's weight on each."""
+    (values, counts), y = e.responses.value_counts[j], e.responses.values[:, j]
+    tied = values[counts > 1]
+    rows, heaps = np.flatnonzero(np.isin(y, tied)), np.zeros((len(tied), e.gate.K))
+    np.add.at(heaps, np.searchsorted(tied, y[rows]), _memberships(e, rows))
+    return tied, heaps
+
+
+def spike(e: Estimate) -> str:
+    """A narrow component that is mostly one value, or a far narrower one that is a few."""
+    steps, sizes, (_, q, p) = e.spec.sample.steps, np.array(e.cell.sizes), e.parameters.gamma.shape
+    variances = e.parameters.sigma.diagonal(axis1=1, axis2=2)
+    narrow = variances < _TIGHT * e.responses.variances
+    narrowest = variances < _TIGHT * (sizes @ variances) / sizes.sum()
+    for j in np.flatnonzero(narrow.any(axis=0)).tolist():
+        if (steps is not None and steps[j]) or e.responses.value_counts[j][1].max() < 2:
+            continue
+        tied, heaps = _heaps(e, j)
+        for g in np.flatnonzero(narrow[:, j]):
+            own, size = heaps[:, g], sizes[g]
+            distinct = size**2 / (own @ own + size - own.sum())  # copies add nothing to it
+            few = narrowest[g, j] and distinct <= 2 * (freedom(e.cell, p, q) + 1)
+            if own.max() > max(size / 2, 2.5) or (few and own.max() > 1):
+                return (
+                    f"{e.clusters[g]} is a spike: {own.max():.0f} of its {size:.0f} rows have "
+                    f"{e.responses.names[j]!r} = {tied[own.argmax()]:.6g}"
+                )
+    return ""
+
+
+def twins(e: Estimate) -> str:
+    """Two components with nearly the same distribution."""
+    _, _, gamma, sigma = e.parameters
+    g, h = np.array([*combinations(range(e.G), 2)]).T
+    x = e.expert.matrix[fixed_sample(e.n, _ROWS)]
+    gaps, between = np.linalg.qr(x, mode="r") @ (gamma[g] - gamma[h]), (sigma[g] + sigma[h]) / 2
+    apart = np.linalg.solve(between, gaps.transpose(0, 2, 1) @ gaps).trace(0, 1, 2) / len(x)
+    log_dets = np.linalg.slogdet(sigma)[1]
+    distance = apart / 8 + (np.linalg.slogdet(between)[1] - (log_dets[g] + log_dets[h]) / 2) / 2
+    if distance[k := distance.argmin()] > _TWINS:
+        return ""
+    return f"{e.clusters[g[k]]} and {e.clusters[h[k]]} are nearly the same distribution"
+
+
+def empty(e: Estimate) -> str:
+    """A component that is no row's most probable."""
+    used = _memberships(e, fixed_sample(e.n, _ROWS)).argmax(axis=1)
+    if e.n > _ROWS and len({*used.tolist(), e.G}) <= e.G:
+        used = e.component
+    unused = [e.clusters[g] for g in np.flatnonzero(np.bincount(used, minlength=e.G)[: e.G] == 0)]
+    return f"no row is assigned to {' or '.join(unused)}" if unused else ""

@@ -1,0 +1,106 @@
+"""The choice of a model that allows for small samples (``guard=True``).
+
+BIC is a large-sample rule, and a component is a small sample even when n is not. The guard
+
+1. bars a cell of several components if one is thin, a spike on tied values, a twin or empty;
+2. takes a small-sample correction, like AICc's, off the criterion for each component;
+3. lets several components win only if their corrected AIC clears that of one by a margin.
+"""
+
+import math
+from collections.abc import Callable, Iterable
+from typing import NamedTuple
+
+from ..em.cell import Cell
+from ..results.estimate import Estimate
+from ..spec.model import ModelSpec
+from . import flaws
+
+_HURDLE = 6.0  # set by simulation; benchmarks/trust.py measures it on other designs
+
+
+class Guard:
+    """Judges the cells of one specification."""
+
+    def __init__(self, spec: ModelSpec) -> None:
+        self.spec, self._q, self.terms = spec, len(spec.expert.names), frozenset(spec.expert.names)
+        self._n, self._p = spec.sample.responses.values.shape
+
+    def _correction(self, cell: Cell) -> float:
+        """Half of what AICc adds for each component. It grows without bound as one thins."""
+        k = flaws.freedom(cell, self._p, self._q)
+        return self._p * k * (k + 1) * sum(1 / max(size - k - 1, 0.01) for size in cell.sizes)
+
+    def score(self, cell: Cell) -> float:
+        """The criterion, corrected for small samples."""
+        correction = math.log(self._n) / 2 * self._correction(cell)
+        return getattr(cell, self.spec.control.criterion) - correction
+
+    def aicc(self, cell: Cell) -> float:
+        """AIC, corrected for small samples."""
+        return cell.aic - 2 * self._correction(cell)
+
+    def bars(self, cell: Cell, thoroughly: bool = False) -> str:
+        """Why a cell may not win, or "". Twin and empty components cost more to look for."""
+        if cell.G < 2:
+            return ""
+        e = Estimate(self.spec, (cell,), cell)
+        quickly = flaws.thin(e) or flaws.spike(e)
+        return quickly or (flaws.twins(e) or flaws.empty(e) if thoroughly else "")
+
+    def is_ample(self, cell: Cell) -> bool:
+        """Whether each component has over 2 k rows. Below that the correction outgrows the count
+        of parameters that it corrects, so a choice without it cannot be trusted.
+        """
+        return min(cell.sizes) > 2 * flaws.freedom(cell, self._p, self._q) + 0.01
+
+    def hurdle(self, cell: Cell, single: Cell) -> float:
+        """By how much a cell's AICc must pass that of a cell with one component.
+
+        A mixture is picked from many optima. One with fewer parameters than ``single`` may just
+        mimic its correlations, and AIC gives a true model a point for each that it saves.
+        """
+        return _HURDLE * math.sqrt(self._p * (cell.G - 1)) + max(single.df - cell.df, 0)
+
+
+Entry = tuple[Guard, Cell]
+
+
+class Single(NamedTuple):
+    """A cell of at most one component. It sets a hurdle for mixtures with its expert terms."""
+
+    cell: Cell
+    aicc: float
+    terms: frozenset[str]
+
+
+def singles_among(entries: Iterable[Entry]) -> list[Single]:
+    """All that the guard needs of some cells for setting hurdles."""
+    fitted = ((guard, cell) for guard, cell in entries if cell.G < 2 and not cell.failed)
+    return [Single(cell, guard.aicc(cell), guard.terms) for guard, cell in fitted]
+
+
+def preferred(
+    entries: Iterable[Entry],
+    loss: Callable[[Cell], float] = lambda cell: 0.0,
+    singles: Iterable[Single] = (),
+) -> Entry | None:
+    """The guard's choice among fitted cells, if it allows any.
+
+    ``loss`` comes off each one's criteria. Further ``singles`` set hurdles, but cannot win.
+    """
+    fitted = [(guard, cell) for guard, cell in entries if math.isfinite(cell.bic)]
+    singles = [*singles, *singles_among(fitted)]
+    fitted.sort(key=lambda one: (loss(one[1]) - one[0].score(one[1]), one[1].df, one[1].G))
+    for guard, cell in fitted:
+        if cell.G < 2:
+            return guard, cell
+        aicc = guard.aicc(cell) - loss(cell)
+        clears = all(
+            aicc - (single.aicc - loss(single.cell)) > guard.hurdle(cell, single.cell)
+            for single in singles
+            if single.terms <= guard.terms
+        )
+        if clears and not guard.bars(cell, thoroughly=True):
+            return guard, cell
+    return None

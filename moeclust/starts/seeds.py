@@ -1,0 +1,77 @@
+"""Starts made from a fitted cell: its own memberships, or those with a component more or fewer.
+
+Memberships here are (n, K), with any noise last.
+"""
+
+from itertools import combinations
+from typing import NamedTuple
+
+import numpy as np
+
+from ..em.density import Parameters, log_sum_exp, memberships
+from ..em.problem import Problem
+from ..numerics import Array
+from ..numerics.lanes import padded
+
+
+class Seed(NamedTuple):
+    """A cell's parameters, in the user's units, and what to do to its memberships."""
+
+    parameters: Parameters
+    merge: int | None = None  # merge the pair that overlaps most (0), next most (1), ...
+    split: int | None = None  # split the heaviest component (0), the next (1), ...
+    adopt: int | None = None  # make a component of this many rows, by the worst-fitted
+    gently: bool = False  # split into near twins, whose likelihood is the cell's own
+
+    def start(self, source: Problem, hard: bool) -> Array:
+        """The first memberships, rows last, given the problem that the cell belongs to."""
+        scaled, G = source.in_scaled_units(self.parameters), source.gate.G
+        logs = source.log_joint(scaled)
+        z = memberships(logs, hard)[0]
+        y, x = (a[:, : source.n].T for a in (source.expert.responses.y, source.expert.x))
+        if self.merge is not None:
+            z, G = _merged(z, G, self.merge), G - 1
+        if self.split is not None:
+            z = _split(z, G, self.split, y, x, self.gently)
+        if self.adopt is not None:
+            # Noise would hide the rows that no Gaussian fits.
+            z = _adopted(z, G, log_sum_exp(logs[:, : source.gate.G])[:, 0], y, self.adopt)
+        z = np.maximum(z, 1e-12)  # so that no component begins empty
+        return padded(z / z.sum(axis=1, keepdims=True))
+
+
+def _merged(z: Array, G: int, rank: int) -> Array:
+    """Overlap is the cosine between the roots of two columns, which even far tails move."""
+    roots = np.sqrt(z[:, :G])
+    roots /= np.maximum(np.linalg.norm(roots, axis=0), 1e-150)
+    overlap = roots.T @ roots
+    g, h = sorted(combinations(range(G), 2), key=lambda pair: -overlap[pair])[rank]
+    merged = np.delete(z, h, axis=1)
+    merged[:, g] += z[:, h]
+    return merged
+
+
+def _split(z: Array, G: int, rank: int, y: Array, x: Array, gently: bool) -> Array:
+    """Part a component's rows by the sign of their residuals' first principal component."""
+    g = np.argsort(-z[:, :G].sum(axis=0))[rank]
+    weights, root = z[:, g], np.sqrt(z[:, [g]])
+    residuals = y - x @ np.linalg.lstsq(root * x, root * y, 1e-9)[0]
+    residuals /= np.maximum(np.linalg.norm(root * residuals, axis=0), 1e-150)
+    side = residuals @ np.linalg.eigh((root * residuals).T @ (root * residuals))[1][:, -1] > 0
+    moved = weights * (0.499 + 0.002 * side if gently else side)
+    z = np.insert(z, G, moved, axis=1)
+    z[:, g] -= moved
+    return z
+
+
+def _adopted(z: Array, G: int, density: Array, y: Array, count: int) -> Array:
+    """Of the worst-fitted rows, the ``count`` that lie closest together start a component."""
+    worst = np.argsort(density)[: 2 * count]
+    points = y[worst] / y.std(axis=0)
+    hubs = points[:: 1 + len(points) // 100]
+    distances = ((hubs[:, None] - points) ** 2).sum(axis=2)
+    hub = np.sort(distances, axis=1)[:, : (count + 1) // 2 + 1].sum(axis=1).argmin()
+    rows = worst[np.argsort(distances[hub])[:count]]
+    z = np.insert(z, G, 0.0, axis=1)
+    z[rows] = np.arange(z.shape[1]) == G
+    return z
