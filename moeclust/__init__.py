@@ -15,6 +15,7 @@ from .api.em_steps import aitken, force_posi_diag, moe_crit, moe_cstep, moe_dens
 from .api.measures import expert_covar, fari, moe_avepp, moe_entropy
 from .api.start_steps import drop_constants, drop_levels, moe_mahala, noise_vol, quant_clust
 from .api.stepwise import moe_stepwise
+from .api.validation import moe_cv, moe_stability
 from .errors import (
     ConvergenceWarning,
     DataError,
@@ -23,6 +24,7 @@ from .errors import (
     FormulaError,
     MoEError,
     MoEWarning,
+    SelectionWarning,
 )
 from .results.comparison import MoECompare
 from .results.fit import MoEClust
@@ -65,6 +67,7 @@ __all__ = [
     "MoEControl",
     "MoEError",
     "MoEWarning",
+    "SelectionWarning",
     "aitken",
     "drop_constants",
     "drop_levels",
@@ -81,6 +84,7 @@ __all__ = [
     "moe_control",
     "moe_crit",
     "moe_cstep",
+    "moe_cv",
     "moe_dens",
     "moe_entropy",
     "moe_estep",
@@ -92,6 +96,7 @@ __all__ = [
     "moe_plot_gate",
     "moe_plot_loglik",
     "moe_similarity",
+    "moe_stability",
     "moe_stepwise",
     "moe_uncertainty",
     "noise_vol",

@@ -39,6 +39,10 @@ class ConvergenceWarning(MoEWarning):
     """An estimate did not converge, or is not identified."""
 
 
+class SelectionWarning(MoEWarning):
+    """The chosen model is probably an artefact: its clusters may not be there."""
+
+
 def warn(message: str, category: type[MoEWarning] = DataWarning) -> None:
     """Issue a warning that points at the user's line, however deep the cause lies."""
     frame: Any = sys._getframe()

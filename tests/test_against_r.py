@@ -21,6 +21,7 @@ def named(case):
 
 
 @pytest.mark.parametrize("case", R["options"], ids=named)
+@pytest.mark.filterwarnings("ignore::moeclust.SelectionWarning")
 def test_options(case):
     fit = fit_of(case)
     # R's gate, its EVE and VVE, its ellipsoid and its no-intercept variance are not exact.

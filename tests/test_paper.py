@@ -11,6 +11,7 @@ from support import BLOOD, co2_winner, final_model
 from moeclust import ConvergenceWarning, load_co2, moe_clust, moe_compare, moe_stepwise
 
 
+@pytest.mark.filterwarnings("ignore::moeclust.SelectionWarning")
 def test_listing_1_and_the_co2_criteria():
     CO2, GNP = load_co2()["CO2"], load_co2()["GNP"]  # noqa: F841 - the formulas read GNP
     m1 = moe_clust(CO2, G=range(1, 10))

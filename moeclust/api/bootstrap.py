@@ -9,7 +9,7 @@ from ..inference.table import Inference
 from ..results.comparison import MoECompare, estimate_of
 from ..results.fit import MoEClust
 from ..spec.checks import replicates
-from ..spec.control import with_options
+from ..spec.control import on_machine
 from ..spec.spelling import choice, r_keywords, real, seed_of
 
 
@@ -51,7 +51,6 @@ def moe_bootstrap(
     """
     n_boot, level = replicates("n_boot", n_boot), real("level", level, 0, 1)
     kind = choice("kind", kind, ("nonparametric", "parametric"))
-    given = {k: v for k, v in (("n_jobs", n_jobs), ("verbose", verbose)) if v is not None}
     estimate = estimate_of(fit)
-    control = with_options(estimate.spec.control, given)
+    control = on_machine(estimate.spec.control, n_jobs, verbose)
     return bootstrap_inference(estimate, kind, n_boot, level, seed_of(random_state), control)

@@ -6,10 +6,10 @@ from typing import Any
 
 from typing_extensions import Unpack
 
-from ..fitting.grid import GridFitter, Request
 from ..fitting.parallel import Pool
 from ..results.fit import MoEClust
-from ..selection.choice import choose
+from ..selection.choice import choose, fit_cells
+from ..selection.doubts import warn_of_doubt
 from ..spec.control import MoEControl, with_options
 from ..spec.model import covariance_models, sizes, specify
 from ..spec.options import Options, options_help
@@ -61,11 +61,12 @@ def moe_clust(
         control, options, ("G", "model_names", "gating", "expert", "network_data")
     )
     spec = specify(data, gating, expert, network_data, control)
-    request = Request(spec, sizes(G, spec), covariance_models(model_names, spec.sample))
+    grid = sizes(G, spec), covariance_models(model_names, spec.sample)
     with Pool(control.n_jobs, control.verbose, "fit") as pool:
-        (cells,) = GridFitter(spec.sample, control, pool).fit([request])
+        cells = fit_cells(spec, *grid, pool)
     estimate = choose(spec, cells)
-    estimate.warn_of_doubts()
+    estimate.warn_of_convergence()
+    warn_of_doubt(estimate)
     return MoEClust(_estimate=estimate)
 
 

@@ -9,6 +9,7 @@ from ..errors import DataError, did_you_mean
 from ..results.comparison import MoECompare, entry_for, estimate_of
 from ..results.display import Result
 from ..results.estimate import Estimate
+from ..selection.choice import ranking
 from ..spec.data.sources import caller_scope
 from ..spec.spelling import choice, flag, r_keywords, whole
 
@@ -54,6 +55,7 @@ def moe_compare(
         How many models the table keeps; ``math.inf`` keeps all.
     optimal_only : bool
         Rank only the model that each fit chose, not every G and covariance model that it tried.
+        Either way, a fit made with ``guard`` leaves out the models that its guard passed over.
 
     Returns
     -------
@@ -62,7 +64,7 @@ def moe_compare(
     Examples
     --------
     >>> co2 = load_co2()
-    >>> plain = moe_clust(co2["CO2"])
+    >>> plain = moe_clust(co2["CO2"], G=2)
     >>> lines = moe_clust(co2["CO2"], expert="~ GNP", network_data=co2)
     >>> moe_compare(plain, lines, optimal_only=True).table[["name", "G", "bic"]].round(2)
            name  G     bic
@@ -83,16 +85,10 @@ def moe_compare(
     for name, other in others:
         if why := reference.spec.sample.why_incomparable(other.spec.sample):
             raise DataError(f"The criteria of {first!r} and {name!r} cannot be compared: {why}")
-    entries = [
-        (name, estimate, cell)
-        for name, estimate in estimates.items()
-        for cell in ([estimate.cell] if optimal_only else estimate.cells)
-        if not cell.failed
-    ]
-    entries.sort(key=lambda entry: entry[2].rank(criterion))
+    entries = ranking(estimates, criterion, optimal_only)
     _, winner, cell = entries[0]
     best = winner.at(cell, criterion)
     if cell is not winner.cell:
-        best.warn_of_doubts()
+        best.warn_of_convergence()
     ranked = [entry_for(name, estimate.spec, cell) for name, estimate, cell in entries[:count]]
     return MoECompare(_estimate=best, _ranked=ranked)

@@ -11,8 +11,10 @@ from ..fitting.grid import GridFitter
 from ..fitting.parallel import Pool
 from ..results.comparison import MoECompare, MoESearch, estimate_of
 from ..results.fit import MoEClust
+from ..selection.guard import Guard
 from ..selection.initial import first_step, inherited_control, joined_sample
-from ..selection.search import Candidate, Moves, Search
+from ..selection.moves import Candidate, Moves
+from ..selection.search import Search
 from ..spec.control import (
     DEFAULTS,
     NOISE_OPTIONS,
@@ -26,7 +28,7 @@ from ..spec.formulas.formula import Formula
 from ..spec.model import covariance_models, sizes
 from ..spec.options import CommonOptions
 from ..spec.sample import read_responses, read_sample
-from ..spec.spelling import choice, flag, r_keywords, whole
+from ..spec.spelling import choice, flag, one_or_several, r_keywords, whole
 
 _VARIANTS = ("all", "both", "yes", "no")
 
@@ -34,8 +36,7 @@ _VARIANTS = ("all", "both", "yes", "no")
 def _columns(wanted: Any, network: str, sources: Sources) -> list[str]:
     if wanted is None:
         return sources.candidates
-    several = isinstance(wanted, Iterable) and not isinstance(wanted, str)
-    names = list(dict.fromkeys(map(str, wanted if several else [wanted])))
+    names = list(dict.fromkeys(map(str, one_or_several(network, wanted))))
     for name in (name for name in names if name not in sources.columns):
         hint = did_you_mean(name, sources.offered) or f" It has {listed(sources.offered)}."
         raise FormulaError(
@@ -145,7 +146,7 @@ def moe_stepwise(
         sample = joined_sample(sample, initial)
         names = covariance_models({*names, initial.cell.model_name} if initial.G else names, sample)
     with Pool(control.n_jobs, control.verbose, "fit") as pool:
-        search = Search(sample, control, names, GridFitter(sample, control, pool))
+        search = Search(sample, control, names, GridFitter(sample, control, pool, Guard))
         if initial:
             return search.walk(moves, first_step(initial, moves, control.criterion))
         G = int(not moves.noise) if initial_g is None else whole("initial_g", initial_g, 0)

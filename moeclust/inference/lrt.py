@@ -9,17 +9,17 @@ import pandas as pd
 from ..em.cell import Cell
 from ..em.threads import Threads
 from ..errors import ConvergenceWarning, warn
-from ..fitting.grid import GridFitter, Request
 from ..fitting.parallel import Pool, Serial
 from ..numerics import Array
 from ..results.display import Block, Result
 from ..results.estimate import why_failed
 from ..results.simulation import Simulator
-from ..selection.choice import choose
+from ..selection.choice import choose, fit_cells
+from ..selection.resampling import check_failures
 from ..spec.control import changed
 from ..spec.model import ModelSpec
 from ..spec.spelling import seed_of
-from .replicates import check_failures, with_responses
+from ..spec.subsets import with_responses
 
 
 class BootstrapLRT(Result):
@@ -72,10 +72,6 @@ class _Null(NamedTuple):
     seed: int
 
 
-def _cells(spec: ModelSpec, sizes: list[int], model_name: str, pool: Pool | Serial) -> list[Cell]:
-    return GridFitter(spec.sample, spec.control, pool).fit([Request(spec, sizes, [model_name])])[0]
-
-
 def _statistic(smaller: Cell, larger: Cell) -> float:
     """The larger model contains the smaller, so a lower local maximum counts as no gain."""
     return float(np.maximum(2 * (larger.loglik - smaller.loglik), 0.0))
@@ -84,7 +80,7 @@ def _statistic(smaller: Cell, larger: Cell) -> float:
 def _null_statistic(null: _Null, number: int, threads: Threads) -> float:
     rng = np.random.default_rng((null.seed, null.G, number))
     spec = with_responses(null.spec, null.simulator.draw(rng)[0])
-    return _statistic(*_cells(spec, [null.G, null.G + 1], null.model_name, Serial(threads)))
+    return _statistic(*fit_cells(spec, [null.G, null.G + 1], [null.model_name], Serial(threads)))
 
 
 def sequence_of_tests(
@@ -96,9 +92,9 @@ def sequence_of_tests(
     tests: list[dict[str, Any]] = []
     boot: dict[int, Array] = {}
     with Pool(spec.control.n_jobs, spec.control.verbose, "replicate") as pool:
-        accepted = choose(spec, _cells(spec, [1], name, pool))
+        accepted = choose(spec, fit_cells(spec, [1], [name], pool))
         for G in range(1, last + 1):
-            (larger,) = _cells(spec, [G + 1], name, pool)
+            larger = fit_cells(spec, [G, G + 1], [name], pool)[1]  # just as in a replicate
             if larger.failed:
                 reason = why_failed(larger, accepted.responses)
                 warn(f"The tests end here: G = {G + 1} failed ({reason}).", ConvergenceWarning)

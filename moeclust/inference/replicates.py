@@ -10,15 +10,13 @@ from scipy.optimize import linear_sum_assignment
 from ..em import stopping
 from ..em.density import Parameters, memberships
 from ..em.threads import Threads
-from ..errors import ConvergenceWarning, FitError, warn
 from ..fitting.parallel import Pool
 from ..numerics import Array
 from ..results.estimate import Estimate, Matrices
 from ..results.simulation import Simulator
+from ..selection.resampling import check_failures
 from ..spec.control import MoEControl
-from ..spec.formulas.design import Design, full_rank_columns
-from ..spec.model import ModelSpec
-from ..spec.sample import Responses
+from ..spec.subsets import on_rows, with_responses
 from .refit import at_maximum, continue_from
 from .table import Inference, coefficients, inference_of, keys, require_coefficients
 from .wald import wald_covariance, warn_of_gaps
@@ -30,21 +28,6 @@ class Resampling(NamedTuple):
     estimate: Estimate
     simulator: Simulator | None
     seed: int
-
-
-def with_responses(spec: ModelSpec, y: Array) -> ModelSpec:
-    """The specification for other responses. The noise keeps its volume."""
-    responses = Responses(y, spec.sample.responses.names, pd.RangeIndex(len(y)))
-    return replace(spec, sample=replace(spec.sample, responses=responses))
-
-
-def _on_rows(design: Design, rows: Array) -> Design | None:
-    matrix = design.matrix[rows]
-    if design.has_covariates and len(full_rank_columns(matrix, design.has_intercept)) < len(
-        design.names
-    ):
-        return None  # the sample lacks a level
-    return Design(design.formula, design.data, matrix, design.names, design.kept)
 
 
 def matched(parameters: Parameters, z: Array, original: Array) -> Parameters:
@@ -72,13 +55,11 @@ def replicate(resampling: Resampling, number: int, threads: Threads) -> Array | 
     if simulator:
         spec = with_responses(e.spec, simulator.draw(rng)[0])
     else:
-        rows = rng.integers(e.n, size=e.n)
-        gating, expert = _on_rows(e.gating, rows), _on_rows(e.expert, rows)
-        if gating is None or expert is None or not np.ptp(e.responses.values[rows], axis=0).all():
-            return None
-        spec = replace(
-            with_responses(e.spec, e.responses.values[rows]), gating=gating, expert=expert
-        )
+        whole = replace(e.spec, gating=e.gating, expert=e.expert)
+        part = on_rows(whole, rng.integers(e.n, size=e.n))
+        if not part or (part.gating.names, part.expert.names) != (e.gating.names, e.expert.names):
+            return None  # it lacks a level
+        spec = part
 
     new = Matrices(spec.gating.matrix, spec.expert.matrix, spec.sample.responses.values)
     start = memberships(e.logs(new), e.hard)[0]
@@ -87,17 +68,6 @@ def replicate(resampling: Resampling, number: int, threads: Threads) -> Array | 
         return None
     z = memberships(e.logs(new, cell.parameters), e.hard)[0]
     return supported_coefficients(e, matched(cell.parameters, z, start))
-
-
-def check_failures(failed: int, n_boot: int) -> None:
-    """Refuse a bootstrap that has nothing to show, and warn of one that lost much."""
-    if n_boot - failed < 2:
-        raise FitError(f"{failed} of {n_boot} replicates could not be fitted. Try a simpler model.")
-    if failed > n_boot / 10:
-        warn(
-            f"{failed} of {n_boot} replicates failed, and the rest may not be typical.",
-            ConvergenceWarning,
-        )
 
 
 def bootstrap_inference(

@@ -160,7 +160,7 @@ def moe_plot_density(
 
     Examples
     --------
-    >>> moe_plot_density(moe_clust(load_co2()["CO2"])).get_ylabel()
+    >>> moe_plot_density(moe_clust(load_co2()["CO2"], G=2)).get_ylabel()
     'Density'
     """
     e = estimate_of(fit)

@@ -67,7 +67,7 @@ def moe_similarity(fit: Any, reorder: bool = True, *, colors: Any = None, ax: An
 
     Examples
     --------
-    >>> moe_similarity(moe_clust(load_co2()["CO2"])).images[0].get_array().shape
+    >>> moe_similarity(moe_clust(load_co2()["CO2"], G=2)).images[0].get_array().shape
     (28, 28)
     """
     e = estimate_of(fit)
@@ -117,7 +117,7 @@ def moe_uncertainty(
 
     Examples
     --------
-    >>> moe_uncertainty(moe_clust(load_co2()["CO2"]), "profile").get_ylabel()
+    >>> moe_uncertainty(moe_clust(load_co2()["CO2"], G=2), "profile").get_ylabel()
     'Uncertainty'
     """
     e, profile = estimate_of(fit), choice("type", type, ("barplot", "profile")) == "profile"

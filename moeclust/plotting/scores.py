@@ -9,6 +9,7 @@ from matplotlib.ticker import MaxNLocator
 from ..em.cell import best_cell
 from ..em.criteria import CRITERIA
 from ..errors import OptionError
+from ..gpcm.models import CONSTRAINTS
 from ..results.comparison import MoESearch, estimate_of
 from ..results.fit import MoEClust
 from ..spec.spelling import choice, r_keywords
@@ -34,6 +35,22 @@ def _whole_numbers(axis: Any) -> None:
     axis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10], min_n_ticks=1))
 
 
+def _lines(ax: Any, table: Any) -> list[Any]:
+    """A line for each covariance model, from a table of G by model."""
+    handles = []
+    for name, values in table.items():
+        marker, dashes = _STROKE[name[2:]]
+        look = {"color": _COLOUR[name[:2]], "marker": marker, "linestyle": dashes}
+        handles += ax.plot(table.index, values, ms=4.5, linewidth=1.1, label=name, **look)
+    _whole_numbers(ax.xaxis)
+    return handles
+
+
+def _ring(ax: Any, G: int, value: float, label: str) -> list[Any]:
+    look = {"ms": 13, "markerfacecolor": "none", "markeredgecolor": INK, "markeredgewidth": 1.3}
+    return ax.plot(G, value, "o", label=label, zorder=5, **look)
+
+
 @r_keywords
 def moe_plot_crit(fit: Any, criterion: str | None = None, *, ax: Any = None) -> Any:
     """Every model's criterion against G, with the winner ringed.
@@ -43,30 +60,46 @@ def moe_plot_crit(fit: Any, criterion: str | None = None, *, ax: Any = None) -> 
 
     Examples
     --------
-    >>> moe_plot_crit(moe_clust(load_co2()["CO2"])).get_ylabel()
+    >>> moe_plot_crit(moe_clust(load_co2()["CO2"], G=2)).get_ylabel()
     'BIC (larger is better)'
     """
     e = estimate_of(fit)
     criterion = choice("criterion", criterion or e.spec.control.criterion, _TABLES)
     table, ax = getattr(MoEClust(_estimate=e), criterion.upper()), new_axes(ax)
-    handles = []
-    for name, values in table.items():
-        marker, dashes = _STROKE[name[2:]]
-        look = {"color": _COLOUR[name[:2]], "marker": marker, "linestyle": dashes}
-        handles += ax.plot(table.index, values, ms=4.5, linewidth=1.1, label=name, **look)
+    handles = _lines(ax, table)
 
-    ranked = criterion in CRITERIA
+    control = e.spec.control  # the guard, or a selection, may have passed the highest over
+    passed_over = criterion == control.criterion and (control.guard or e.among)
+    ranked = criterion in CRITERIA and not passed_over
     best = best_cell(e.cells, criterion) if ranked else e.cell
     assert best is not None
     label = (
         f"{'Best' if ranked else 'Chosen'}: {best.model_name if best.G else 'noise'}, G = {best.G}"
     )
-    ring = {"ms": 13, "markerfacecolor": "none", "markeredgecolor": INK, "markeredgewidth": 1.3}
-    handles += ax.plot(
-        best.G, table.loc[best.G, best.model_name], "o", label=label, zorder=5, **ring
-    )
-    _whole_numbers(ax.xaxis)
+    handles += _ring(ax, best.G, table.loc[best.G, best.model_name], label)
     return finish(ax, "Gaussian components, G", _TABLES[criterion], handles)
+
+
+def plot_validation(result: Any, *, ax: Any = None) -> Any:
+    """Each model's held-out log-likelihood, and at each G the error of the best one's gap."""
+    table, ax, best = result.table, new_axes(ax), result.optimal
+    named = table.assign(model_name=[cell.model_name for cell in estimate_of(best).cells])
+    wide = named.pivot(index="G", columns="model_name", values="loglik")
+    handles = _lines(ax, wide[[name for name in CONSTRAINTS if name in wide]])
+    leaders = table.dropna().sort_values("behind").drop_duplicates("G")
+    look = {"fmt": "none", "ecolor": INK, "capsize": 3, "linewidth": 1, "zorder": 4}
+    ax.errorbar(leaders["G"], leaders["loglik"], leaders["behind_std_error"], **look)
+    top = table["loglik"].max()
+    ax.axhline(top, color=RULE, linewidth=0.8, zorder=0)
+    handles += _ring(ax, best.G, top, f"Best: {best.model_name or 'noise'}, G = {best.G}")
+    # A model that overfits can fall without limit, and would flatten all the others.
+    depth = 2.5 * max(leaders["behind"].median(), leaders["behind_std_error"].median(), 1.0)
+    depth = max(depth, 1.15 * leaders.sort_values("G")["behind"].iloc[0])
+    note = "Bars: one standard error of the gap to the best"
+    if table["behind"].max() > depth:
+        ax.set_ylim(top - depth, top + 0.12 * depth)
+        note += ". Lower models are cut off"
+    return finish(ax, "Gaussian components, G", "Held-out log-likelihood", handles, note)
 
 
 def moe_plot_loglik(fit: Any, *, ax: Any = None) -> Any:
@@ -74,7 +107,7 @@ def moe_plot_loglik(fit: Any, *, ax: Any = None) -> Any:
 
     Examples
     --------
-    >>> moe_plot_loglik(moe_clust(load_co2()["CO2"])).get_xlabel()
+    >>> moe_plot_loglik(moe_clust(load_co2()["CO2"], G=2)).get_xlabel()
     'Iteration'
     """
     trace, ax = estimate_of(fit).cell.trace, new_axes(ax)

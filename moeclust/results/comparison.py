@@ -77,7 +77,7 @@ class MoECompare(Result):
         table = self.table
         title = f"Models ranked by {self.criterion.upper()} (larger is better)"
         more = [f"and {len(table) - 30} more in .table"] * (len(table) > 30)
-        return [title, _shown(table.head(30), ["name", *_NUMBERS]), *more]
+        return [title, _shown(table.head(30), ["name", *_NUMBERS]), *more, *self.optimal._doubt()]
 
     def summary(self, *args: Any, **options: Any) -> Report:
         """The summary of the best model."""
@@ -102,6 +102,14 @@ class MoECompare(Result):
     def inference(self, method: str = "observed", level: float = 0.95) -> Any:
         """The standard errors of the best model."""
         return self.optimal.inference(method, level)
+
+    def diagnose(self) -> Any:
+        """The checks of the best model."""
+        return self.optimal.diagnose()
+
+    def select(self, *args: Any, **options: Any) -> MoEClust:
+        """Another of the models that the best one was fitted with."""
+        return self.optimal.select(*args, **options)
 
     def plot(self, what: str = "gpairs", **options: Any) -> Any:
         """A plot of the best model."""
@@ -130,7 +138,7 @@ class MoESearch(MoECompare):
         title = f"Stepwise search by {self.criterion.upper()} (larger is better)"
         columns = ["action", "G", "model_name", "gating", "expert", "df", self.criterion]
         tried = f"{len(self._candidates)} candidates were tried. The last step is .optimal."
-        return [title, _shown(self.steps, columns), tried]
+        return [title, _shown(self.steps, columns), tried, *self.optimal._doubt()]
 
     def plot(self, what: str = "steps", **options: Any) -> Any:
         """The search's steps, or a plot of its best model."""

@@ -35,6 +35,20 @@ class Matrices(NamedTuple):
     expert: Array
     y: Array | None
 
+    def taken(self, rows: Array) -> "Matrices":
+        """Some of the rows."""
+        return Matrices(
+            self.gating[rows], self.expert[rows], None if self.y is None else self.y[rows]
+        )
+
+
+class Rival(NamedTuple):
+    """The model that the guard would choose."""
+
+    G: int
+    words: str
+    by_rounding: bool  # whether it gains much on the chosen one once rounding is allowed for
+
 
 @dataclass(frozen=True, eq=False)
 class Estimate:
@@ -43,13 +57,22 @@ class Estimate:
     spec: ModelSpec
     cells: tuple[Cell, ...]
     cell: Cell
+    among: tuple[int, ...] | None = None  # after ``select``, the cells that it chose among
+    rival: Rival | None = None  # after a search, the guard's choice along all of it
+
+    @property
+    def eligible(self) -> tuple[Cell, ...]:
+        """The cells among which the choice was made."""
+        return self.cells if self.among is None else tuple(self.cells[k] for k in self.among)
 
     def at(self, cell: Cell, criterion: str) -> "Estimate":
         """The same fit with another cell chosen, by another criterion."""
         if cell is self.cell and criterion == self.spec.control.criterion:
             return self
         spec = replace(self.spec, control=changed(self.spec.control, criterion=criterion))
-        return Estimate(spec, self.cells, cell)
+        return Estimate(
+            spec, self.cells, cell, self.among, self.rival if cell is self.cell else None
+        )
 
     def once(self, name: str, make: Callable[[], T]) -> T:
         """Something slow that a higher layer derives from this estimate, made at its first use."""
@@ -210,8 +233,8 @@ class Estimate:
             total = total + logit_information(part @ basis, tau[:, 1:], np.ones(len(part)))
         return total / self.n, basis
 
-    def warn_of_doubts(self) -> None:
-        """Give at most one warning about the chosen model."""
+    def warn_of_convergence(self) -> None:
+        """Give at most one warning about how the chosen model's EM ended."""
         doubts = []
         if self.cell.status == stopping.OUT_OF_ITERATIONS:
             doubts.append(f"EM reached itmax = {len(self.cell.trace)} before it converged")

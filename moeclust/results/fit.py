@@ -1,6 +1,7 @@
 """The result of ``moe_clust``."""
 
 import math
+import textwrap
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
@@ -24,6 +25,7 @@ from .simulation import simulate
 
 if TYPE_CHECKING:
     from ..inference.table import Inference
+    from ..selection.diagnosis import Diagnosis
 
 
 def _of_cell(read: Callable[[Cell], Any], doc: str) -> Any:
@@ -64,7 +66,9 @@ class MoEClust(Result):
         lambda cell: cell.status == stopping.CONVERGED, "Whether EM stopped before ``itmax``."
     )
     posidens: bool = _of_cell(lambda cell: cell.positive, "Whether any log-density was positive.")
-    starts: int = _of_cell(lambda cell: cell.starts, "How many distinct starts the model had.")
+    starts: int = _of_cell(
+        lambda cell: cell.starts, "How many starts it had. Other models' seeds are one."
+    )
     starts_at_optimum: int = _of_cell(
         lambda cell: cell.starts_at_optimum, "How many of them ended within 0.01 of ``llf``."
     )
@@ -215,7 +219,28 @@ class MoEClust(Result):
         return self.predict(newdata, resid=True, **options).resids
 
     def _blocks(self) -> list[Block]:
-        return summary.headline(self._estimate)
+        return summary.headline(self._estimate) + self._doubt()
+
+    def _doubt(self) -> list[Block]:
+        from ..selection.doubts import doubt
+
+        return [textwrap.fill(words, 100)] if (words := doubt(self._estimate)) else []
+
+    def diagnose(self) -> "Diagnosis":
+        """Check whether the chosen model's clusters are likely to be real. Nothing is refitted."""
+        from ..selection.diagnosis import diagnose
+
+        return diagnose(self._estimate)
+
+    @r_keywords
+    def select(self, G: Any = None, model_name: Any = None) -> "MoEClust":
+        """The best fitted model among some, as a fit. Nothing is refitted.
+
+        ``G`` and ``model_name`` each take one value or several; by default all.
+        """
+        from ..selection.choice import select
+
+        return MoEClust(_estimate=select(self._estimate, G, model_name))
 
     def summary(
         self, classification: bool = True, parameters: bool = False, networks: bool = False
@@ -225,6 +250,7 @@ class MoEClust(Result):
         The networks come with ``inference()``'s standard errors, or naive ones where it has none.
         """
         blocks = summary.overview(self._estimate, flag("classification", classification))
+        blocks += self._doubt()
         if flag("parameters", parameters):
             blocks += self.parameters._blocks()
         if flag("networks", networks) and self.G:

@@ -27,7 +27,7 @@ from ..spec.sample import Responses, Sample
 from ..spec.volume import Region
 from ..starts.hierarchical import fixed_sample
 from ..starts.plan import NoiseStart
-from .estimate import Estimate, Matrices
+from .estimate import Estimate, Rival
 
 FORMAT = 2
 State = dict[str, Any]
@@ -159,6 +159,8 @@ def plain_state(estimate: Estimate) -> State:
         "control": {name: _plain_option(getattr(spec.control, name)) for name in DEFAULTS},
         "cells": [_plain_cell(cell) for cell in estimate.cells],
         "chosen": next(k for k, cell in enumerate(estimate.cells) if cell is estimate.cell),
+        "among": estimate.among,
+        "rival": estimate.rival and tuple(estimate.rival),
     }
 
 
@@ -171,7 +173,11 @@ def _from_format_1(state: State) -> State:
     }
     cells = [{k: v for k, v in cell.items() if k != "lightest"} for cell in state["cells"]]
     named = not are_made_up(state["names"], "y")
-    return state | designs | {"cells": cells, "named": named, "steps": None}
+    return (
+        state
+        | designs
+        | {"cells": cells, "named": named, "steps": None, "among": None, "rival": None}
+    )
 
 
 def _with_sizes(spec: ModelSpec, cell: Cell) -> Cell:
@@ -179,7 +185,7 @@ def _with_sizes(spec: ModelSpec, cell: Cell) -> Cell:
     if cell.failed or len(cell.sizes) == cell.G:
         return cell
     e = Estimate(spec, (cell,), cell)
-    rows = Matrices(*(part[fixed_sample(e.n, 5000)] for part in e.rows))  # type: ignore[index]
+    rows = e.rows.taken(fixed_sample(e.n, 5000))
     z = memberships(e.logs(rows), e.hard)[0]
     return cell._replace(sizes=tuple((e.n * z.mean(axis=0))[: cell.G].tolist()))
 
@@ -204,7 +210,13 @@ def restore(state: State) -> Estimate:
     control = MoEControl(**{name: _option(value) for name, value in state["control"].items()})
     spec = ModelSpec(sample, gating, expert, control)
     cells = tuple(_with_sizes(spec, _cell(cell)) for cell in state["cells"])
-    return Estimate(spec, cells, cells[state["chosen"]])
+    return Estimate(
+        spec,
+        cells,
+        cells[state["chosen"]],
+        state["among"],
+        state["rival"] and Rival(*state["rival"]),
+    )
 
 
 copyreg.pickle(Estimate, lambda estimate: (restore, (plain_state(estimate),)))

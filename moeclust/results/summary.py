@@ -48,11 +48,15 @@ def _regularisers(e: Estimate) -> list[Block]:
 
 
 def _selection(e: Estimate) -> str:
-    failed, criterion = sum(cell.failed for cell in e.cells), e.spec.control.criterion.upper()
-    text = f"Best of {len(e.cells)} model{'s' * (len(e.cells) > 1)} by {criterion}; {failed} failed"
+    cells, criterion = e.eligible, e.spec.control.criterion.upper()
+    failed, guard = sum(cell.failed for cell in cells), " with the guard" * e.spec.control.guard
+    count = f"{len(cells)}{' selected' * bool(e.among)} model{'s' * (len(cells) > 1)}"
+    text = f"Best of {count} by {criterion}{guard}; {failed} failed"
     text += " (see .failures)." if failed else "."
     if e.cell.starts > 1:
         text += f" {e.cell.starts_at_optimum} of {e.cell.starts} starts reached this optimum."
+    elif e.G > 1:
+        text += " EM had only one start."
     return text + " EM did not converge." * (e.cell.status != stopping.CONVERGED)
 
 

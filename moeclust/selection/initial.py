@@ -6,7 +6,8 @@ from ..errors import DataError, MoEWarning, OptionError, warn
 from ..results.estimate import Estimate
 from ..spec.control import NOISE_OPTIONS, MoEControl, changed, noise_options
 from ..spec.sample import Sample
-from .search import Candidate, FittedCandidate, Moves
+from .moves import Candidate, Moves
+from .search import FittedCandidate
 
 
 def inherited_control(control: MoEControl, initial: Estimate) -> MoEControl:
@@ -27,6 +28,8 @@ def joined_sample(sample: Sample, initial: Estimate) -> Sample:
             "initial_model was fitted to other responses or rows than the search has, once any "
             f"with missing candidates are dropped. {initial.responses.difference(sample.responses)}"
         )
+    if why := initial.spec.sample.why_incomparable(sample):
+        raise DataError(f"initial_model cannot be compared with the search's models: {why}")
     own = initial.spec.gating.data | initial.spec.expert.data
     for name in own.keys() & sample.covariates.keys():
         if not (own[name].to_numpy() == sample.covariates[name].to_numpy()).all():

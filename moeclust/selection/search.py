@@ -1,10 +1,9 @@
-"""The paper's Algorithm 2: which models are one step away, and the greedy walk among them."""
+"""The paper's Algorithm 2: the greedy walk among candidates."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import replace
 from typing import NamedTuple
 
-from ..em.cell import Cell, best_cell
+from ..em.cell import Cell
 from ..errors import DataError
 from ..fitting.grid import GridFitter, Request
 from ..results.comparison import MoESearch, TableEntry, entry_for
@@ -14,83 +13,10 @@ from ..spec.formulas.design import Design, build_design
 from ..spec.formulas.formula import Formula
 from ..spec.model import ModelSpec, largest_size
 from ..spec.sample import Sample
-from .choice import choose
-
-
-class Candidate(NamedTuple):
-    """A place in the search, and the action that led there."""
-
-    action: str
-    G: int
-    gating: Formula
-    expert: Formula
-    equal_pro: bool = False
-    noise_gate: bool = True
-
-
-@dataclass(frozen=True)
-class Moves:
-    """What the search may do."""
-
-    gating: list[str]
-    expert: list[str]
-    noise: bool
-    step_g: bool
-    full_moe: bool
-    equal_pro: str
-    noise_gate: str
-
-    def has_gate(self, G: int) -> bool:
-        """Whether gating covariates would have two classes to choose between."""
-        return G + (self.noise and self.noise_gate != "no") >= 2
-
-    def variants(
-        self, model: Candidate, equal: bool = False, ungated: bool = False
-    ) -> Iterator[Candidate]:
-        """A model with free proportions and gated noise, and its other form where that is tried."""
-        usual = model._replace(equal_pro=False, noise_gate=True)
-        if model.gating.columns:
-            setting, tried = self.noise_gate if self.noise else "yes", ungated
-            other, forced, barred = usual._replace(noise_gate=False), "no", "yes"
-        else:
-            setting, tried = self.equal_pro, equal
-            other, forced, barred = usual._replace(equal_pro=True), "yes", "no"
-        if model.G < 2 or setting != forced:
-            yield usual
-        if model.G >= 2 and (setting == forced or (tried and setting != barred)):
-            yield other
-
-    def alternatives(self, model: Candidate) -> list[Candidate]:
-        """The other form of an initial model, which "all" tries before anything is added."""
-        if model.G >= 2 and not model.gating.columns and self.equal_pro == "all":
-            action = "Free the proportions" if model.equal_pro else "Constrain the proportions"
-            return [model._replace(action=action, equal_pro=not model.equal_pro)]
-        if model.G >= 2 and model.gating.columns and self.noise and self.noise_gate == "all":
-            action = "Ungate the noise" if model.noise_gate else "Gate the noise"
-            return [model._replace(action=action, noise_gate=not model.noise_gate)]
-        return []
-
-    def neighbours(self, model: Candidate) -> Iterator[Candidate]:
-        """Every candidate for the next step."""
-        G, gate = model.G, self.has_gate(model.G)
-        if self.step_g:
-            gating = model.expert if self.full_moe and self.has_gate(G + 1) else model.gating
-            larger = model._replace(action="Add a component", G=G + 1, gating=gating)
-            yield from self.variants(larger, equal=True, ungated=G >= 2)
-        for name in (name for name in self.expert if G and name not in model.expert.columns):
-            expert = model.expert.plus(name)
-            if self.full_moe and gate:
-                both = Candidate(f"Add {name} to both networks", G, model.gating.plus(name), expert)
-                yield from self.variants(both, ungated=True)
-            else:  # R tries equal proportions here only while it may also add components
-                wider = model._replace(action=f"Add {name} to the experts", expert=expert)
-                yield from self.variants(wider, equal=self.step_g)
-        for name in self.gating if gate and not self.full_moe else ():
-            if name not in model.gating.columns:
-                gated = model._replace(
-                    action=f"Add {name} to the gate", gating=model.gating.plus(name)
-                )
-                yield from self.variants(gated, ungated=True)
+from .choice import choose, winner
+from .doubts import rival_of, warn_of_doubt
+from .guard import Guard, Single, preferred, singles_among
+from .moves import Candidate, Moves
 
 
 class FittedCandidate(NamedTuple):
@@ -115,7 +41,8 @@ class Search:
             for equal in (False, True)
             for gated in (False, True)
         }
-        self._steps: list[TableEntry] = []
+        self._singles: list[Single] = []
+        self._recorded: set[tuple[object, ...]] = set()
         self._candidates: list[TableEntry] = []
 
     def _design(self, formula: Formula) -> Design:
@@ -148,54 +75,111 @@ class Search:
         requests = [Request(self.spec(model), [model.G], self._names) for model in models]
         grids = self._fitter.fit(requests) if requests else []
         return [
-            FittedCandidate(model, request.spec, cells, best_cell(cells, self._control.criterion))
+            FittedCandidate(model, request.spec, cells, winner(request.spec, cells))
             for model, request, cells in zip(models, requests, grids, strict=True)
         ]
 
-    def _entry(self, tried: FittedCandidate) -> TableEntry:
-        row = entry_for(f"Step_{len(self._steps) + 1}", tried.spec, tried.best or tried.cells[0])
+    def _entry(self, tried: FittedCandidate, step: int) -> TableEntry:
+        entry = entry_for(f"Step_{step}", tried.spec, tried.best or tried.cells[0])
         action = tried.model.action
         if action.startswith("Add"):
-            action += ", equal proportions" * row["equal_pro"]
+            action += ", equal proportions" * entry["equal_pro"]
             action += ", ungated noise" * tried.spec.gate(tried.model.G).ungated_noise
-        return row | {"action": action}
+        return entry | {"action": action}
 
-    def _step(
-        self, current: FittedCandidate | None, tried: list[FittedCandidate]
+    def _record(self, tried: list[FittedCandidate], step: int) -> None:
+        for one in tried:
+            entry = self._entry(one, step) | {"step": step}
+            key = tuple(entry[k] for k in ("step", "action", "G", "gating", "expert"))
+            if key not in self._recorded:
+                self._recorded.add(key)
+                self._candidates.append(entry)
+                self._note_singles(one)
+
+    def _note_singles(self, one: FittedCandidate) -> None:
+        if one.model.G < 2:
+            self._singles += singles_among((Guard(one.spec), cell) for cell in one.cells)
+
+    def _better(
+        self, current: FittedCandidate, tried: list[FittedCandidate]
     ) -> FittedCandidate | None:
-        """Record a round of candidates, and return the best if it improves on ``current``."""
-        criterion = self._control.criterion
-        self._candidates += [self._entry(t) | {"step": len(self._steps) + 1} for t in tried]
-        fitted = [(t.best.rank(criterion), t) for t in tried if t.best]
-        if not fitted:
-            return None
-        rank, winner = min(fitted, key=lambda pair: pair[0])
-        # A covariate that is wholly aliased changes nothing but rounding errors.
-        if current and current.best and not rank[0] < current.best.rank(criterion)[0] - 1e-8:
-            return None
-        self._steps.append(self._entry(winner))
-        return winner
+        """The best of a round's candidates, if it improves on ``current``.
 
-    def walk(self, moves: Moves, first: FittedCandidate) -> MoESearch:
-        """Take the best step for as long as it improves the criterion."""
-        current = self._step(None, [first])
-        if current is None:
-            choose(first.spec, first.cells)  # raises, with the reasons
-        assert current is not None
-        current = self._step(current, self.fit(moves.alternatives(current.model))) or current
+        The guard ranks them, but a plain gain is enough to go on: what one step does not justify,
+        the next may. ``_guarded`` then cuts the path back.
+        """
+        criterion, guard = self._control.criterion, self._control.guard
+
+        def merits(one: FittedCandidate) -> tuple[float, float]:
+            assert one.best is not None
+            plain = getattr(one.best, criterion)
+            return Guard(one.spec).score(one.best) if guard else plain, plain
+
+        # A covariate that is wholly aliased changes nothing but rounding errors.
+        gaining = [
+            ((-merits(one)[0], one.best.df, one.best.G), one)
+            for one in tried
+            if one.best
+            and any(new > old + 1e-8 for new, old in zip(merits(one), merits(current), strict=True))
+            and not (guard and Guard(one.spec).bars(one.best, thoroughly=True))
+        ]
+        return min(gaining, key=lambda pair: pair[0])[1] if gaining else None
+
+    def _step(self, path: list[FittedCandidate], models: list[Candidate]) -> bool:
+        """Try some candidates, and add the best to the path if it is a gain."""
+        tried = self.fit(models)
+        self._record(tried, len(path) + 1)
+        if better := self._better(path[-1], tried):
+            path.append(better)
+        return better is not None
+
+    def _climb(self, moves: Moves, path: list[FittedCandidate]) -> None:
+        """Take the best step for as long as there is a gain."""
         while True:
-            models = [model for model in moves.neighbours(current.model) if self._possible(model)]
+            models = [model for model in moves.neighbours(path[-1].model) if self._possible(model)]
             texts = {formula.text for model in models for formula in (model.gating, model.expert)}
             self._designs = {text: self._designs[text] for text in texts}
             self._fitter.forget_all_but(list(self._designs.values()))
-            if (better := self._step(current, self.fit(models))) is None:
-                break
-            current = better
+            if not self._step(path, models):
+                return
 
-        assert current.best is not None
-        estimate = Estimate(current.spec, tuple(current.cells), current.best)
-        estimate.warn_of_doubts()
-        ranked = [{k: v for k, v in row.items() if k != "action"} for row in self._steps[::-1]]
+    def _guarded(self, moves: Moves, path: list[FittedCandidate]) -> list[FittedCandidate]:
+        """The path as far as the guard's choice. One component first gets its best covariates."""
+        single = [step for step in path if step.model.G < 2]
+        if single and len(single) < len(path):
+            self._climb(replace(moves, step_g=False), single)
+            experts = {step.model.expert.text: step.model.expert for step in path}.values()
+            for one in self.fit([Candidate("", 1, Formula(), expert) for expert in experts]):
+                self._note_singles(one)
+        steps = [(Guard(step.spec), step.best) for step in (*path, *single) if step.best]
+        best = preferred(steps, singles=self._singles)
+        for way in (path, single):
+            for k, step in enumerate(way):
+                if best and step.best is best[1]:
+                    return way[: k + 1]
+        return path
+
+    def walk(self, moves: Moves, first: FittedCandidate) -> MoESearch:
+        """Search from a first model."""
+        if first.best is None:
+            choose(first.spec, first.cells)  # raises, with the reasons
+        path = [first]
+        self._record(path, 1)
+        self._step(path, moves.alternatives(first.model))
+        self._climb(moves, path)
+        if self._control.guard:
+            path = self._guarded(moves, path)
+
+        last = path[-1]
+        assert last.best is not None
+        estimate = Estimate(last.spec, tuple(last.cells), last.best)
+        if last.best.G > 1:
+            entries = [(Guard(step.spec), cell) for step in path for cell in step.cells]
+            estimate = replace(estimate, rival=rival_of(estimate, entries, self._singles, True))
+        estimate.warn_of_convergence()
+        warn_of_doubt(estimate)
+        steps = [self._entry(step, number) for number, step in enumerate(path, 1)]
+        ranked = [{k: v for k, v in entry.items() if k != "action"} for entry in steps[::-1]]
         return MoESearch(
-            _estimate=estimate, _ranked=ranked, _steps=self._steps, _candidates=self._candidates
+            _estimate=estimate, _ranked=ranked, _steps=steps, _candidates=self._candidates
         )

@@ -33,6 +33,7 @@ def fit(p, G=2, model=None, gate="free", noise="none", **options):
 
 @pytest.mark.parametrize(("gate", "noise", "expert", "algo"), CROSSED)
 @pytest.mark.parametrize("p", [1, 3])
+@pytest.mark.filterwarnings("ignore::moeclust.SelectionWarning")
 def test_engines_agree(p, gate, noise, expert, algo):
     G = range(noise == "none", 3)
     # itmax keeps the slow engine's share of the suite small; both must then stop alike.
@@ -109,6 +110,7 @@ def test_em_climbs_to_the_likelihood_that_scipy_finds(model, noise):
         assert result.icl == pytest.approx(result.bic + 2 * np.log(result.z.max(axis=1)).sum())
 
 
+@pytest.mark.filterwarnings("ignore::moeclust.SelectionWarning")
 def test_without_reallocation_the_engines_agree():
     options = {"expert": "x - 1", "mahalanobis": False, "tol": 1e-10}
     slow = fit(1, engine="statsmodels", **options)

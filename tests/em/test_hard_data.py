@@ -47,6 +47,7 @@ def test_two_tight_clusters_a_million_deviations_apart(p):
     assert_allclose(own, np.atleast_2d(np.cov(y[50:].T, ddof=0)), rtol=1e-8)
 
 
+@pytest.mark.filterwarnings("ignore::moeclust.SelectionWarning")
 def test_one_gross_outlier():
     y = np.append(rng(0).normal(size=99), 1e9)
     fit = m.moe_clust(y, 2, "E", init_z="hc")
@@ -76,6 +77,7 @@ def test_many_duplicate_rows():
     assert (classes.reshape(10, 40) == classes[:40]).all()
 
 
+@pytest.mark.filterwarnings("ignore::moeclust.SelectionWarning")
 def test_sixty_zeros_among_eighty():
     fit = m.moe_clust(np.r_[np.zeros(60), rng(0).normal(5, 1, 20)], range(1, 4))
     assert fit.model_name == "E" and fit.classification[:60].nunique() == 1
@@ -83,6 +85,7 @@ def test_sixty_zeros_among_eighty():
     assert fit.failures["reason"].str.contains("collapsed").all()
 
 
+@pytest.mark.filterwarnings("ignore::moeclust.SelectionWarning")
 def test_a_cluster_of_two_points():
     y = np.vstack([rng(0).normal(size=(50, 2)), [[30, 30], [30.5, 31]]])
     fit = m.moe_clust(y, 2)
@@ -109,6 +112,7 @@ def test_a_separated_gate_warns_once_and_stays_finite(engine):
     assert fit.gating.fitted("class").tolist() == fit.classification.tolist()
 
 
+@pytest.mark.filterwarnings("ignore::moeclust.SelectionWarning")
 def test_collinear_responses_leave_the_diagonal_models():
     y = simulated(p=2)[0].eval("total = y1 + y2")
     fit = m.moe_clust(y, [1, 2])
@@ -118,6 +122,7 @@ def test_collinear_responses_leave_the_diagonal_models():
         m.moe_clust(y, tau0=0.1)
 
 
+@pytest.mark.filterwarnings("ignore::moeclust.SelectionWarning")
 def test_more_responses_than_rows():
     y = rng(0).normal(size=(12, 30)) + 5 * (np.arange(12) > 5)[:, None]
     fit = m.moe_clust(y, range(1, 4))

@@ -126,6 +126,7 @@ def test_a_separated_gate_has_no_errors_but_the_experts_do():
         assert table["upper"].isna().tolist() == [True, True, False, False]
 
 
+@pytest.mark.filterwarnings("ignore::moeclust.SelectionWarning")
 def test_coinciding_components_have_no_errors():
     y = np.random.default_rng(0).normal(size=80)
     fit = m.moe_clust(y, 2, "E", z_list=[pd.DataFrame(np.full((80, 2), 0.5))])

@@ -48,6 +48,7 @@ def test_the_bootstrap_agrees_with_the_information_and_repeats(kind):
     assert boot.table.equals(m.moe_bootstrap(fit, 300, kind, random_state=0, n_jobs=1).table)
 
 
+@pytest.mark.filterwarnings("ignore::moeclust.SelectionWarning")
 def test_failed_replicates_are_counted():
     y = np.append(np.random.default_rng(0).normal(size=40), [9.0, 10.0])
     with pytest.warns(m.ConvergenceWarning, match=r"\d+ of 60 replicates failed"):

@@ -88,6 +88,7 @@ def test_only_lm2_draws_lines_for_a_gating_covariate():
     assert [len(figure.axes[1].lines) for figure in figures] == [0, 2]
 
 
+@pytest.mark.filterwarnings("ignore:.*has the default index")
 def test_the_other_plots_show_the_fits_numbers(ais):
     fit = final_model()
     assert_allclose([line.get_ydata() for line in fit.plot("gating").lines], fit.parameters.pro.T)

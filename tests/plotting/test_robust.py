@@ -71,6 +71,7 @@ def assert_text_fits(figure):
 
 @pytest.mark.parametrize(("what", "options"), PLOTS)
 @pytest.mark.parametrize("name", AWKWARD)
+@pytest.mark.filterwarnings("ignore::moeclust.SelectionWarning")
 def test_every_plot_runs_or_says_why_not(name, what, options):
     fit = awkward(name)
     if what == "expert" and fit.expert.formula == "~1":
@@ -80,6 +81,7 @@ def test_every_plot_runs_or_says_why_not(name, what, options):
         assert_text_fits(fit.plot(what, **options).figure)
 
 
+@pytest.mark.filterwarnings("ignore::moeclust.SelectionWarning")
 def test_the_empty_class_is_empty():
     assert set(awkward("empty class").classification) == {1}
 

@@ -11,6 +11,7 @@ import moeclust as m
 
 
 @pytest.mark.parametrize("criterion", ["icl", "bic"])
+@pytest.mark.filterwarnings("ignore::moeclust.SelectionWarning")
 def test_another_criterion_returns_exactly_the_ranked_cell(ais, criterion):
     fit = m.moe_clust(ais[BLOOD], range(1, 7), init_z="random", nstarts=2, criterion="aic")
     comparison = m.moe_compare(fit, criterion=criterion, pick=math.inf)
@@ -22,6 +23,7 @@ def test_another_criterion_returns_exactly_the_ranked_cell(ais, criterion):
     assert comparison.table[criterion].is_monotonic_decreasing
 
 
+@pytest.mark.filterwarnings("ignore::moeclust.SelectionWarning")
 def test_names_and_forms_of_input(co2):
     plain = m.moe_clust(co2["CO2"])
     inner = m.moe_compare({"a": plain, "b": m.moe_clust(co2["CO2"], 1)})
@@ -58,6 +60,7 @@ def test_comparison_refuses_other_data_and_other_things(co2):
         m.moe_compare(co2)
 
 
+@pytest.mark.filterwarnings("ignore::moeclust.SelectionWarning")
 def test_a_direct_call_reproduces_every_candidate():
     y, x = simulated(outliers=10, p=2)
     x = x.rename(columns={"x": "odd `name`"})
@@ -131,6 +134,7 @@ def test_identifiers_and_constants_are_skipped(co2):
         m.moe_stepwise(co2["CO2"], co2, expert=["GDP"])
 
 
+@pytest.mark.filterwarnings("ignore::moeclust.SelectionWarning")
 def test_unnamed_arrays_and_no_covariates(co2):
     search = m.moe_stepwise(co2["CO2"].to_numpy(), co2[["GNP", "CO2"]].to_numpy())
     assert (search.optimal.expert.formula, search.optimal.bic) == ("~x1", co2_winner().bic)

@@ -1,0 +1,44 @@
+"""What fresh fits to parts of the data have in common."""
+
+from dataclasses import replace
+
+from ..em.cell import Cell
+from ..errors import ConvergenceWarning, FitError, MoEWarning, warn
+from ..numerics import Array
+from ..results.estimate import Estimate, Matrices
+from ..spec.control import MoEControl, changed
+from ..spec.model import ModelSpec
+from ..spec.subsets import DesignOnRows
+
+
+def afresh(e: Estimate, control: MoEControl, seed: int) -> ModelSpec:
+    """A fit's specification with starts that owe nothing to the fit, and that repeat."""
+    if control.z_list is not None:
+        warn(
+            "z_list was made from all the rows, so the fresh fits use the default start instead.",
+            MoEWarning,
+        )
+        control = changed(control, z_list=None, init_z=None)
+    if control.random_state is None and control.init_z in ("random", "soft_random"):
+        control = changed(control, random_state=seed)
+    return replace(e.spec, control=control)
+
+
+def log_joint_on(whole: ModelSpec, part: ModelSpec, cell: Cell, rows: Array) -> Array:
+    """ln of prior times density of some rows, under a cell that was fitted to part of them."""
+    assert isinstance(part.gating, DesignOnRows) and isinstance(part.expert, DesignOnRows)
+    gating = whole.gating.matrix[rows][:, part.gating.columns]
+    expert = whole.expert.matrix[rows][:, part.expert.columns]
+    matrices = Matrices(gating, expert, whole.sample.responses.values[rows])
+    return Estimate(whole, (cell,), cell).logs(matrices)
+
+
+def check_failures(failed: int, n_boot: int) -> None:
+    """Refuse a bootstrap that has nothing to show, and warn of one that lost much."""
+    if n_boot - failed < 2:
+        raise FitError(f"{failed} of {n_boot} replicates could not be fitted. Try a simpler model.")
+    if failed > n_boot / 10:
+        warn(
+            f"{failed} of {n_boot} replicates failed, and the rest may not be typical.",
+            ConvergenceWarning,
+        )

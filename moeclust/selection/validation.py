@@ -1,0 +1,104 @@
+"""Cross-validation of every cell of a fit."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..em.density import log_sum_exp
+from ..errors import DataError, FitError
+from ..fitting.parallel import Pool
+from ..numerics import Array
+from ..results.display import Block, Result
+from ..results.estimate import Estimate
+from ..results.fit import MoEClust
+from ..spec.control import MoEControl
+from ..spec.model import largest_size
+from ..spec.subsets import on_rows
+from .choice import fit_cells
+from .resampling import afresh, log_joint_on
+
+_BINS = 2000  # the rows' log-likelihoods are totalled in this many random bins, to bound memory
+
+
+class CrossValidation(Result):
+    """Each model's log-likelihood on rows that it was not fitted to.
+
+    Attributes
+    ----------
+    folds : int
+    """
+
+    folds: int
+    _estimate: Estimate  # at the best cell
+    _rows: list[tuple[int, str, float, float, float, float]]
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """G, model_name, the held-out ``loglik`` summed over all rows, and its ``std_error``.
+
+        ``behind`` is the gap to the best, and ``behind_std_error`` the error of that difference.
+        A model that failed in any fold has NaN.
+        """
+        names = ["G", "model_name", "loglik", "std_error", "behind", "behind_std_error"]
+        return pd.DataFrame(self._rows, columns=names)
+
+    @property
+    def optimal(self) -> MoEClust:
+        """The model with the highest held-out log-likelihood, as fitted to all the rows."""
+        return MoEClust(_estimate=self._estimate)
+
+    def plot(self, **options: Any) -> Any:
+        """The held-out log-likelihoods against G. Takes ``ax``."""
+        from ..plotting.scores import plot_validation
+
+        return plot_validation(self, **options)
+
+    def _blocks(self) -> list[Block]:
+        table = self.table.dropna().sort_values("behind", kind="stable")
+        fewest = table.loc[table["behind"] <= table["behind_std_error"], "G"].min()
+        return [
+            f"Held-out log-likelihood over {self.folds} folds (larger is better): each G's best",
+            table.drop_duplicates("G").sort_values("G").reset_index(drop=True),
+            f"Best: {self.optimal.model_name or 'noise'}, G = {self.optimal.G}. The smallest G "
+            f"within one standard error of it is {fewest}.",
+        ]
+
+
+def _std_error(bins: Array) -> Array:
+    """Of each cell's total."""
+    return np.sqrt(bins.shape[1]) * bins.std(axis=1, ddof=1)
+
+
+def cross_validate(e: Estimate, folds: int, seed: int, control: MoEControl) -> CrossValidation:
+    """See ``moe_cv``."""
+    if folds > e.n:
+        raise DataError(f"There are {e.n} rows, too few for {folds} folds.")
+    spec, order = afresh(e, control, seed), np.random.default_rng(seed).permutation(e.n)
+    place = {(cell.G, cell.model_name): k for k, cell in enumerate(e.cells) if not cell.failed}
+    sizes = sorted({G for G, _ in place})
+    names = [cell.model_name for cell in e.cells if sizes[-1] == cell.G]
+    bins, fitted = np.zeros((len(e.cells), min(e.n, _BINS))), np.zeros(len(e.cells))
+    with Pool(control.n_jobs, control.verbose, "fit") as pool:
+        for fold in range(folds):
+            held = np.flatnonzero(order % folds == fold)
+            if (part := on_rows(spec, np.flatnonzero(order % folds != fold))) is None:
+                raise DataError(f"Without fold {fold + 1} a response is constant. Use more folds.")
+            possible = [G for G in sizes if largest_size(part.sample, control) >= G]
+            for cell in fit_cells(part, possible, names, pool) if possible else []:
+                k = place.get((cell.G, cell.model_name))
+                if k is not None and not cell.failed:
+                    logs = log_sum_exp(log_joint_on(spec, part, cell, held))[:, 0]
+                    bins[k] += np.bincount(order[held] * len(bins[k]) // e.n, logs, len(bins[k]))
+                    fitted[k] += 1
+    bins[fitted < folds] = np.nan
+    if np.isnan(totals := bins.sum(axis=1)).all():
+        raise FitError("No model could be fitted in every fold. Use more folds, or prior=True.")
+    best = int(np.nanargmax(totals))
+    columns = totals, _std_error(bins), totals[best] - totals, _std_error(bins[best] - bins)
+    rows = [
+        (cell.G, cell.model_name if cell.G else "", *map(float, figures))
+        for cell, *figures in zip(e.cells, *columns, strict=True)
+    ]
+    chosen = Estimate(e.spec, e.cells, e.cells[best], (best,))
+    return CrossValidation(folds=folds, _estimate=chosen, _rows=rows)
