@@ -11,10 +11,14 @@ from moeclust.results.comparison import MoESearch
 from moeclust.results.networks import ExpertNetwork, GatingNetwork
 from moeclust.results.parameters import FittedParameters, Variance
 from moeclust.results.prediction import Prediction
+from moeclust.selection.diagnosis import Diagnosis
+from moeclust.selection.stability import Stability
+from moeclust.selection.validation import CrossValidation
 
 FIRST = ["moe_clust", "moe_stepwise", "moe_compare", "moe_control"]
 RESULTS = [moeclust.MoEClust, moeclust.MoECompare, MoESearch, GatingNetwork, ExpertNetwork]
-RESULTS += [FittedParameters, Variance, Prediction, Inference, BootstrapLRT, moeclust.MoEControl]
+RESULTS += [FittedParameters, Variance, Prediction, Inference, BootstrapLRT]
+RESULTS += [Diagnosis, CrossValidation, Stability, moeclust.MoEControl]
 
 
 def call(name, function):

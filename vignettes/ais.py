@@ -19,6 +19,8 @@ print(ais.head().to_string())
 
 # Many gates that use sex put one sex wholly outside a component, and each would say so.
 warnings.filterwarnings("ignore", ".*the gate is separated")
+# So would the losing models whose clusters are doubtful.
+warnings.simplefilter("ignore", moe.SelectionWarning)
 
 
 def fit(G=None, model_names=None, **options):

@@ -5,6 +5,8 @@
 # the emissions and the GNP per head of 28 countries in 1996.
 
 # %%
+import warnings
+
 import matplotlib.pyplot as plt
 import pandas as pd
 
@@ -12,6 +14,9 @@ import moeclust as moe
 
 co2 = moe.load_co2()
 CO2, GNP = co2["CO2"], co2["GNP"]
+
+# On 28 rows several of the losing models are doubtful, and each would say so.
+warnings.simplefilter("ignore", moe.SelectionWarning)
 
 # %% [markdown]
 # ## The six special cases

@@ -12,12 +12,17 @@
 # The gate can be equal, free or a function of x, and the means constant or a function of x.
 
 # %%
+import warnings
+
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 from matplotlib.patches import Ellipse
 
 import moeclust as moe
+
+# Some of the models below are wrong on purpose.
+warnings.simplefilter("ignore", moe.SelectionWarning)
 
 rng = np.random.default_rng(1)
 x = rng.uniform(-2, 2, 200)

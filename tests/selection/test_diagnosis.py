@@ -83,7 +83,7 @@ def test_leaving_one_out_of_a_regression_has_a_closed_form():
         {"noise_init": [0, 5]},
         {"algo": "CEM"},
         {"prior": True, "resolution": 0.1},
-        {"init_z": "random", "nstarts": 20},
+        {"init_z": "random", "nstarts": 20, "mahalanobis": False},
         {"careful": True},
     ],
 )
