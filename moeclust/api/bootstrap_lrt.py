@@ -5,12 +5,12 @@ from typing import Any
 
 from typing_extensions import Unpack
 
-from ..errors import MoEWarning, OptionError, warn
+from ..errors import MoEWarning, OptionError, listed, warn
 from ..inference.lrt import BootstrapLRT, sequence_of_tests
 from ..results.comparison import MoECompare, estimate_of
 from ..results.fit import MoEClust
 from ..spec.checks import replicates
-from ..spec.control import MoEControl, check_for_endless_work, noise_options, with_options
+from ..spec.control import MoEControl, changed_sample_options, check_for_endless_work, with_options
 from ..spec.model import ModelSpec, covariance_models, largest_size, specify
 from ..spec.options import Options
 from ..spec.spelling import r_keywords, real, whole
@@ -25,8 +25,11 @@ def _tested_model(
             raise OptionError("A fit brings its own networks. To change them, pass the responses.")
         spec = replace(e.spec, control=with_options(control or e.spec.control, options))
         check_for_endless_work(spec.control)
-        if noise_options(spec.control) != noise_options(e.spec.control):
-            raise OptionError("A fit brings its own noise. To change it, pass the responses.")
+        if options := changed_sample_options(e.spec.control, spec.control):
+            raise OptionError(
+                f"A fit brings its own noise, rows and resolution. To change {listed(options)}, "
+                "pass the responses."
+            )
         if model_name is None and e.G > 1:  # below that, "E" stands for "V" too
             model_name = e.cell.model_name
     else:
@@ -53,10 +56,10 @@ def moe_bootstrap_lrt(
     network_data: Any = None,
     **options: Unpack[Options],
 ) -> BootstrapLRT:
-    """Test G against G + 1 components from G = 1 up, until a test does not reject.
+    """Test G against G + 1 components until a test does not reject.
 
-    The null distribution of each likelihood ratio comes from data drawn from the G-component
-    fit, at the same covariates.
+    It begins at G = 1, or at the number of known classes. The null distribution of each
+    likelihood ratio comes from data drawn from the G-component fit, at the same covariates.
 
     Parameters
     ----------

@@ -15,9 +15,12 @@ from ..spec.spelling import flag
 
 
 def _by_class(estimate: Estimate, values: Array, group: bool, name: str) -> Any:
+    """Averages over the rows, or the groups, by their weights."""
+    values, weights = estimate.roles.firsts(values), estimate.unit_weights
     if not flag("group", group):
-        return float(values.mean())
-    means = pd.Series(values).groupby(estimate.component).mean().reindex(range(estimate.gate.K))
+        return float(np.average(values, weights=weights))
+    classes, K = estimate.roles.firsts(estimate.component), estimate.gate.K
+    means = pd.Series(np.bincount(classes, values * weights, K)) / np.bincount(classes, weights, K)
     return pd.Series(means.to_numpy(), estimate.clusters, name=name)
 
 

@@ -14,7 +14,8 @@ from ..spec.data.sources import Sources, caller_scope
 from ..spec.data.tables import Table, as_numbers, as_table
 from ..spec.formulas.formula import parse
 from ..spec.options import VOLUMES
-from ..spec.sample import read_responses, response_matrix
+from ..spec.reading import check_responses, read_responses
+from ..spec.responses import Responses
 from ..spec.spelling import choice, flag, whole
 from ..spec.volume import noise_region
 from ..starts.partitions import quantile_labels
@@ -84,9 +85,8 @@ def noise_vol(data: Any, method: str = "hypvol", reciprocal: bool = False) -> Vo
     18.1
     """
     frame = read_responses(data).frame
-    y = response_matrix(
-        pd.DataFrame(as_numbers(frame, "data"), columns=frame.columns), np.ones(len(frame), bool)
-    )
+    y = as_numbers(frame, "data")
+    check_responses(Responses(y, tuple(frame.columns), frame.index))
     region = noise_region(y, choice("method", method, VOLUMES))
     volume = 1 / region.volume if flag("reciprocal", reciprocal) else region.volume
     return Volume(volume, pd.Series(region.centre, frame.columns))

@@ -25,9 +25,10 @@ from ..spec.control import (
 )
 from ..spec.data.sources import Sources
 from ..spec.formulas.formula import Formula
-from ..spec.model import covariance_models, sizes
+from ..spec.model import covariance_models, rows_varying_in_groups, sizes
 from ..spec.options import CommonOptions
-from ..spec.sample import read_responses, read_sample
+from ..spec.reading import read_responses, read_sample
+from ..spec.row_options import RowOptions
 from ..spec.spelling import choice, flag, one_or_several, r_keywords, whole
 
 _VARIANTS = ("all", "both", "yes", "no")
@@ -42,7 +43,7 @@ def _columns(wanted: Any, network: str, sources: Sources) -> list[str]:
         raise FormulaError(
             f"In a search, {network} lists columns of network_data, and {name!r} is not one.{hint}"
         )
-    return [name for name in names if not sources.is_response(name)]
+    return [name for name in names if not (sources.is_response(name) or name in sources.reserved)]
 
 
 def _variant(name: str, value: Any) -> str:
@@ -131,13 +132,19 @@ def moe_stepwise(
 
     table = read_responses(data)
     sources = Sources(table, network_data, {})
+    row_options = RowOptions(control, sources)
     in_gate, in_experts = _columns(gating, "gating", sources), _columns(expert, "expert", sources)
     if flag("full_moe", full_moe):
         named = [c for given, c in ((gating, in_gate), (expert, in_experts)) if given is not None]
         in_gate = in_experts = list(dict.fromkeys(sum(named, []))) if named else in_gate
     reading = changed(control, **{k: DEFAULTS[k] for k in NOISE_OPTIONS}) if initial else control
-    sample = read_sample(table, sources, reading, [], set(), [*in_gate, *in_experts])
+    sample = read_sample(table, sources, reading, row_options, [], set(), [*in_gate, *in_experts])
     in_gate, in_experts = ([c for c in n if c in sample.covariates] for n in (in_gate, in_experts))
+    if varying := [name for name in in_gate if rows_varying_in_groups(sample, name).size]:
+        if gating is not None or full_moe:
+            warn(f"Skipped as gating covariates: {listed(varying)}, which vary within groups.")
+        in_gate = [name for name in in_gate if name not in varying]
+        in_experts = in_gate if full_moe else in_experts
     step_g = flag("step_g", step_g)
     moves = Moves(in_gate, in_experts, has_noise(control), step_g, full_moe, equal_pro, noise_gate)
 
@@ -149,7 +156,8 @@ def moe_stepwise(
         search = Search(sample, control, names, GridFitter(sample, control, pool, Guard))
         if initial:
             return search.walk(moves, first_step(initial, moves, control.criterion))
-        G = int(not moves.noise) if initial_g is None else whole("initial_g", initial_g, 0)
+        least = len(sample.class_names) or int(not moves.noise)
+        G = least if initial_g is None else whole("initial_g", initial_g, 0)
         (start,) = moves.variants(Candidate("Start", G, Formula(), Formula()))
         sizes(G, search.spec(start))
         return search.walk(moves, search.fit([start])[0])

@@ -12,6 +12,7 @@ import numpy as np
 from ..numerics import Array
 from ..numerics.lanes import padded
 from ..numerics.regression import triangular_factor
+from .gaps import Pattern, gap_patterns
 from .prior import PooledRegression, pooled_regression
 
 COLLAPSE = 1e-10  # the default share of its yardstick below which a variance has collapsed
@@ -54,6 +55,28 @@ class ScaledResponses:
     scale: float
     variance: Array  # (p,) the local variance of y
     precision: Array  # (p,) a variance that would be nothing but floating-point error
+    gaps: Array | None = None  # (n, p) where y holds only a first guess
+    weights: Array | None = None  # (n,)
+
+    @cached_property
+    def observed(self) -> Array:
+        """(n, p), with NaN for the gaps."""
+        y = self.y[:, : self.n].T
+        return y if self.gaps is None else np.where(self.gaps, np.nan, y)
+
+    @cached_property
+    def runs(self) -> tuple[Array, Array]:
+        """Where each run of rows with the same gaps ends, and its responses, the gaps first."""
+        if self.gaps is None:
+            return np.zeros(0, dtype=np.intp), np.zeros((0, len(self.y)), dtype=np.intp)
+        changes = (self.gaps[1:] != self.gaps[:-1]).any(axis=1)
+        ends = np.flatnonzero(np.append(changes, True)) + 1
+        return ends, np.argsort(~self.gaps[ends - 1], axis=1, kind="stable")
+
+    @cached_property
+    def patterns(self) -> list[Pattern]:
+        """The rows by their gaps; none if there are no gaps."""
+        return [] if self.gaps is None else gap_patterns(self.observed)
 
 
 def scale_responses(responses: Array, centred: bool) -> ScaledResponses:
@@ -83,7 +106,7 @@ class ExpertArrays:
     def pooled(self) -> PooledRegression:
         """One regression of all the rows, on which a prior is centred."""
         n = self.responses.n
-        return pooled_regression(self.x[:, :n].T, self.responses.y[:, :n].T)
+        return pooled_regression(self.x[:, :n].T, self.responses.y[:, :n].T, self.responses.weights)
 
     def floor(self, share: float) -> Array:
         """The variances at which a component has collapsed."""
@@ -138,12 +161,12 @@ class GateArrays:
     x: Array  # (r, N)
     basis: Array  # (r, r)
     patterns: Array  # (r, U) the distinct rows
-    counts: Array  # (1, U) how often each occurs
+    counts: Array  # (1, U) the weight of the units that have each
     pattern_of: Array  # (N,) which of them each row is
 
 
-def gate_arrays(design: Array) -> GateArrays:
-    """Prepare an (n, r) design of full rank."""
+def gate_arrays(design: Array, weights: Array | None) -> GateArrays:
+    """Prepare the units' (n, r) design, of full rank."""
     n, r = design.shape
     basis = orthonormaliser(design)
     x = padded(design @ basis)
@@ -156,7 +179,9 @@ def gate_arrays(design: Array) -> GateArrays:
     pattern_of = np.zeros(x.shape[1], dtype=np.intp)
     pattern_of[:n] = inverse
     patterns = x if len(first) == n else padded(x[:, first].T)
-    return GateArrays(x, basis, patterns, padded(np.bincount(inverse)[:, None]), pattern_of)
+    return GateArrays(
+        x, basis, patterns, padded(np.bincount(inverse, weights)[:, None]), pattern_of
+    )
 
 
 def inverse_factor(design: Array, weights: Array) -> Array:

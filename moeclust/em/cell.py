@@ -13,7 +13,7 @@ from . import stopping
 from .arrays import expert_arrays
 from .compiled.engine import CompiledEngine
 from .criteria import criteria
-from .density import Parameters, memberships
+from .density import Parameters
 from .problem import Engine, Outcome, Problem, Rules
 from .threads import Threads
 
@@ -79,7 +79,7 @@ def _engine(name: str, problem: Problem, threads: Threads) -> Engine:
 
 
 def _carry_on(problem: Problem, outcome: Outcome, hard: bool) -> Array:
-    return padded(memberships(problem.log_joint(outcome.parameters), hard)[0])
+    return padded(problem.memberships(outcome.parameters, hard)[0])
 
 
 class CellFitter:
@@ -93,15 +93,16 @@ class CellFitter:
     def _noise_alone(self) -> Outcome:
         problem = self._problem
         parameters = problem.blank_parameters()._replace(tau=np.ones(1))
-        positive = problem.log_volume < 0
+        logs = problem.log_joint(parameters)
+        positive = bool(logs.max() > 0)
         refused = positive and not self._method.rules.allow_positive
         status = stopping.POSITIVE_DENSITY if refused else stopping.CONVERGED
-        trace = np.array([-problem.n * problem.log_volume])
+        trace = np.array([problem.roles.weighted(logs).sum()])
         return Outcome(status, -1, trace, 0.0, positive, [problem.n], parameters, None)
 
     def _run(self, model: str, start: Array) -> Outcome:
         problem, method, rules = self._problem, self._method, self._method.rules
-        if problem.gate.K == 1:  # every membership is 1, so one M-step is the answer
+        if problem.gate.K == 1 and not problem.has_gaps:  # nothing is unknown: one M-step will do
             outcome = self._engine.iterate(model, rules._replace(itmax=1), start, [])
             return (
                 outcome._replace(status=stopping.CONVERGED)
@@ -121,17 +122,19 @@ class CellFitter:
         outcome = self._engine.iterate(model, rules, start, history)
         if method.algo == "cemEM" and outcome.status in _SURVIVED:
             start, soft = _carry_on(problem, outcome, True), rules._replace(hard=False)
-            outcome = self._engine.iterate(model, soft, start, [float(outcome.trace[-1])])
+            # With gaps, a start's first M-step is only rough, and so is not counted.
+            history = None if problem.has_gaps else [float(outcome.trace[-1])]
+            outcome = self._engine.iterate(model, soft, start, history)
         return outcome
 
     def fit(self, model: str, start: Array) -> Cell:
-        """Fit one model from the memberships ``start``, (K, N)."""
+        """Fit one model from the units' memberships ``start``, rows last and padded."""
         problem, G = self._problem, self._problem.gate.G
         outcome, df = self._run(model, start) if G else self._noise_alone(), problem.df(model)
         if outcome.status not in _SURVIVED:
             return Cell(G, model, df, outcome.status, int(outcome.culprit))
         bic, icl, aic = criteria(
-            float(outcome.trace[-1]), df, problem.n, outcome.log_certainty
+            float(outcome.trace[-1]), df, problem.total, outcome.log_certainty
         ).values()
         return Cell(
             G,

@@ -3,7 +3,7 @@
 An iteration has four steps, and an option that extends the model changes only some of them:
 
 1. each row's log-density under each component (``density.log_densities``),
-2. log-densities become memberships z (``density.memberships``),
+2. log-densities become memberships z, of rows or of groups (``roles.Roles``),
 3. memberships become each component's weighted rows (``weighted_rows``),
 4. those become parameters (``m_step``).
 
@@ -20,7 +20,7 @@ from ..gpcm.models import CONSTRAINTS
 from ..gpcm.mstep import Covariances, new_covariances, update_covariances
 from ..numerics import Array
 from . import stopping
-from .density import memberships
+from .gaps import expected_rows
 from .gate import update_shares
 from .networks import fit_expert, fit_gate, gate_targets
 from .prior import PseudoRows
@@ -53,29 +53,46 @@ class WeightedRows(NamedTuple):
         return WeightedRows(x, y, weights, self.size + prior.weight, self.unseen)
 
 
-def weighted_rows(problem: Problem, z: Array, prior: PseudoRows | None) -> list[WeightedRows]:
-    """Each Gaussian component's share of the rows."""
-    y, x = problem.expert.responses.y[:, : problem.n].T, problem.expert.x[:, : problem.n].T
-    rounding = np.diag(np.zeros(y.shape[1]) if problem.rounding is None else problem.rounding)
-    shares = [WeightedRows(x, y, w, w.sum(), w.sum() * rounding) for w in z.T[: problem.gate.G]]
-    return [rows.joined_by(prior) for rows in shares] if prior else shares
+def weighted_rows(
+    problem: Problem, z: Array, before: Parameters | None, prior: PseudoRows | None
+) -> list[WeightedRows]:
+    """Each Gaussian component's share of the rows. ``before`` says what their gaps may hold."""
+    responses, rounding = problem.expert.responses, problem.background.rounding
+    y, x = responses.y[:, : problem.n].T, problem.expert.x[:, : problem.n].T
+    shares = []
+    for g, weights in enumerate(
+        problem.roles.by_row(problem.roles.weighted(z)).T[: problem.gate.G]
+    ):
+        own, unseen = y, weights.sum() * np.diag(0 * y[0] if rounding is None else rounding)
+        if before and responses.patterns:
+            mean, sigma = x @ before.gamma[g], before.sigma[g]
+            own, unseen = expected_rows(y, mean, sigma, weights, rounding, responses.patterns)
+        rows = WeightedRows(x, own, weights, weights.sum(), unseen)
+        shares.append(rows.joined_by(prior) if prior else rows)
+    return shares
 
 
 def m_step(
-    problem: Problem, model: str, rules: Rules, z: Array, beta: Array, covariances: Covariances
+    problem: Problem,
+    model: str,
+    rules: Rules,
+    z: Array,
+    before: Parameters | None,
+    covariances: Covariances,
 ) -> Parameters:
     """Maximise the expected complete-data log-likelihood, which falls into three parts."""
-    gate, n = problem.gate, problem.n
-    shares, weight = weighted_rows(problem, z, problem.pseudo_rows(model)), z.sum(axis=0)
-    if weight[: gate.G].min() < stopping.LEAST_WEIGHT:
-        raise Degenerate(stopping.EMPTIED, weight[: gate.G].argmin() * len(problem.floor))
+    gate, roles = problem.gate, problem.roles
+    shares = weighted_rows(problem, z, before, problem.pseudo_rows(model))
+    sizes = roles.by_row(roles.weighted(z)).sum(axis=0)[: gate.G]
+    if sizes.min() < stopping.LEAST_WEIGHT:
+        raise Degenerate(stopping.EMPTIED, sizes.argmin() * len(problem.floor))
 
     # The gating network: proportions, and a multinomial logit of z on the covariates.
-    tau = np.empty(gate.K)
-    update_shares(gate, weight, n, tau)
+    tau, beta = np.empty(gate.K), (before or problem.blank_parameters()).beta
+    update_shares(gate, roles.weighted(z).sum(axis=0), problem.total, tau)
     if problem.gating:
-        design = problem.gating.x[:, :n].T
-        logit = fit_gate(gate_targets(gate, z), design, beta, rules.gate_tol, rules.gate_itmax)
+        targets, design = roles.weighted(gate_targets(gate, z)), problem.gating.x[:, : len(z)].T
+        logit = fit_gate(targets, design, beta, rules.gate_tol, rules.gate_itmax)
         beta = np.vstack([beta[0], logit.params.T])
 
     # The expert network: one regression for each component, weighted by its column of z.
@@ -102,13 +119,13 @@ class StatsmodelsEngine:
     def iterate(
         self, model: str, rules: Rules, start: Array, history: list[float] | None
     ) -> Outcome:
-        """Alternate M-steps and E-steps from the memberships ``start``, (K, N).
+        """Alternate M-steps and E-steps from the memberships ``start``, (K, units).
 
         ``history`` holds the log-likelihoods kept so far. None means a fresh start, whose first
         iteration is not counted.
         """
         problem = self.problem
-        z, trace = start[:, : problem.n].T, list(history or [])
+        z, trace = start[:, : problem.roles.units(problem.n)].T, list(history or [])
         prior, climbed = problem.pseudo_rows(model), [-math.inf] * 3 + trace
         covariances = new_covariances(problem.gate.G, len(problem.floor))
         parameters, previous = problem.blank_parameters(), None
@@ -117,12 +134,12 @@ class StatsmodelsEngine:
             self.threads.check()
             previous = parameters if rounds else None
             try:
-                parameters = m_step(problem, model, rules, z, parameters.beta, covariances)
+                parameters = m_step(problem, model, rules, z, previous, covariances)
             except Degenerate as failure:
                 status, culprit = failure.args
                 break
             logs = problem.log_joint(parameters)
-            z, loglik = memberships(logs, rules.hard)
+            z, loglik = problem.roles.memberships(logs, rules.hard)
             positive |= bool(logs.max() > 0)
             if rounds or history is not None:
                 trace.append(loglik)
@@ -130,14 +147,14 @@ class StatsmodelsEngine:
             rounds += 1
             l1, l2, l3 = climbed[-3:]
             status = stopping.verdict(rules, len(trace), l1, l2, l3, positive)
-        certainty = float(np.log(z.max(axis=1)).sum())
+        certainty = float(problem.roles.weighted(np.log(z.max(axis=1, keepdims=True))).sum())
         return Outcome(
             status,
             culprit,
             np.array(trace),
             certainty,
             positive,
-            z.sum(axis=0).tolist(),
+            problem.roles.by_row(problem.roles.weighted(z)).sum(axis=0).tolist(),
             parameters,
             previous,
         )

@@ -1,11 +1,12 @@
 """The model's densities and its E-step, in plain NumPy."""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ..numerics import Array
+from .gaps import Pattern, gap_patterns
 
 
 class Parameters(NamedTuple):
@@ -39,7 +40,7 @@ def log_normal(residuals: Array, sigma: Array, rounding: Array | None = None) ->
 
 
 def log_marginal(
-    residuals: Array, sigma: Array, rounding: Array | None, patterns: list[tuple[Array, Array]]
+    residuals: Array, sigma: Array, rounding: Array | None, patterns: list[Pattern]
 ) -> Array:
     """``log_normal`` of those entries of each row that are there; 0 if none is."""
     logs = np.zeros(len(residuals))
@@ -48,15 +49,6 @@ def log_marginal(
             own = None if rounding is None else rounding[seen]
             logs[rows] = log_normal(residuals[np.ix_(rows, seen)], sigma[np.ix_(seen, seen)], own)
     return logs
-
-
-def gap_patterns(y: Array) -> list[tuple[Array, Array]]:
-    """Each distinct set of responses that rows have, as a mask, with those rows."""
-    seen = ~np.isnan(y)
-    packed = np.ascontiguousarray(np.packbits(seen, axis=1))
-    order = np.lexsort(packed.T)
-    changes = np.flatnonzero((packed[order[1:]] != packed[order[:-1]]).any(axis=1)) + 1
-    return [(seen[rows[0]], rows) for rows in np.split(order, changes) if len(rows)]
 
 
 def log_priors(parameters: Parameters, gating: Array) -> Array:
@@ -71,36 +63,28 @@ def log_priors(parameters: Parameters, gating: Array) -> Array:
     return logs
 
 
-def log_densities(
-    parameters: Parameters, y: Array, expert: Array, log_volume: Any, rounding: Array | None
-) -> Array:
-    """ln f_k(y_i | x_i), (n, K), with the noise last. A row with gaps has its marginal density.
+class Background(NamedTuple):
+    """What the densities depend on beside the parameters."""
 
-    ``log_volume`` is the noise's, one number or one for each row.
-    """
-    logs = np.empty((len(y), len(parameters.tau)), order="F")
-    patterns = gap_patterns(y) if np.isnan(y).any() else None
+    log_volume: float = 0.0  # of the noise
+    log_sides: Array | None = None  # (p,) of the noise's box, for rows with gaps
+    rounding: Array | None = None  # (p,) the variance h^2 / 12 of each response's rounding
+
+
+def log_densities(parameters: Parameters, y: Array, expert: Array, background: Background) -> Array:
+    """ln f_k(y_i | x_i), (n, K), with the noise last. A row with gaps has its marginal density."""
+    log_volume, log_sides, rounding = background
+    logs = np.full((len(y), len(parameters.tau)), -log_volume, order="F")
+    patterns = gap_patterns(y) if np.isnan(y).any() else []
     for g, (gamma, sigma) in enumerate(zip(parameters.gamma, parameters.sigma, strict=True)):
         residuals = y - (gamma.T @ expert.T).T
         if patterns:
             logs[:, g] = log_marginal(residuals, sigma, rounding, patterns)
         else:
             logs[:, g] = log_normal(residuals, sigma, rounding)
-    logs[:, len(parameters.gamma) :] = -np.reshape(log_volume, (-1, 1))
-    return logs
-
-
-def log_joint(
-    parameters: Parameters,
-    y: Array,
-    expert: Array,
-    gating: Array,
-    log_volume: Any,
-    rounding: Array | None = None,
-) -> Array:
-    """ln of each component's prior times its density."""
-    logs = log_densities(parameters, y, expert, log_volume, rounding)
-    logs += log_priors(parameters, gating)
+    for seen, rows in patterns:
+        if log_sides is not None and not seen.all():
+            logs[rows, len(parameters.gamma) :] = -log_sides[seen].sum()
     return logs
 
 

@@ -67,7 +67,7 @@ def gate_for(
 
 
 @on_both_sides
-def update_shares(gate: Gate, weight: Array, n: int, tau: Array) -> None:
+def update_shares(gate: Gate, weight: Array, n: float, tau: Array) -> None:
     """The M-step for the constant part of the gate, from the components' total weights.
 
     A component's prior is ``tau[k]``, times its logit probability if covariates govern it.

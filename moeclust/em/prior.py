@@ -29,13 +29,14 @@ class PooledRegression(NamedTuple):
     cov: Array  # (p, p) of the residuals; only its diagonal, if it would be singular
 
 
-def pooled_regression(x: Array, y: Array) -> PooledRegression:
+def pooled_regression(x: Array, y: Array, weights: Array | None) -> PooledRegression:
     """Regress (n, p) responses on a well-scaled (n, q) design."""
     (n, q), p = x.shape, y.shape[1]
-    triangle = triangular_factor(np.hstack([x, y]))
+    root, n = (1.0, n) if weights is None else (np.sqrt(weights)[:, None], weights.sum())
+    triangle = triangular_factor(root * np.hstack([x, y]))
     left = triangle[q:, q:]
     cov = left.T @ left / max(n - q, 1)
-    if n - q < p or len(independent_columns(left, 1e-6)) < p:
+    if len(x) - q < p or len(independent_columns(left, 1e-6)) < p:
         cov = np.diag(cov.diagonal())
     coef = np.linalg.solve(triangle[:q, :q], triangle[:q, q:])
     return PooledRegression(triangle[:q, :q] / np.sqrt(n), coef, cov)

@@ -9,9 +9,12 @@ import numpy as np
 from ..gpcm.models import parameter_count
 from ..numerics import Array
 from .arrays import COLLAPSE, ExpertArrays, GateArrays, expert_arrays, scale_responses
-from .density import Parameters, log_joint
+from .density import Background, Parameters, log_densities, log_priors
 from .gate import Gate
 from .prior import Prior, PseudoRows, pseudo_rows
+from .roles import PLAIN, Roles
+
+_NO_BACKGROUND = Background()
 
 
 class Rules(NamedTuple):
@@ -35,15 +38,25 @@ class Problem:
     expert: ExpertArrays
     gating: GateArrays | None
     gate: Gate
-    log_volume: float  # of the noise, in the user's units
     floor: Array  # (p,) a variance below this has collapsed
-    rounding: Array | None = None  # (p,) the variance h^2 / 12 of each response's rounding
+    background: Background = _NO_BACKGROUND  # the noise in the user's units; the rounding scaled
     prior: Prior | None = None
+    roles: Roles = PLAIN
 
     @property
     def n(self) -> int:
         """The number of rows."""
         return self.expert.responses.n
+
+    @property
+    def total(self) -> float:
+        """The n of the criteria, and of the mixing proportions."""
+        return self.roles.total(self.n)
+
+    @property
+    def has_gaps(self) -> bool:
+        """Whether some responses are missing."""
+        return self.expert.responses.gaps is not None
 
     @property
     def log_unit(self) -> float:
@@ -70,11 +83,20 @@ class Problem:
         return Parameters(np.zeros(self.gate.K), beta, np.zeros((G, q, p)), np.zeros((G, p, p)))
 
     def log_joint(self, scaled: Parameters) -> Array:
-        """ln of prior times density, (n, K), as it would be in the user's units."""
-        gating = self.gating or self.expert  # a constant gate asks only how many rows there are
-        y, x, w = (a[:, : self.n].T for a in (self.expert.responses.y, self.expert.x, gating.x))
-        log_volume = self.log_volume - self.log_unit
-        return log_joint(scaled, y, x, w, log_volume, self.rounding) - self.log_unit
+        """ln of prior times density, (units, K), as it would be in the user's units."""
+        responses, units = self.expert.responses, self.roles.units(self.n)
+        x = self.expert.x[:, : self.n].T
+        densities = log_densities(scaled, responses.observed, x, self.background)
+        seen = len(self.floor) - (
+            0 if responses.gaps is None else responses.gaps.sum(axis=1)[:, None]
+        )
+        densities[:, : self.gate.G] -= seen * math.log(responses.scale)
+        gating = self.gating.x[:, :units].T if self.gating else np.ones((units, 1))
+        return self.roles.log_joint(densities, log_priors(scaled, gating))
+
+    def memberships(self, scaled: Parameters, hard: bool) -> tuple[Array, float]:
+        """The E-step, or C-step: the units' z, and the log-likelihood."""
+        return self.roles.memberships(self.log_joint(scaled), hard)
 
     def pseudo_rows(self, model_name: str) -> PseudoRows | None:
         """The prior, if there is one."""
@@ -101,7 +123,7 @@ class Problem:
 def plain_problem(y: Array, G: int) -> Problem:
     """A mixture of G components on (n, p) responses, with no covariates and no noise."""
     expert = expert_arrays(scale_responses(y, centred=True), np.ones((len(y), 1)))
-    return Problem(expert, None, Gate(G), 0.0, expert.floor(COLLAPSE))
+    return Problem(expert, None, Gate(G), expert.floor(COLLAPSE))
 
 
 class Outcome(NamedTuple):
@@ -112,7 +134,7 @@ class Outcome(NamedTuple):
     trace: Array  # the kept log-likelihoods
     log_certainty: float  # sum_i ln max_g z_ig
     positive: bool  # whether any log-density was above 0
-    sizes: list[float]  # (K,) the column sums of z
+    sizes: list[float]  # (K,) the rows' weighted sums of z
     parameters: Parameters
     previous: Parameters | None  # their E-step gave the last M-step its weights
 

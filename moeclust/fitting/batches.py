@@ -8,6 +8,7 @@ from ..em.cell import Cell, CellFitter, Method
 from ..em.compiled.workspace import chunk_count
 from ..em.problem import Problem
 from ..em.threads import Threads
+from ..numerics.lanes import padded
 from ..starts.plan import NoiseStart, Start, first_memberships
 from ..starts.seeds import Seed
 from .parallel import Pool, Serial
@@ -46,6 +47,8 @@ def _fit_batch(groups: list[CellGroup], batch: Batch, threads: Threads) -> list[
         method = (soft if method.algo == "cemEM" else method)._replace(plain_first=False)
     else:
         z = first_memberships(starts[batch.start], problem.n, noise, method.rules.hard)
+        if not problem.roles.plain:
+            z = padded(problem.roles.obeyed(problem.roles.means(z[:, : problem.n].T)))
     if batch.trial:
         itmax = min(method.rules.itmax, TRIAL_ITERATIONS)
         method = method._replace(rules=method.rules._replace(itmax=itmax))

@@ -15,9 +15,10 @@ from ..spec.spelling import seed_of
 from ..starts.plan import Start, Starter
 from .batches import Batch, CellGroup, run_batches
 from .contest import Contest, Judge
-from .handover import Problems, method_of, starter_for
+from .handover import Problems, method_of
 from .parallel import Pool, Serial
 from .seeding import Seeding, shared_out
+from .start_points import starter_for
 from .warmup import warm_up
 
 _NARROW = 30  # with more columns, even a small tree can take seconds
@@ -41,10 +42,10 @@ class GridFitter:
         pool: Pool | Serial,
         judge: Callable[[ModelSpec], Judge],
     ) -> None:
-        warm_up(control.verbose)
+        warm_up(control.verbose, sample.has_roles)
         if control.engine == "statsmodels":  # now, so that the pool sees the BLAS that it loads
             importlib.import_module("..em.core", __package__)
-        self._sample, self._control, self._pool, self._judge = sample, control, pool, judge
+        self._sample, self._control, self._pool, self._judge = sample.counted, control, pool, judge
         random = control.init_z in ("random", "soft_random")
         self._seed = seed_of(control.random_state) if random else control.random_state or 0
         self._problems = Problems()
@@ -53,9 +54,13 @@ class GridFitter:
 
     def forget_all_but(self, designs: Sequence[Design]) -> None:
         """Free what belongs to other designs."""
-        self._problems.keep_only(designs)
-        self._starters = {key: value for key, value in self._starters.items() if key in designs}
-        self._starts = {key: value for key, value in self._starts.items() if key[0] in designs}
+
+        def is_kept(design: Design) -> bool:
+            return getattr(design, "whole", design) in designs
+
+        self._problems.keep_only(is_kept)
+        self._starters = {key: value for key, value in self._starters.items() if is_kept(key)}
+        self._starts = {key: value for key, value in self._starts.items() if is_kept(key[0])}
 
     def _make_starts(self, wanted: list[tuple[ModelSpec, int]]) -> None:
         keys = {(s.expert, G): s for s, G in wanted if G > 1 and (s.expert, G) not in self._starts}
@@ -92,6 +97,7 @@ class GridFitter:
 
     def fit(self, requests: Sequence[Request]) -> list[list[Cell]]:
         """Every cell of every request, all in one parallel run."""
+        requests = [request._replace(spec=request.spec.counted) for request in requests]
         self._make_starts([(request.spec, G) for request in requests for G in request.sizes])
         groups = [self._group(request, G) for request in requests for G in request.sizes]
         control, owners = self._control, [k for k, r in enumerate(requests) for _ in r.sizes]

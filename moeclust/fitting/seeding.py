@@ -78,7 +78,8 @@ class Seeding:
     def _reshaped(self, k: int, cell: Cell) -> Iterator[Batch]:
         """A component more, one fewer, and one moved."""
         assert cell.parameters is not None
-        (G, q, p), n = cell.parameters.gamma.shape, self._groups[k].problem.n
+        problem = self._groups[k].problem
+        (G, q, p), n = cell.parameters.gamma.shape, problem.roles.units(problem.n)
         seed, pairs = Seed(cell.parameters), min(3, G * (G - 1) // 2)
         counts = {min(count, n // 4 + 1) for count in (p + q + 4, math.isqrt(n) + p + q)}
         moves = {

@@ -5,19 +5,22 @@ import sys
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ..em.cell import CellFitter, Method
 from ..em.problem import Rules, plain_problem
+from ..em.roles import Roles
 from ..em.threads import Threads
 from ..errors import FitError
 from ..numerics.backend import OBSTACLE, event, numba
 from ..starts.hierarchical import build_tree
 from ..starts.plan import Start, first_memberships
 
-_lock, _ready = threading.Lock(), threading.Event()
+_lock = threading.Lock()
+_ready: set[bool] = set()
 
 
 class _Notice(event.Listener):
@@ -47,27 +50,31 @@ def _no_gc() -> Iterator[None]:
             gc.enable()
 
 
-def _tiny_fit() -> None:
+def _tiny_fit(roles: bool) -> None:
     y = np.array([[0.0], [1.0], [3.0]])
     problem, z = plain_problem(y, 1), first_memberships(Start(1), len(y), None, False)
+    problem = replace(problem, roles=Roles(np.ones(len(y)))) if roles else problem
     method = Method("compiled", "EM", Rules(), plain_first=False)
     CellFitter(problem, method, Threads()).fit("E", z)
     build_tree(y, None, "VARS", None, Threads())
 
 
-def warm_up(verbose: bool | None) -> None:
-    """Load the kernels, or compile them, by a tiny fit in the calling thread."""
+def warm_up(verbose: bool | None, roles: bool = False) -> None:
+    """Load the kernels, or compile them, by a tiny fit in the calling thread.
+
+    With ``roles`` they are those for weights, labels, groups and gaps.
+    """
     if OBSTACLE:
         raise FitError(f"Fitting needs compiled kernels, and {OBSTACLE}.")
     with _lock:
-        if _ready.is_set():
+        if roles in _ready:
             return
         try:
             with event.install_listener("numba:compile", _Notice(verbose is False)), _no_gc():
-                _tiny_fit()
+                _tiny_fit(roles)
         except Exception as error:
             raise FitError(
                 f"numba {numba.__version__} could not compile the kernels: {error!r:.200}. "
                 "Install another version of numba, or a newer moeclust."
             ) from error
-        _ready.set()
+        _ready.add(roles)

@@ -22,10 +22,29 @@ class Directions(NamedTuple):
     parameter: Array  # (count,) which of the model's covariance parameters each one is
 
     def scores(self, u: Array, blur: Array) -> Array:
-        """The gradient of each row's log-density. Rounding adds ``blur`` to the expected u u'."""
+        """The gradient of each row's log-density. ``blur`` is what E[u u'] has beyond u u'."""
         products = (u[:, :, None] * u[:, None, :] + blur).reshape(len(u), -1)
         traces = self.matrices.trace(axis1=1, axis2=2)
         return traces - products @ self.matrices.reshape(len(traces), -1).T
+
+    def variance_in_gaps(
+        self, root: Array, x: Array, u: Array, weights: Array, blur: Array
+    ) -> tuple[Array, Array, Array]:
+        """The weighted variance of some rows' scores, where gaps leave u normal about its mean.
+
+        Its covariance is root root'. Returns the blocks of gamma, of both, and of the directions.
+        """
+        count, weighted = len(self.matrices), weights[:, None] * x
+        moved = (self.matrices + self.matrices.transpose(0, 2, 1)) @ root  # (count, p, gaps)
+        back, total = root.T @ self.whiten, weights.sum()
+        of_gamma = np.kron(weighted.T @ x, back.T @ back)
+        of_both = -(weighted.T @ u @ moved @ back).reshape(count, -1).T
+        inner, second = (
+            (root.T @ moved).reshape(count, -1),
+            u.T @ (weights[:, None] * u) + total * blur,
+        )
+        spread = moved.reshape(count, -1) @ (second @ moved).reshape(count, -1).T
+        return of_gamma, of_both, total / 2 * inner @ inner.T + spread
 
     def information(self, scatter: Array) -> Array:
         """Minus the Hessian, summed over rows whose weighted u u' add up to ``scatter``."""

@@ -19,7 +19,8 @@ from ..selection.resampling import check_failures
 from ..spec.control import changed
 from ..spec.model import ModelSpec
 from ..spec.spelling import seed_of
-from ..spec.subsets import with_responses
+from ..spec.subsets import with_draws
+from .replicates import for_drawing
 
 
 class BootstrapLRT(Result):
@@ -79,27 +80,28 @@ def _statistic(smaller: Cell, larger: Cell) -> float:
 
 def _null_statistic(null: _Null, number: int, threads: Threads) -> float:
     rng = np.random.default_rng((null.seed, null.G, number))
-    spec = with_responses(null.spec, null.simulator.draw(rng)[0])
+    spec = with_draws(null.spec, *null.simulator.draw(rng))
     return _statistic(*fit_cells(spec, [null.G, null.G + 1], [null.model_name], Serial(threads)))
 
 
 def sequence_of_tests(
     spec: ModelSpec, name: str, last: int, n_boot: int, level: float
 ) -> BootstrapLRT:
-    """Test G = 1, 2, ..., ``last`` under the covariance model ``name``, until one is kept."""
-    seed = seed_of(spec.control.random_state)
+    """Test each G up to ``last`` under the covariance model ``name``, until one is kept."""
+    seed, first = seed_of(spec.control.random_state), spec.sample.least_size
     spec = replace(spec, control=changed(spec.control, random_state=seed))
     tests: list[dict[str, Any]] = []
     boot: dict[int, Array] = {}
     with Pool(spec.control.n_jobs, spec.control.verbose, "replicate") as pool:
-        accepted = choose(spec, fit_cells(spec, [1], [name], pool))
-        for G in range(1, last + 1):
+        accepted = choose(spec, fit_cells(spec, [first], [name], pool))
+        for G in range(first, last + 1):
+            source = for_drawing(accepted)
             larger = fit_cells(spec, [G, G + 1], [name], pool)[1]  # just as in a replicate
             if larger.failed:
                 reason = why_failed(larger, accepted.responses)
                 warn(f"The tests end here: G = {G + 1} failed ({reason}).", ConvergenceWarning)
                 break
-            null = _Null(spec, Simulator(accepted, accepted.rows), G, name, seed)
+            null = _Null(source.spec, Simulator(source, source.rows), G, name, seed)
             boot[G] = np.array(pool.map(_null_statistic, null, range(n_boot)))
             lrts, failed = _statistic(accepted.cell, larger), int(np.isnan(boot[G]).sum())
             check_failures(failed, n_boot)

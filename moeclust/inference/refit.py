@@ -16,7 +16,7 @@ from ..spec.model import ModelSpec
 
 
 def continue_from(spec: ModelSpec, cell: Cell, z: Array, threads: Threads) -> Cell:
-    """Fit a cell's model to a specification's data, from given memberships."""
+    """Fit a cell's model to a specification's data, from the memberships of its counted units."""
     method = method_of(spec)._replace(plain_first=False)
     return CellFitter(Problems().at(spec, cell.G), method, threads).fit(cell.model_name, padded(z))
 
@@ -28,12 +28,12 @@ def at_maximum(estimate: Estimate) -> Estimate:
     control = changed(estimate.spec.control, algo="EM", exact_gate=True, engine="compiled")
     tight = changed(control, stopping="aitken", as_mclust=False, tol=1e-11, itmax=100_000)
     spec = replace(estimate.spec, control=tight)
-    warm_up(control.verbose)
+    warm_up(control.verbose, spec.sample.has_roles)
     with Pool(control.n_jobs, control.verbose, "fit") as pool:
         (cell,) = pool.map(
             lambda _, z, threads: continue_from(spec, estimate.cell, z, threads),
             None,
-            [estimate.z],
+            [estimate.counted.roles.firsts(estimate.counted.z)],
             threads_each=pool.workers,
             local=True,
         )

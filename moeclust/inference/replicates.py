@@ -11,29 +11,32 @@ from ..em import stopping
 from ..em.density import Parameters, memberships
 from ..em.threads import Threads
 from ..fitting.parallel import Pool
+from ..fitting.warmup import warm_up
 from ..numerics import Array
 from ..results.estimate import Estimate, Matrices
 from ..results.simulation import Simulator
 from ..selection.resampling import check_failures
 from ..spec.control import MoEControl
-from ..spec.subsets import on_rows, with_responses
+from ..spec.refusals import refuse
+from ..spec.subsets import resampled, with_draws, written_out
 from .refit import at_maximum, continue_from
 from .table import Inference, coefficients, inference_of, keys, require_coefficients
 from .wald import wald_covariance, warn_of_gaps
 
 
 class Resampling(NamedTuple):
-    """What every replicate starts from. Without a simulator, rows are resampled."""
+    """What every replicate starts from. Without a simulator, rows or groups are resampled."""
 
     estimate: Estimate
     simulator: Simulator | None
     seed: int
 
 
-def matched(parameters: Parameters, z: Array, original: Array) -> Parameters:
-    """Parameters with the components reordered so that z agrees best with the original's."""
+def matched(parameters: Parameters, z: Array, original: Array, known: int = 0) -> Parameters:
+    """Parameters with all but the ``known`` classes reordered to agree best with the original."""
     G = len(parameters.gamma)
-    order = linear_sum_assignment(original[:, :G].T @ z[:, :G], maximize=True)[1]
+    agreement = original[:, known:G].T @ z[:, known:G]
+    order = np.append(np.arange(known), known + linear_sum_assignment(agreement, maximize=True)[1])
     with_noise = np.append(order, np.arange(G, len(parameters.tau)))
     beta = parameters.beta[with_noise[: len(parameters.beta)]]
     tau = parameters.tau[with_noise]
@@ -52,22 +55,30 @@ def replicate(resampling: Resampling, number: int, threads: Threads) -> Array | 
     """The coefficients on one new sample, or None if it cannot be fitted."""
     e, simulator, seed = resampling
     rng = np.random.default_rng((seed, number))
-    if simulator:
-        spec = with_responses(e.spec, simulator.draw(rng)[0])
-    else:
-        whole = replace(e.spec, gating=e.gating, expert=e.expert)
-        part = on_rows(whole, rng.integers(e.n, size=e.n))
-        if not part or (part.gating.names, part.expert.names) != (e.gating.names, e.expert.names):
-            return None  # it lacks a level
-        spec = part
+    whole = replace(e.spec, gating=e.gating, expert=e.expert)
+    spec = with_draws(whole, *simulator.draw(rng)) if simulator else resampled(whole, rng)
+    if spec is None:
+        return None
+    spec = spec.counted
+    if (spec.gating.names, spec.expert.names) != (e.gating.names, e.expert.names):
+        return None  # it lacks a level
 
-    new = Matrices(spec.gating.matrix, spec.expert.matrix, spec.sample.responses.values)
-    start = memberships(e.logs(new), e.hard)[0]
+    roles = spec.sample.roles
+    new = Matrices(spec.gating.matrix, spec.expert.matrix, spec.sample.responses.values, roles)
+    start = memberships(e.unit_logs(new), e.hard)[0]
     cell = continue_from(spec, e.cell, start, threads)
     if cell.parameters is None or cell.status != stopping.CONVERGED:
         return None
-    z = memberships(e.logs(new, cell.parameters), e.hard)[0]
-    return supported_coefficients(e, matched(cell.parameters, z, start))
+    z = roles.weighted(memberships(e.unit_logs(new, cell.parameters), e.hard)[0])
+    known = len(spec.sample.class_names)
+    return supported_coefficients(e, matched(cell.parameters, z, start, known))
+
+
+def for_drawing(e: Estimate) -> Estimate:
+    """A fit on the rows whose responses a simulation replaces, each occurrence by itself."""
+    if e.roles.sampled:
+        refuse("sampling", "simulated")
+    return replace(e, spec=written_out(e.spec))
 
 
 def bootstrap_inference(
@@ -76,7 +87,11 @@ def bootstrap_inference(
     """See ``moe_bootstrap``. ``control`` says how the replicates are run."""
     require_coefficients(estimate)
     e = at_maximum(estimate)
-    resampling = Resampling(e, Simulator(e, e.rows) if kind == "parametric" else None, seed)
+    source = for_drawing(e) if kind == "parametric" else e.counted
+    resampling = Resampling(
+        source, Simulator(source, source.rows) if kind == "parametric" else None, seed
+    )
+    warm_up(control.verbose, source.spec.sample.has_roles)
     with Pool(control.n_jobs, control.verbose, "replicate") as pool:
         results = pool.map(replicate, resampling, range(n_boot))
     draws = pd.DataFrame(

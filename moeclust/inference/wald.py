@@ -60,6 +60,7 @@ def wald_inference(estimate: Estimate, method: str, level: float) -> Inference:
     require_coefficients(estimate)
     if estimate.cell.df > _MOST_PARAMETERS:
         raise FitError(f"The information is offered for up to {_MOST_PARAMETERS:,} parameters.")
+    method = "sandwich" if estimate.roles.sampled else method  # the information alone would mislead
     e = at_maximum(estimate)
     if e.cell.status != stopping.CONVERGED:
         warn("EM did not converge tightly, so these errors are rough.", ConvergenceWarning)

@@ -1,6 +1,7 @@
 """Weighted least squares from cross-products, on blocks of rows stored rows-last."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -11,8 +12,9 @@ from .lanes import WIDTH, load, repeat, store, total
 # A design column is aliased when the columns before it explain all but ALIASED of its weighted
 # sum of squares, or when the rows on which it is not zero hold under ABSENT of the weight.
 ALIASED, ABSENT = 1e-13, 1e-20
-# numba would compile a kernel once for each of Python's own True and False.
+# numba would compile a kernel once more for each of Python's own True, False and 0.
 LOWER, WHOLE = np.True_, np.False_
+FIRST: Any = np.int64(0)
 
 
 def triangular_factor(matrix: Array) -> Array:

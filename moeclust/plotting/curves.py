@@ -13,9 +13,9 @@ from ..inference.refit import at_maximum
 from ..inference.wald import wald_covariance
 from ..numerics import Array
 from ..results.estimate import Estimate
+from ..results.simulation import noise_sampler
 from ..spec.data import columns
 from ..spec.formulas.design import Design
-from ..spec.volume import uniform_sampler
 from ..starts.hierarchical import fixed_sample
 from .variables import Variable
 
@@ -24,25 +24,31 @@ _NOISE_NUMBERS = 2_000_000
 _Z95 = NormalDist().inv_cdf(0.975)
 
 
+def _typical_rows(e: Estimate, most: int) -> Array:
+    """Rows to average over. With weights, each comes about as often as its weight says."""
+    if (weights := e.spec.sample.row_weights) is None:
+        return fixed_sample(e.n, most)
+    return np.searchsorted(weights.cumsum(), (np.arange(most) + 0.5) * weights.sum() / most)
+
+
 class Densities:
     """The fitted density of one or two responses, on grids of ``count`` values each."""
 
     def __init__(self, e: Estimate) -> None:
-        self._e, region = e, e.spec.sample.region
+        self._e = e
         self._noise = np.zeros((0, len(e.responses.names)))
-        if region:  # a region's shadow on two responses has no simple form, so draw from it
-            draw = uniform_sampler(e.responses.values, region, e.spec.control.noise_meth)
+        if draw := noise_sampler(e):  # a region's shadow on two responses has no simple form
             count = max(_NOISE_NUMBERS // len(e.responses.names), 20_000)
             self._noise = draw(np.random.default_rng(0), count)
         distinct = len(np.unique(e.expert.matrix[fixed_sample(e.n, 2000)], axis=0))
-        self._rows = fixed_sample(e.n, 5000 if distinct < _ROWS_AVERAGED / 3 else _ROWS_AVERAGED)
+        self._rows = _typical_rows(e, 5000 if distinct < _ROWS_AVERAGED / 3 else _ROWS_AVERAGED)
 
     def grid(self, j: int, count: int) -> Array:
         """Values that cover a response and all but a trace of its fitted density."""
         e = self._e
         means = e.expert.matrix[self._rows] @ e.parameters.gamma[:, :, j].T
         reach = 4 * np.sqrt(e.parameters.sigma[:, j, j])
-        parts = e.responses.values[:, j], self._noise[:, j], means - reach, means + reach
+        parts = e.counted.responses.filled[:, j], self._noise[:, j], means - reach, means + reach
         covered = np.concatenate([part.ravel() for part in parts])
         edge = 0.03 * np.ptp(covered)
         return np.linspace(covered.min() - edge, covered.max() + edge, count)
@@ -81,7 +87,7 @@ class Densities:
     def conditional(self, j: int, variable: Variable, xs: Array, count: int) -> tuple[Array, Array]:
         """The grid, and the density at each value of a covariate, averaged over the others."""
         e, ys = self._e, self.grid(j, count)
-        rows = fixed_sample(e.n, _ROWS_AVERAGED if len(e.covariates) > 1 else 1)
+        rows = _typical_rows(e, _ROWS_AVERAGED if len(e.covariates) > 1 else 1)
         gating, expert = (_varied(design, variable, xs, rows) for design in (e.gating, e.expert))
         uniform = self._uniform([j], [ys]) if e.gate.noise else np.zeros(count)
         density = np.full((count, len(xs)), np.nan)
@@ -97,7 +103,7 @@ def covariate_grid(variable: Variable, count: int) -> Array:
     """The positions at which a covariate's effect is evaluated."""
     if variable.levels is not None:
         return np.arange(len(variable.levels))
-    return np.linspace(variable.values.min(), variable.values.max(), count)
+    return np.linspace(*variable.span, count)
 
 
 def _varied(design: Design, variable: Variable, grid: Array, rows: Array) -> Array:
@@ -150,13 +156,15 @@ class Lines:
         G, q, p = e.parameters.gamma.shape
         if self._cov is None:
             try:
-                self._cov = np.zeros((0, 0)) if e.hard else wald_covariance(at_maximum(e))
+                self._cov = (
+                    np.zeros((0, 0)) if e.hard else wald_covariance(at_maximum(e), e.roles.sampled)
+                )
             except FitError:
                 self._cov = np.zeros((0, 0))
         if self._cov.size:
             first = len(self._cov) - ((G - g) * p - j) * q
             return self._cov[first : first + q, first : first + q]
-        factor = inverse_factor(e.expert.matrix, e.z[:, g])
+        factor = inverse_factor(e.expert.matrix, e.z[:, g] * e.row_weights)
         return e.parameters.sigma[g, j, j] * factor @ factor.T
 
     def of(self, variable: Variable, g: int, j: int, band: bool) -> Line:
@@ -167,7 +175,7 @@ class Lines:
         e, grid = self._e, covariate_grid(variable, 50)
         if variable.name not in e.expert.data:
             return self._descriptive(variable, grid, g, j, band)
-        rows = fixed_sample(e.n, 1000 if len(e.expert.data) > 1 else 1)
+        rows = _typical_rows(e, 1000 if len(e.expert.data) > 1 else 1)
         if variable.name not in self._designs:
             self._designs[variable.name] = _varied(e.expert, variable, grid, rows)
         varied = np.ma.masked_invalid(self._designs[variable.name])
@@ -176,7 +184,8 @@ class Lines:
         return Line(grid, design @ e.parameters.gamma[g, :, j], margin)
 
     def _descriptive(self, variable: Variable, grid: Array, g: int, j: int, band: bool) -> Line:
-        weights, y = self._e.z[:, g], self._e.responses.values[:, j]
+        y = self._e.responses.values[:, j]
+        weights, y = self._e.z[:, g] * self._e.row_weights * ~np.isnan(y), np.nan_to_num(y)
         centre, size = variable.values.mean(), variable.values.std()
         x, design = (np.vander((values - centre) / size, 2) for values in (variable.values, grid))
         inverse = np.linalg.pinv(x.T @ (weights[:, None] * x))

@@ -139,8 +139,9 @@ def moe_plot_expert(
         handles.append(_uncertainty_bars(ax, at, e.uncertainty[rows]))
     finish(ax, x.name, y.name, handles, note)
     if texts:
-        points = np.column_stack([at, y.values])
-        _label_points(ax, points, texts, [palette.dark(k) for k in e.component])
+        drawn = np.flatnonzero(y.counted()[0])
+        points, colours = np.column_stack([at, y.values])[drawn], e.component[drawn]
+        _label_points(ax, points, [texts[i] for i in drawn], [palette.dark(k) for k in colours])
     return ax
 
 
@@ -168,7 +169,7 @@ def moe_plot_density(
     palette, densities = Palette(e, colors, markers), curves.Densities(e)
     if covariate is None and not offered:
         ax, ((ys,), parts) = new_axes(ax), densities.marginal([y.response], 400)
-        panels.histogram(ax, y.values, None, palette)
+        panels.histogram(ax, y, None, palette)
         panels.density_curves(ax, ys, parts, palette)
         handles = [Line2D([], [], color=INK, label="Mixture")]
         handles += palette.handles("-") if e.gate.K > 1 else []
@@ -178,8 +179,8 @@ def moe_plot_density(
     xs, ax = curves.covariate_grid(x, 150), new_axes(ax)
     ys, density = densities.conditional(y.response, x, xs, 400)
     mesh = ax.pcolormesh(xs, ys, density, cmap=_HEAT, vmin=0, shading="nearest", rasterized=True)
-    note, edge = _points(ax, e, x, y, palette)[2], 0.12 * np.ptp(y.values)
-    ax.set_ylim(max(ys[0], y.values.min() - edge), min(ys[-1], y.values.max() + edge))
+    note, edge = _points(ax, e, x, y, palette)[2], 0.12 * np.ptp(y.span)
+    ax.set_ylim(max(ys[0], y.span[0] - edge), min(ys[-1], y.span[1] + edge))
     ax.use_sticky_edges = False
     ax.margins(x=0.015)
     beside = 1.05 + 0.3 * (e.gate.K > 8)  # a long legend needs the whole height

@@ -47,7 +47,7 @@ class Pairs:
         """The range of a variable's axis, with room for its ellipses."""
         if variable.levels is not None:
             return -0.6, len(variable.levels) - 0.4
-        low, high, j = variable.values.min(), variable.values.max(), variable.response
+        (low, high), j = variable.span, variable.response
         if self._ellipses and j >= 0:
             means, sd = self._e.means[:, j], np.sqrt(self._sigma[:, j, j])
             low, high = min(low, (means - sd).min()), max(high, (means + sd).max())
@@ -64,6 +64,8 @@ class Pairs:
             "Larger points are less certain." * self._sized,
             "Ellipses span one standard deviation." * self._ellipses,
             f"Points: {self._thinning}." * bool(self._thinning),
+            "All but the points are weighted." * (self._e.roles.weights is not None),
+            "A panel omits rows that lack its values." * (self._e.responses.gaps is not None),
         ]
         return handles, " ".join(filter(None, notes)) * off_diagonal
 
@@ -76,7 +78,7 @@ class Pairs:
         heights, curves = [1e-300], kinds.densities and j >= 0
         if kinds.histograms or not curves:
             component = None if curves else e.component
-            heights.append(panels.histogram(ax, variable.values, component, self._palette))
+            heights.append(panels.histogram(ax, variable, component, self._palette))
         if curves:
             (grid,), parts = self._densities.marginal([j], 400)
             heights.append(panels.density_curves(ax, grid, parts, self._palette))
@@ -107,15 +109,17 @@ class Pairs:
 
     def _mixed(self, ax: Any, x: Variable, y: Variable, kind: str, area: float) -> None:
         upright = x.levels is not None
-        groups, values = (x, y.values) if upright else (y, x.values)
+        groups, variable = (x, y) if upright else (y, x)
         if kind == "stripplot":
             self._points(ax, x, y, area)
         elif kind == "barcode":
             colours = np.array(self._palette.colours)[self._e.component[self._rows]]
-            panels.barcode(ax, groups.values[self._rows], values[self._rows], colours, upright)
+            panels.barcode(
+                ax, groups.values[self._rows], variable.values[self._rows], colours, upright
+            )
         else:
             draw = panels.boxes if kind == "boxplot" else panels.violins
-            draw(ax, groups, values, self._palette, upright)
+            draw(ax, groups, variable, self._palette, upright)
 
     @cached_property
     def _densities(self) -> Densities:

@@ -70,18 +70,34 @@ def level_colours(groups: Variable, palette: Palette) -> list[Any]:
     return palette.colours if groups.role == "class" else [_NEUTRAL] * len(groups.levels or ())
 
 
-def _by_level(groups: Variable, values: Array, palette: Palette) -> list[tuple[int, Array, Any]]:
-    parts = (
-        (k, values[groups.values == k], c) for k, c in enumerate(level_colours(groups, palette))
+def _by_level(
+    groups: Variable, variable: Variable, palette: Palette
+) -> list[tuple[int, Array, Array, Any]]:
+    """Each level that has any: its position, values, weights and colour."""
+    counted, weights = variable.counted()
+    levels = (
+        (k, counted & (groups.values == k), c) for k, c in enumerate(level_colours(groups, palette))
     )
-    return [part for part in parts if len(part[1])]
+    return [(k, variable.values[own], weights[own], c) for k, own, c in levels if own.any()]
 
 
-def boxes(ax: Any, groups: Variable, values: Array, palette: Palette, upright: bool) -> None:
+def _quantiles(values: Array, weights: Array, shares: list[float]) -> Array:
+    """For whole weights, those of the repeated values; others count as rows do, on average."""
+    weights = weights if (weights == weights.round()).all() else weights / weights.mean()
+    order = values.argsort()
+    reached, places = weights[order].cumsum(), np.array(shares) * (weights.sum() - 1)
+    low, high = (
+        values[order][np.searchsorted(reached, at, "right").clip(max=len(order) - 1)]
+        for at in (np.floor(places), np.ceil(places))
+    )
+    return low + places % 1 * (high - low)
+
+
+def boxes(ax: Any, groups: Variable, variable: Variable, palette: Palette, upright: bool) -> None:
     """Quartiles, whiskers to 1.5 times their distance, and the points beyond."""
     shapes, faces, lines, beyond = [], [], [], []
-    for k, own, colour in _by_level(groups, values, palette):
-        low, middle, high = np.quantile(own, [0.25, 0.5, 0.75])
+    for k, own, weights, colour in _by_level(groups, variable, palette):
+        low, middle, high = _quantiles(own, weights, [0.25, 0.5, 0.75])
         near = (own >= low - 1.5 * (high - low)) & (own <= high + 1.5 * (high - low))
         corners = k + np.array([-0.3, 0.3, 0.3, -0.3]), np.array([low, low, high, high])
         shapes.append(_oriented(*corners, upright))
@@ -96,13 +112,13 @@ def boxes(ax: Any, groups: Variable, values: Array, palette: Palette, upright: b
     ax.plot(*np.concatenate(beyond).T, ".", color=FAINT, markersize=2)
 
 
-def violins(ax: Any, groups: Variable, values: Array, palette: Palette, upright: bool) -> None:
+def violins(ax: Any, groups: Variable, variable: Variable, palette: Palette, upright: bool) -> None:
     """A kernel density of each level, mirrored, with its median."""
     shapes, faces, medians = [], [], []
-    for k, own, colour in _by_level(groups, values, palette):
-        medians.append(_oriented(np.array(k), np.median(own), upright))
+    for k, own, weights, colour in _by_level(groups, variable, palette):
+        medians.append(_oriented(np.array(k), _quantiles(own, weights, [0.5])[0], upright))
         if np.ptp(own) > 0:
-            counts, edges = np.histogram(own, 100)
+            counts, edges = np.histogram(own, 100, weights=weights)
             at = (edges[1:] + edges[:-1]) / 2
             bandwidth = max(own.std() * len(own) ** -0.2, edges[1] - edges[0])
             width = np.exp(-0.5 * ((at[:, None] - at) / bandwidth) ** 2) @ counts
@@ -116,6 +132,9 @@ def violins(ax: Any, groups: Variable, values: Array, palette: Palette, upright:
 def barcode(ax: Any, codes: Array, values: Array, colours: Array, upright: bool) -> None:
     """A stroke for each row. Tied rows share their stroke's length, each in its own colour."""
     order = np.lexsort((values, codes))
+    order = order[~np.isnan(values[order])]
+    if not len(order):
+        return
     codes, values = codes[order], values[order]
     new = np.r_[True, (np.diff(codes) != 0) | (np.diff(values) != 0)]
     run = new.cumsum() - 1
@@ -134,7 +153,7 @@ def barcode(ax: Any, codes: Array, values: Array, colours: Array, upright: bool)
 def mosaic_tiles(x: Variable, y: Variable) -> Array:
     """Each pair of levels' left, top, width and height in the unit square; areas follow counts."""
     shape = len(x.levels or ()), len(y.levels or ())
-    counts = np.bincount(x.values * shape[1] + y.values, minlength=np.prod(shape)).reshape(shape)
+    counts = np.bincount(x.values * shape[1] + y.values, x.weights, np.prod(shape)).reshape(shape)
 
     def divide(shares: Array) -> tuple[Array, Array]:
         gap = min(0.025, 0.15 / shares.shape[-1])
@@ -142,7 +161,7 @@ def mosaic_tiles(x: Variable, y: Variable) -> Array:
         return (sizes + gap).cumsum(axis=-1) - sizes, sizes
 
     left, width = divide(counts.sum(axis=1) / counts.sum())
-    top, height = divide(counts / np.maximum(counts.sum(axis=1, keepdims=True), 1))
+    top, height = divide(counts / np.maximum(counts.sum(axis=1, keepdims=True), 1e-300))
     return np.stack(np.broadcast_arrays(left[:, None], top, width[:, None], height), axis=-1)
 
 
@@ -165,27 +184,28 @@ def mosaic(ax: Any, x: Variable, y: Variable, palette: Palette) -> None:
 
 def count_bars(ax: Any, variable: Variable, palette: Palette, side: float) -> None:
     """A bar for each level with its count above, turned if it is wider than the bar."""
-    counts = np.bincount(variable.values, minlength=len(variable.levels or ()))
+    counts = np.bincount(variable.values, variable.weights, len(variable.levels or ()))
     ax.bar(range(len(counts)), counts, 0.7, color=level_colours(variable, palette))
     room = side / (len(counts) + 0.2)
     size = min(7.5, room / 1.15)
-    width = text_width(f"{counts.max():,}", size)
+    width = text_width(f"{counts.max():,.0f}", size)
     turned = width > room - 1
     for k, count in enumerate(counts if size >= 4 else ()):
         place = {"ha": "center", "va": "bottom", "rotation": 90 * turned, "fontsize": size}
-        ax.annotate(f"{count:,}", (k, count), (0, 1.5), textcoords="offset points", **place)
+        ax.annotate(f"{count:,.0f}", (k, count), (0, 1.5), textcoords="offset points", **place)
     ax.set_ylim(0, counts.max() / max(1 - ((width if turned else size) + 6) / side, 0.2))
 
 
-def histogram(ax: Any, values: Array, component: Array | None, palette: Palette) -> float:
+def histogram(ax: Any, variable: Variable, component: Array | None, palette: Palette) -> float:
     """A histogram of area 1, stacked by cluster if ``component`` is given. Returns its height."""
-    edges = np.histogram_bin_edges(values, int(np.clip(1.3 * np.sqrt(len(values)), 6, 40)))
-    below, unit = np.zeros(len(edges) - 1), len(values) * (edges[1] - edges[0])
+    (counted, weights), values = variable.counted(), variable.values
+    edges = np.histogram_bin_edges(
+        values[counted], int(np.clip(1.3 * np.sqrt(counted.sum()), 6, 40))
+    )
+    below, unit = np.zeros(len(edges) - 1), weights[counted].sum() * (edges[1] - edges[0])
     for k, colour in enumerate([NOISE] if component is None else palette.colours):
-        above = (
-            below
-            + np.histogram(values if component is None else values[component == k], edges)[0] / unit
-        )
+        own = counted if component is None else counted & (component == k)
+        above = below + np.histogram(values[own], edges, weights=weights[own])[0] / unit
         alpha = 0.3 if component is None else 0.8
         ax.stairs(above, edges, baseline=below, fill=True, color=colour, alpha=alpha, linewidth=0)
         below = above

@@ -49,7 +49,14 @@ class Palette:
         )
         self.colours = [*map(to_rgb, _one_each(colors, G, "colors", to_rgb) + [NOISE] * noise)]
         self.markers = _one_each(markers, G, "markers", MarkerStyle) + ["x"] * noise
-        self.names = [f"Cluster {g + 1}" for g in range(G)] + ["Noise"] * noise
+        # matplotlib would read a "$" as mathematics, in a legend too.
+        known = [
+            shortened(str(name), 9, 90).replace("$", r"\$") for name in e.spec.sample.class_names
+        ]
+        self.names = [
+            f"Cluster {g + 1}" + (f": {known[g]}" if g < len(known) else "") for g in range(G)
+        ]
+        self.names += ["Noise"] * noise
 
     def dark(self, k: int) -> tuple[float, ...]:
         """A shade that stands out against the cluster's own points."""

@@ -19,6 +19,18 @@ class Variable(NamedTuple):
     values: Array
     levels: list[str] | None = None
     response: int = -1  # its place among the responses
+    weights: Array | None = None  # of the rows, unless each counts once
+
+    def counted(self) -> tuple[Array, Array]:
+        """Which rows have a value and a weight, and every row's weight."""
+        weights = np.ones(len(self.values)) if self.weights is None else self.weights
+        return ~np.isnan(self.values) & (weights > 0), weights
+
+    @property
+    def span(self) -> tuple[float, float]:
+        """The least and the greatest value that counts."""
+        values = self.values[self.counted()[0]]
+        return values.min(), values.max()
 
 
 def from_column(name: str, role: str, column: pd.Series, as_levels: bool = False) -> Variable:
@@ -31,13 +43,22 @@ def from_column(name: str, role: str, column: pd.Series, as_levels: bool = False
 
 def classes(e: Estimate) -> Variable:
     """The MAP classification."""
-    return Variable("MAP class", "class", e.component, [str(label) for label in e.labels])
+    return Variable(
+        "MAP class",
+        "class",
+        e.component,
+        [str(label) for label in e.labels],
+        weights=e.spec.sample.row_weights,
+    )
 
 
 def responses(e: Estimate) -> list[Variable]:
     """The responses."""
     y, names = e.responses.values, e.responses.names
-    return [Variable(str(name), "response", y[:, j], None, j) for j, name in enumerate(names)]
+    return [
+        Variable(str(name), "response", y[:, j], None, j, e.spec.sample.row_weights)
+        for j, name in enumerate(names)
+    ]
 
 
 def covariates(e: Estimate) -> list[Variable]:
@@ -49,7 +70,11 @@ def covariates(e: Estimate) -> list[Variable]:
         as_levels = any(f.declares_levels(name) for f in formulas) or (
             any(f.is_in_levels(name) for f in formulas) and column.nunique() <= 20
         )
-        result.append(from_column(name, " + ".join(using), column, as_levels))
+        result.append(
+            from_column(name, " + ".join(using), column, as_levels)._replace(
+                weights=e.spec.sample.row_weights
+            )
+        )
     return sorted(result, key=lambda variable: variable.levels is not None)
 
 

@@ -99,6 +99,10 @@ class MoECompare(Result):
         """Draws from the best model."""
         return self.optimal.simulate(newdata, random_state)
 
+    def impute(self, *args: Any, **options: Any) -> Any:
+        """The responses, with their gaps filled by the best model."""
+        return self.optimal.impute(*args, **options)
+
     def inference(self, method: str = "observed", level: float = 0.95) -> Any:
         """The standard errors of the best model."""
         return self.optimal.inference(method, level)

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, NamedTuple, TypeVar
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -11,16 +11,16 @@ import pandas as pd
 from ..em import stopping
 from ..em.arrays import orthonormaliser
 from ..em.cell import Cell
-from ..em.density import Parameters, log_joint, log_priors, memberships
+from ..em.density import Parameters, c_step, e_step, log_densities, log_priors
 from ..em.gate import Gate, logit_information
+from ..em.roles import PLAIN, Roles
 from ..errors import ConvergenceWarning, warn
 from ..numerics import Array
 from ..spec.control import changed
 from ..spec.formulas.design import Design, build_design
 from ..spec.formulas.formula import Formula
 from ..spec.model import ModelSpec
-from ..spec.sample import Responses
-from ..spec.volume import log_sides
+from ..spec.responses import Responses
 
 # Per row of an orthonormal design, less information than this about some direction of the
 # gate's coefficients means that they run off to infinity along it.
@@ -34,11 +34,21 @@ class Matrices(NamedTuple):
     gating: Array
     expert: Array
     y: Array | None
+    roles: Roles = PLAIN
 
     def taken(self, rows: Array) -> "Matrices":
         """Some of the rows."""
-        return Matrices(
-            self.gating[rows], self.expert[rows], None if self.y is None else self.y[rows]
+        y = None if self.y is None else self.y[rows]
+        return Matrices(self.gating[rows], self.expert[rows], y, self.roles.on_rows(rows))
+
+    @property
+    def informed(self) -> Array:
+        """Which rows have a response or a label to go by, their own or their group's."""
+        if self.y is None:
+            return np.zeros(len(self.gating), dtype=bool)
+        known = self.roles.summed((~np.isnan(self.y)).sum(axis=1)) > 0
+        return self.roles.by_row(
+            known if self.roles.labels is None else known | (self.roles.labels >= 0)
         )
 
 
@@ -79,6 +89,27 @@ class Estimate:
         if name not in self.__dict__:
             self.__dict__[name] = make()
         return self.__dict__[name]
+
+    @cached_property
+    def counted(self) -> "Estimate":
+        """The same on the rows that EM saw."""
+        spec = self.spec.counted
+        return self if spec is self.spec else replace(self, spec=spec)
+
+    @property
+    def roles(self) -> Roles:
+        return self.spec.sample.roles
+
+    @property
+    def row_weights(self) -> Array:
+        weights = self.spec.sample.row_weights
+        return np.ones(self.n) if weights is None else weights
+
+    @property
+    def unit_weights(self) -> Array:
+        return self.roles.summed(self.row_weights) / np.maximum(
+            self.roles.summed(1 * (self.row_weights > 0)), 1
+        )
 
     @property
     def responses(self) -> Responses:
@@ -125,7 +156,7 @@ class Estimate:
     @property
     def rows(self) -> Matrices:
         """The fitted rows."""
-        return Matrices(self.gating.matrix, self.expert.matrix, self.responses.values)
+        return Matrices(self.gating.matrix, self.expert.matrix, self.responses.values, self.roles)
 
     @property
     def labels(self) -> Array:
@@ -137,21 +168,26 @@ class Estimate:
         """The names of z's columns."""
         return [f"Cluster{label}" for label in self.labels]
 
-    def logs(self, rows: Matrices, parameters: Parameters | None = None) -> Array:
-        """ln of prior times density; of the prior alone if there are no responses."""
+    def unit_logs(self, rows: Matrices, parameters: Parameters | None = None) -> Array:
+        """ln of each row's or group's prior times density; of the prior alone without responses."""
         parameters = parameters or self.parameters
+        priors = log_priors(parameters, rows.roles.firsts(rows.gating))
         if rows.y is None:
-            return log_priors(parameters, rows.gating)
-        volumes, rounding = self._log_volumes(rows.y), self.spec.sample.rounding
-        return log_joint(parameters, rows.y, rows.expert, rows.gating, volumes, rounding)
+            return priors
+        densities = log_densities(parameters, rows.y, rows.expert, self.spec.sample.background)
+        return rows.roles.log_joint(densities, priors)
 
-    def _log_volumes(self, y: Array) -> Any:
-        """The noise's volume in the responses that each row has: with gaps, an upright box's."""
-        gaps = np.isnan(y)
-        if not (self.gate.noise and gaps.any()):
-            return self.spec.log_volume
-        sides = log_sides(self.responses.values, self.spec.sample.region)
-        return np.where(gaps.any(axis=1), ~gaps @ sides, self.spec.log_volume)
+    def logs(self, rows: Matrices, parameters: Parameters | None = None) -> Array:
+        """``unit_logs``, row by row."""
+        return rows.roles.by_row(self.unit_logs(rows, parameters))
+
+    def posterior(self, rows: Matrices, logs: Array) -> Array:
+        """The memberships from some rows' logs. CEM hardens those that have anything to go by."""
+        z = e_step(logs)[0]
+        if self.hard:
+            informed = rows.informed
+            z[informed] = c_step(logs[informed])[0]
+        return z
 
     def priors(self, gating: Array) -> Array:
         """The mixing proportions of some rows."""
@@ -159,7 +195,7 @@ class Estimate:
 
     @cached_property
     def z(self) -> Array:
-        return memberships(self.logs(self.rows), self.hard)[0]
+        return self.posterior(self.rows, self.logs(self.rows))
 
     @cached_property
     def component(self) -> Array:
@@ -171,18 +207,18 @@ class Estimate:
         return 1 - self.z.max(axis=1)
 
     @cached_property
-    def weights(self) -> Array:
+    def last_z(self) -> Array:
         """The memberships from which the last M-step made the parameters."""
         if self.cell.previous is None:
             return self.z
-        return memberships(self.logs(self.rows, self.cell.previous), self.hard)[0]
+        return self.posterior(self.rows, self.logs(self.rows, self.cell.previous))
 
-    def mixing(self, logs: Array, hard: bool, discard_noise: bool) -> Array:
+    def mixing(self, rows: Matrices, logs: Array, discard_noise: bool) -> Array:
         """The weights of the components' means in a prediction, with or without the noise's."""
         region = self.spec.sample.region
         if self.G and region and (discard_noise or region.centre is None):
             logs = logs[:, : self.G]
-        return memberships(logs, hard)[0]
+        return self.posterior(rows, logs)
 
     def blend(self, weights: Array, expert: Array) -> Array:
         """sum_g weights_g mu_g(x), and the noise's centre if it has a column of weights."""
@@ -195,7 +231,7 @@ class Estimate:
 
     @cached_property
     def fitted(self) -> Array:
-        weights = self.mixing(self.logs(self.rows), self.hard, self.spec.control.discard_noise)
+        weights = self.mixing(self.rows, self.logs(self.rows), self.spec.control.discard_noise)
         return self.blend(weights, self.expert.matrix)
 
     @cached_property
@@ -203,17 +239,19 @@ class Estimate:
         """(G, p). With expert covariates, the z-weighted means of the fitted values."""
         if not self.expert.has_covariates:
             return self.parameters.gamma[:, 0]
-        z = self.z[:, : self.G]
+        z = self.z[:, : self.G] * self.row_weights[:, None]
         return z.T @ self.fitted / np.maximum(z.sum(axis=0), 1e-300)[:, None]
 
     def widened_sigma(self, weighted: bool = True) -> Array:
         """Each Sigma_g plus the weighted covariance of the fitted values, or of its own means."""
         sigma = self.parameters.sigma.copy()
         if self.expert.has_covariates:
-            z = self.mixing(self.logs(self.rows), self.hard, discard_noise=True)
+            z = self.mixing(self.rows, self.logs(self.rows), discard_noise=True)
             for g, gamma in enumerate(self.parameters.gamma):
                 means = self.fitted if weighted else self.expert.matrix @ gamma
-                sigma[g] += np.cov(means.T, aweights=z[:, g] if weighted else None, ddof=0)
+                sigma[g] += np.cov(
+                    means.T, aweights=self.row_weights * (z[:, g] if weighted else 1), ddof=0
+                )
         return sigma
 
     @cached_property
@@ -225,13 +263,13 @@ class Estimate:
 
     def gate_information(self) -> tuple[Array, Array]:
         """The logit's information per row in an orthonormal basis, and that basis."""
-        design, classes = self.gating.matrix, self.gate.classes
+        design, classes = self.counted.roles.firsts(self.counted.gating.matrix), self.gate.classes
         basis, total = orthonormaliser(design), np.zeros(())
         for part in np.array_split(design, 1 + self.n // 20_000):
             tau = self.priors(part)[:, :classes]
             tau /= tau.sum(axis=1, keepdims=True)
             total = total + logit_information(part @ basis, tau[:, 1:], np.ones(len(part)))
-        return total / self.n, basis
+        return total / len(design), basis
 
     def warn_of_convergence(self) -> None:
         """Give at most one warning about how the chosen model's EM ended."""

@@ -21,7 +21,7 @@ from .estimate import Estimate, why_failed
 from .networks import ExpertNetwork, GatingNetwork
 from .parameters import FittedParameters
 from .prediction import Prediction, predict
-from .simulation import simulate
+from .simulation import impute, simulate
 
 if TYPE_CHECKING:
     from ..inference.table import Inference
@@ -89,8 +89,13 @@ class MoEClust(Result):
 
     @property
     def n(self) -> int:
-        """The number of rows fitted."""
-        return self._estimate.n
+        """The n of the criteria: the rows fitted, or their groups, times any ``freq_weights``."""
+        return int(self._estimate.spec.sample.total)
+
+    @property
+    def class_names(self) -> list[Any]:
+        """The classes of ``labels``, which are components 1, 2, ...; empty without labels."""
+        return list(self._estimate.spec.sample.class_names)
 
     @property
     def d(self) -> int:
@@ -269,11 +274,20 @@ class MoEClust(Result):
         """
         return simulate(self._estimate, newdata, random_state)
 
+    @r_keywords
+    def impute(self, newdata: Any = None, draws: int = 0, random_state: Any = None) -> Any:
+        """The responses of the fitted rows, or of ``newdata``, with their gaps filled.
+
+        With ``draws=0`` it is a DataFrame that holds conditional means. Otherwise it is a list of
+        that many random completions, drawn at the fit's parameters.
+        """
+        return impute(self._estimate, newdata, draws, random_state)
+
     def inference(self, method: str = "observed", level: float = 0.95) -> "Inference":
         """Standard errors and intervals that allow for the uncertain memberships.
 
         ``method`` is "observed", from the observed information of the mixture likelihood, or
-        "sandwich". Both are conditional on the chosen model.
+        "sandwich", which ``sampling_weights`` always get. Both are conditional on the chosen model.
         """
         from ..inference.wald import wald_inference
 

@@ -46,7 +46,7 @@ def warn_of_other_names(e: Estimate, found: Mapping[str, pd.Series]) -> None:
     spare = {
         name: values[np.isfinite(values)]
         for name, column in found.items()
-        if name not in known and column.dtype.kind in "iuf"
+        if name not in known and name != e.spec.sample.group_name and column.dtype.kind in "iuf"
         for values in [column.to_numpy(dtype=float, na_value=np.nan)]
         if np.isfinite(values).any()
     }
@@ -54,7 +54,7 @@ def warn_of_other_names(e: Estimate, found: Mapping[str, pd.Series]) -> None:
     suspects = [name for name in spare if any(_named_alike(name, own) for own in names)]
     if not suspects:
         loosely = not e.responses.named and len(spare) == len(names)
-        for fitted in e.responses.values.T:
+        for fitted in (column[~np.isnan(column)] for column in e.responses.values.T):
             others = (name for name in spare if name not in suspects)
             alike = (name for name in others if _drawn_alike(spare[name], fitted, loosely))
             if (match := next(alike, None)) is None:
@@ -78,16 +78,19 @@ def _sds_away(e: Estimate, y: Array, expert: Array) -> Array:
 
 def warn_of_other_scales(e: Estimate, y: Array, expert: Array, index: pd.Index) -> None:
     """Say so if responses look raw where the fitted ones were transformed, or the reverse."""
-    fitted = e.responses.values
-    low, high = fitted.min(axis=0), fitted.max(axis=0)
+    fitted, counted = e.responses.values, e.counted.responses.values
+    if np.array_equal(y, fitted, equal_nan=True):
+        return
+    low, high = np.nanmin(counted, axis=0), np.nanmax(counted, axis=0)
     beyond = np.maximum(low - y, y - high) / (high - low)
-    away = _sds_away(e, y, expert) if (beyond > 0).any() else np.zeros(y.shape)
+    away = _sds_away(e.counted, y, expert) if (beyond > 0).any() else np.zeros(y.shape)
     # Under expert covariates a value can rightly lie outside the fitted range.
     outside = ((beyond > 0) & (away > 3 * e.expert.has_covariates)).sum(axis=0)
     odd = ((beyond > 1) & (away > 10)).any(axis=0)
     odd |= (outside >= _SEVERAL) & (4 * outside >= (~np.isnan(y)).sum(axis=0))
     if index.equals(e.responses.index):  # the same rows, so a transformation shows exactly
-        for j, moved in enumerate(np.abs(y - fitted).mean(axis=0) > 0.25 * fitted.std(axis=0)):
+        changes = np.nan_to_num(np.abs(y - fitted)).mean(axis=0)
+        for j, moved in enumerate(changes > 0.25 * np.nanstd(counted, axis=0)):
             odd[j] |= moved and Copies(fitted[:, [j]]).of(y[:, j]) is not None
     if odd.any():
         j = int(odd.argmax())

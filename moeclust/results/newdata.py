@@ -6,10 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..em.roles import PLAIN, Roles
 from ..errors import DataError, did_you_mean, listed
 from ..numerics import Array
 from ..spec.data import columns, tables
 from ..spec.formulas.design import Design
+from ..spec.row_options import group_codes, varies_within
 from ..spec.spelling import respell
 from .estimate import Estimate
 from .mismatch import warn_of_other_names, warn_of_other_scales
@@ -29,6 +31,7 @@ class NewRows:
         for name in (name for name in trained if name not in found):
             raise DataError(f"newdata lacks the covariate {name!r}.{did_you_mean(name, found)}")
         self.complete = np.ones(len(self.index), dtype=bool)
+        self._groups = found.get(estimate.spec.sample.group_name or "")
         for name in trained:
             self.complete &= ~columns.missing(found[name])
         self._columns = {
@@ -74,8 +77,30 @@ class NewRows:
             return design.matrix
         return design.matrix_for(self._columns, int(self.complete.sum()))
 
+    def roles(self, gating: Array) -> Roles:
+        """The fitted rows' roles, or the groups that new rows name. Their labels are not read."""
+        if self._fitted:
+            return self._estimate.roles
+        if self._groups is None or not self.complete.any():
+            return PLAIN
+        codes = group_codes(self._groups[self.complete])
+        roles = Roles(
+            groups=pd.factorize(np.where(codes < 0, -1 - np.arange(len(codes)), codes))[0]
+        )
+        if (varying := varies_within(roles, gating.astype(np.float32))).any():
+            raise DataError(
+                "In newdata the gating covariates vary within a group, in rows "
+                f"{listed(self.index[self.complete][varying], 5)}. A group has one gate."
+            )
+        return roles
+
     def responses(self, expert: Array) -> Array | None:
-        """The complete rows' responses, with NaN for gaps; None if none were given.
+        """``all_responses``, of the complete rows."""
+        y = self.all_responses(expert)
+        return y if y is None or self._fitted else y[self.complete]
+
+    def all_responses(self, expert: Array) -> Array | None:
+        """Every row's responses, with NaN for gaps; None if none were given.
 
         They are held against the fit's predictions at the design ``expert``.
         """
@@ -85,7 +110,7 @@ class NewRows:
         names = [str(name) for name in self._estimate.responses.names]
         if lacking := [name for name in names if name not in found]:
             if len(lacking) == len(names):
-                warn_of_other_names(self._estimate, found)
+                warn_of_other_names(self._estimate.counted, found)
                 return None
             hint = did_you_mean(lacking[0], found.keys() - {*names})
             raise DataError(
@@ -96,8 +121,7 @@ class NewRows:
         for j, name in enumerate(names):
             present = ~columns.missing(found[name])
             y[present, j] = columns.clean_like(name, found[name][present], pd.Series([0.0]))
-        y = y[self.complete]
-        warn_of_other_scales(self._estimate, y, expert, self.index[self.complete])
+        warn_of_other_scales(self._estimate, y[self.complete], expert, self.index[self.complete])
         return y
 
     def frame(self, values: Array, names: Sequence[Any]) -> pd.DataFrame:

@@ -76,12 +76,14 @@ class FittedParameters(Result):
     def vinv(self) -> float | None:
         """The noise's density, one over its volume; None without noise."""
         e = self._estimate
-        return float(np.exp(-e.spec.log_volume)) if e.gate.noise else None
+        return float(np.exp(-e.spec.sample.background.log_volume)) if e.gate.noise else None
 
     def _blocks(self) -> list[Block]:
         e = self._estimate
         title = "Mixing proportions" + ", averaged over the rows" * bool(e.gate.classes)
-        blocks: list[Block] = [title, self.pro.mean().to_frame().T.reset_index(drop=True)]
+        own = e.counted
+        mean = np.average(own.priors(own.roles.firsts(own.gating.matrix)), 0, own.roles.weights)
+        blocks: list[Block] = [title, pd.DataFrame([mean], columns=e.clusters)]
         if e.G:
             title = "Posterior means of the fitted values" if e.expert.has_covariates else "Means"
             blocks += [title, self.mean, *self.variance._blocks()]

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..em.density import memberships
+from ..em.roles import PLAIN
 from ..errors import DataError, listed
 from ..numerics import Array
 from .display import Block, Result
@@ -61,6 +61,15 @@ def _basis(seen: Array, p: int) -> str:
     return f" The classes use {', '.join(parts)}."
 
 
+def _pooling(estimate: Estimate, rows: Matrices) -> str:
+    """Sentences on the groups and labels that the fit had."""
+    words = " Labelled rows keep their classes." * (rows.roles.labels is not None)
+    if estimate.roles.groups is None or rows.y is None:
+        return words
+    alone = rows.roles.groups is None
+    return words + (" Each row is taken alone." if alone else " A group's rows are taken together.")
+
+
 def predict(
     estimate: Estimate,
     newdata: Any,
@@ -78,15 +87,11 @@ def predict(
             f"Residuals need the responses in newdata: {listed(estimate.responses.names)}."
         )
 
-    logs = estimate.logs(Matrices(gating, expert, None))
-    pro, z, weights = np.exp(logs), np.exp(logs), estimate.mixing(logs, False, discard_noise)
-    seen = np.zeros(len(logs), dtype=int)
-    if use_y and y is not None:
-        seen = (~np.isnan(y)).sum(axis=1)
-        given = seen > 0
-        logs = estimate.logs(Matrices(gating[given], expert[given], y[given]))
-        z[given] = memberships(logs, estimate.hard)[0]
-        weights[given] = estimate.mixing(logs, estimate.hard, discard_noise)
+    used = y if use_y else None
+    rows = Matrices(gating, expert, used, PLAIN if used is None else new.roles(gating))
+    logs, pro = estimate.logs(rows), estimate.priors(gating)
+    z, weights = estimate.posterior(rows, logs), estimate.mixing(rows, logs, discard_noise)
+    seen = np.zeros(len(logs), dtype=int) if used is None else (~np.isnan(used)).sum(axis=1)
     blended = estimate.blend(weights, expert)
     likeliest = estimate.blend(np.eye(weights.shape[1])[weights.argmax(axis=1)], expert)
 
@@ -100,5 +105,5 @@ def predict(
         mean=new.means(expert),
         map_y=new.frame(likeliest, names),
         resids=None if residuals is None else new.frame(residuals, names),
-        _basis=_basis(seen, len(names)),
+        _basis=_basis(seen, len(names)) + _pooling(estimate, rows),
     )

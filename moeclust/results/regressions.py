@@ -15,6 +15,7 @@ from statsmodels.discrete.discrete_model import MultinomialResults, MultinomialR
 from statsmodels.regression.linear_model import WLS, RegressionResults, RegressionResultsWrapper
 
 from ..em.arrays import inverse_factor, orthonormaliser
+from ..em.gaps import completed, conditionals, gap_patterns
 from ..em.gate import logit_information
 from ..em.networks import SoftLogit, fit_gate, gate_targets
 from ..numerics import Array
@@ -68,9 +69,11 @@ class SoftLogitResults(_TakesFrames, MultinomialResults):
 
 def gating_results(e: Estimate, beta: Array) -> Any:
     """The logit at the last M-step's memberships, solved where its design is orthonormal."""
-    targets = gate_targets(e.gate, e.weights) if e.gate.classes else e.weights
-    basis, rules = orthonormaliser(e.gating.matrix), rules_of(e.spec.control)
-    design = e.gating.matrix @ basis
+    z, matrix = e.roles.firsts(e.last_z), e.roles.firsts(e.gating.matrix)
+    weights = e.unit_weights
+    targets = (gate_targets(e.gate, z) if e.gate.classes else z) * weights[:, None]
+    basis, rules = orthonormaliser(matrix[weights > 0]), rules_of(e.spec.control)
+    design = matrix @ basis
     # Newton's method starts at the estimate, and is told not to push a separated gate further.
     tol = np.inf if e.separated else 1e4 * rules.gate_tol
     fitted = fit_gate(targets, design, np.linalg.solve(basis, beta.T).T, tol, rules.gate_itmax)
@@ -79,10 +82,10 @@ def gating_results(e: Estimate, beta: Array) -> Any:
     # A flat direction must give a huge variance, where a pseudo-inverse would give none.
     half = np.kron(np.eye(len(beta) - 1), basis) @ axes / np.sqrt(curvature.clip(1e-30))
 
-    index = e.responses.index
+    index = e.responses.index[e.roles.firsts(np.arange(e.n))]
     model = SoftLogit(
         pd.DataFrame(targets, index, e.clusters[: len(beta)], copy=True),
-        pd.DataFrame(e.gating.matrix, index, e.gating.names, copy=True),
+        pd.DataFrame(matrix, index, e.gating.names, copy=True),
         check_rank=False,
     )
     model.df_model, model.df_resid = fitted.df_model, fitted.df_resid
@@ -124,9 +127,19 @@ class SoftWLSResults(_TakesFrames, RegressionResults):
         return super().get_prediction(self._exog(exog, transform), transform, **options)
 
 
+def _as_the_m_step_saw(e: Estimate, g: int) -> Array:
+    """The responses, with any gaps filled as component g expected them."""
+    y, before = e.responses.values, e.cell.previous or e.parameters
+    if e.responses.gaps is None:
+        return y
+    mean, patterns = e.expert.matrix @ before.gamma[g], gap_patterns(y)
+    return mean + completed(y - mean, patterns, conditionals(before.sigma[g], patterns))
+
+
 def _regressions(e: Estimate, g: int) -> dict[Hashable, Any]:
     """One for each response, since WLS gives standard errors only for one at a time."""
-    gamma, weights, index = e.parameters.gamma[g], e.weights[:, g], e.responses.index
+    gamma, weights, index = e.parameters.gamma[g], e.last_z[:, g] * e.row_weights, e.responses.index
+    values = _as_the_m_step_saw(e, g)
     supported = gamma.any(axis=1) | ~gamma.any()
     supported[0] |= e.expert.has_intercept
     design = pd.DataFrame(e.expert.matrix, index, e.expert.names, copy=True).loc[:, supported]
@@ -134,7 +147,7 @@ def _regressions(e: Estimate, g: int) -> dict[Hashable, Any]:
     solver = factor @ (np.sqrt(weights)[:, None] * (design.to_numpy() @ factor)).T
     fits = {}
     for j, name in enumerate(e.responses.names):
-        y = pd.Series(e.responses.values[:, j], index, name=name, copy=True)
+        y = pd.Series(values[:, j], index, name=name, copy=True)
         model = SoftWLS(y, design, weights=weights.copy())
         model.rank, model.pinv_wexog, model.normalized_cov_params = rank, solver, factor @ factor.T
         model.df_resid = model.nobs - rank if model.nobs > rank else math.nan

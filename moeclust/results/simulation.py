@@ -1,4 +1,4 @@
-"""Drawing from a fitted model."""
+"""Drawing from a fitted model: whole rows, or the gaps in given ones."""
 
 import numbers
 from typing import Any
@@ -6,41 +6,65 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..em.gaps import completed, conditionals, gap_patterns
+from ..em.roles import Roles
 from ..errors import DataError
 from ..numerics import Array
 from ..spec.spelling import seed_of, whole
-from ..spec.volume import uniform_sampler
+from ..spec.volume import Sampler, uniform_sampler
 from .estimate import Estimate, Matrices
 from .newdata import NewRows
+
+
+def noise_sampler(e: Estimate, method: str | None = None) -> Sampler | None:
+    """Draws from the noise's region, or with the method "upright" from its box."""
+    if (region := e.spec.sample.region) is None:
+        return None
+    y, weights = e.counted.responses.values, e.counted.roles.row_weights
+    region = region._replace(log_volume=region.log_sides.sum()) if method else region
+    return uniform_sampler(y, region, method or e.spec.control.noise_meth, weights)
+
+
+def _components(z: Array, roles: Roles, rng: np.random.Generator) -> Array:
+    """A column of z for each row, the same for all of a group."""
+    thresholds = roles.firsts(z).cumsum(axis=1)[:, :-1]
+    return roles.by_row((rng.random((len(thresholds), 1)) >= thresholds).sum(axis=1))
+
+
+class _Recorder:
+    """Rounds draws as the fit took its data to be rounded."""
+
+    def __init__(self, e: Estimate) -> None:
+        self._steps = e.spec.sample.steps
+        if self._steps is not None:
+            self._origin = np.array([v[c.argmax()] for v, c in e.counted.responses.value_counts])
+
+    def __call__(self, y: Array) -> Array:
+        if self._steps is not None:
+            on, steps = self._steps > 0, self._steps[self._steps > 0]
+            y[:, on] = np.round((y - self._origin)[:, on] / steps) * steps + self._origin[on]
+        return y
 
 
 class Simulator:
     """Draws responses and components at fixed covariates."""
 
     def __init__(self, estimate: Estimate, rows: Matrices) -> None:
-        self._parameters, self._expert = estimate.parameters, rows.expert
-        self._thresholds = estimate.priors(rows.gating).cumsum(axis=1)[:, :-1]
-        self._p, region = len(estimate.responses.names), estimate.spec.sample.region
-        self._steps = estimate.spec.sample.steps
-        if self._steps is not None:
-            self._origin = np.array([v[c.argmax()] for v, c in estimate.responses.value_counts])
-        method = estimate.spec.control.noise_meth
-        self._noise = region and uniform_sampler(estimate.responses.values, region, method)
+        self._parameters, self._rows = estimate.parameters, rows
+        self._priors, self._p = estimate.priors(rows.gating), len(estimate.responses.names)
+        self._noise, self._recorded = noise_sampler(estimate), _Recorder(estimate)
 
     def draw(self, rng: np.random.Generator) -> tuple[Array, Array]:
         """The responses, and the column of z that each row came from."""
-        n, G = len(self._expert), len(self._parameters.gamma)
-        component = (rng.random((n, 1)) >= self._thresholds).sum(axis=1)
-        y = rng.standard_normal((n, self._p))
+        expert, G = self._rows.expert, len(self._parameters.gamma)
+        component = _components(self._priors, self._rows.roles, rng)
+        y = rng.standard_normal((len(expert), self._p))
         for g, (gamma, sigma) in enumerate(zip(*self._parameters[2:], strict=True)):
             own = component == g
-            y[own] = self._expert[own] @ gamma + y[own] @ np.linalg.cholesky(sigma).T
+            y[own] = expert[own] @ gamma + y[own] @ np.linalg.cholesky(sigma).T
         if self._noise:
             y[component == G] = self._noise(rng, int((component == G).sum()))
-        if self._steps is not None:  # recorded as the data were
-            on, steps = self._steps > 0, self._steps[self._steps > 0]
-            y[:, on] = np.round((y - self._origin)[:, on] / steps) * steps + self._origin[on]
-        return y, component
+        return self._recorded(y), component
 
 
 def simulate(estimate: Estimate, newdata: Any, random_state: Any) -> pd.DataFrame:
@@ -52,9 +76,55 @@ def simulate(estimate: Estimate, newdata: Any, random_state: Any) -> pd.DataFram
             "A response is called 'classification', as the drawn classes are. Rename it."
         )
     new = NewRows(estimate, newdata, [estimate.gating, estimate.expert])
-    simulator = Simulator(
-        estimate, Matrices(new.matrix(estimate.gating), new.matrix(estimate.expert), None)
-    )
-    y, component = simulator.draw(np.random.default_rng(seed_of(random_state)))
+    gating = new.matrix(estimate.gating)
+    rows = Matrices(gating, new.matrix(estimate.expert), None, new.roles(gating))
+    y, component = Simulator(estimate, rows).draw(np.random.default_rng(seed_of(random_state)))
     classes = new.classes(np.eye(estimate.gate.K)[component])
     return new.frame(y, estimate.responses.names).assign(classification=classes.array)
+
+
+class _Imputer:
+    """Fills the gaps of some rows. The noise is uniform on its box."""
+
+    def __init__(self, e: Estimate, rows: Matrices) -> None:
+        assert rows.y is not None
+        self._e, self._rows, self._y = e, rows, rows.y
+        self._z, self._patterns = e.posterior(rows, e.logs(rows)), gap_patterns(rows.y)
+        self._given = [conditionals(sigma, self._patterns) for sigma in e.parameters.sigma]
+        self._noise, self._recorded = noise_sampler(e, "upright"), _Recorder(e)
+
+    def _mean(self, g: int) -> Array:
+        mean = self._rows.expert @ self._e.parameters.gamma[g]
+        return mean + completed(self._y - mean, self._patterns, self._given[g])
+
+    def means(self) -> Array:
+        y, G = self._e.counted.responses.values, self._e.G
+        centre = (np.nanmin(y, axis=0) + np.nanmax(y, axis=0)) / 2
+        noise = self._z[:, G:].sum(axis=1, keepdims=True) * centre
+        return sum((self._z[:, [g]] * self._mean(g) for g in range(G)), noise)
+
+    def draw(self, rng: np.random.Generator) -> Array:
+        component, y = _components(self._z, self._rows.roles, rng), np.empty(self._y.shape)
+        for g, given in enumerate(self._given):
+            mean = self._mean(g)
+            for (_, rows), (_, root) in zip(self._patterns, given, strict=True):
+                own = rows[component[rows] == g]
+                y[own] = mean[own] + rng.standard_normal((len(own), root.shape[1])) @ root.T
+        if self._noise:
+            y[component == self._e.G] = self._noise(rng, int((component == self._e.G).sum()))
+        return self._recorded(y)
+
+
+def impute(estimate: Estimate, newdata: Any, draws: int, random_state: Any) -> Any:
+    """See ``MoEClust.impute``."""
+    draws, rng = whole("draws", draws, 0), np.random.default_rng(seed_of(random_state))
+    new = NewRows(estimate, newdata, [estimate.gating, estimate.expert])
+    gating, expert = new.matrix(estimate.gating), new.matrix(estimate.expert)
+    if (given := new.all_responses(expert)) is None:
+        given = np.full((len(new.index), len(estimate.responses.names)), np.nan)
+    imputer = _Imputer(estimate, Matrices(gating, expert, given[new.complete], new.roles(gating)))
+
+    def frame(values: Array) -> pd.DataFrame:
+        return new.frame(values, estimate.responses.names).where(np.isnan(given), given)
+
+    return [frame(imputer.draw(rng)) for _ in range(draws)] if draws else frame(imputer.means())

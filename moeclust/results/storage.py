@@ -7,7 +7,7 @@ so it may not move. A change to what is stored needs a new FORMAT, and a migrati
 import copyreg
 import pickle
 import sys
-from dataclasses import replace
+from dataclasses import fields, replace
 from typing import Any
 
 import cloudpickle
@@ -16,6 +16,7 @@ import pandas as pd
 
 from ..em.cell import Cell
 from ..em.density import Parameters, memberships
+from ..em.roles import Roles
 from ..errors import MoEError
 from ..spec.control import DEFAULTS, MoEControl
 from ..spec.data import columns
@@ -23,8 +24,9 @@ from ..spec.data.tables import are_made_up
 from ..spec.formulas.design import Design
 from ..spec.formulas.formula import Formula, Unavailable
 from ..spec.model import ModelSpec
-from ..spec.sample import Responses, Sample
-from ..spec.volume import Region
+from ..spec.responses import Responses
+from ..spec.sample import Sample
+from ..spec.volume import Region, log_sides
 from ..starts.hierarchical import fixed_sample
 from ..starts.plan import NoiseStart
 from .estimate import Estimate, Rival
@@ -45,7 +47,8 @@ def _plain_index(index: pd.Index) -> State:
     if getattr(index, "tz", None) is not None and isinstance(index, pd.DatetimeIndex):
         return _plain_index(index.tz_convert(None)) | {"tz": index.tz}
     native = isinstance(index.dtype, np.dtype) and index.dtype != object
-    return {"values": np.array(index) if native else index.tolist(), "name": index.name}
+    values = np.array(index) if native else [None if v is pd.NA else v for v in index.tolist()]
+    return {"values": values, "name": index.name}
 
 
 def _index(state: State) -> pd.Index:
@@ -68,6 +71,13 @@ def _plain_option(value: Any) -> Any:
         return tuple(map(_plain_option, value))
     if isinstance(value, dict):
         return {"mapping": value}
+    if isinstance(value, pd.Index):
+        return {"column": _plain_index(value)}
+    if isinstance(value, pd.Series):
+        return {
+            "column": _plain_index(pd.Index(value, tupleize_cols=False)),
+            "index": _plain_index(value.index),
+        }
     if hasattr(value, "iloc"):
         return {"values": np.array(value.to_numpy().tolist()), "index": _plain_index(value.index)}
     return value
@@ -78,6 +88,9 @@ def _option(state: Any) -> Any:
         return tuple(map(_option, state))
     if isinstance(state, dict) and "mapping" in state:
         return state["mapping"]
+    if isinstance(state, dict) and "column" in state:
+        column = _index(state["column"])
+        return pd.Series(column, _index(state["index"])) if "index" in state else column
     if isinstance(state, dict):
         kind = pd.Series if state["values"].ndim == 1 else pd.DataFrame
         return kind(state["values"], _index(state["index"]))
@@ -136,8 +149,8 @@ def _plain_cell(cell: Cell) -> State:
 
 
 def _cell(state: State) -> Cell:
-    fields: State = {k: Parameters(**v) if isinstance(v, dict) else v for k, v in state.items()}
-    return Cell(**fields)
+    parts: State = {k: Parameters(**v) if isinstance(v, dict) else v for k, v in state.items()}
+    return Cell(**parts)
 
 
 def plain_state(estimate: Estimate) -> State:
@@ -154,6 +167,9 @@ def plain_state(estimate: Estimate) -> State:
         "region": region and region._asdict(),
         "noise_start": spec.sample.noise_start and spec.sample.noise_start._asdict(),
         "steps": spec.sample.steps,
+        "roles": {field.name: getattr(spec.sample.roles, field.name) for field in fields(Roles)},
+        "class_names": spec.sample.class_names,
+        "group_name": spec.sample.group_name,
         "gating": _plain_design(spec.gating),
         "expert": _plain_design(spec.expert),
         "control": {name: _plain_option(getattr(spec.control, name)) for name in DEFAULTS},
@@ -173,11 +189,14 @@ def _from_format_1(state: State) -> State:
     }
     cells = [{k: v for k, v in cell.items() if k != "lightest"} for cell in state["cells"]]
     named = not are_made_up(state["names"], "y")
-    return (
-        state
-        | designs
-        | {"cells": cells, "named": named, "steps": None, "among": None, "rival": None}
-    )
+    if region := state["region"]:
+        by_hand = region["log_volume"] if region["centre"] is None else None
+        region = region | {"log_sides": log_sides(state["responses"], by_hand)}
+    absent: dict[str, object] = dict.fromkeys(("steps", "among", "rival", "group_name")) | {
+        "roles": {},
+        "class_names": (),
+    }
+    return state | designs | absent | {"cells": cells, "named": named, "region": region}
 
 
 def _with_sizes(spec: ModelSpec, cell: Cell) -> Cell:
@@ -205,7 +224,17 @@ def restore(state: State) -> Estimate:
     )
     region, start = state["region"], state["noise_start"]
     region, start = region and Region(**region), start and NoiseStart(**start)
-    sample = Sample(responses, covariates, region, start, steps=state["steps"])
+    sample = Sample(
+        responses,
+        covariates,
+        region,
+        start,
+        None,
+        state["steps"],
+        Roles(**state["roles"]),
+        state["class_names"],
+        state["group_name"],
+    )
     gating, expert = (_design(state[network], covariates) for network in ("gating", "expert"))
     control = MoEControl(**{name: _option(value) for name, value in state["control"].items()})
     spec = ModelSpec(sample, gating, expert, control)

@@ -47,6 +47,23 @@ def _regularisers(e: Estimate) -> list[Block]:
     return lines
 
 
+def _rows(e: Estimate) -> list[Block]:
+    """How the rows count, if not just once each."""
+    sample, roles, gaps = e.spec.sample, e.roles, e.counted.responses.gaps
+    parts = [f"in {roles.units(e.n):,} groups"] * (roles.groups is not None)
+    parts += ["with sampling weights"] * roles.sampled
+    parts += [f"with frequency weights, n = {sample.total:,.0f}"] * (roles.counts is not None)
+    if roles.labels is not None:
+        parts.append(f"{(roles.by_row(roles.labels) >= 0).sum():,} labelled")
+    if gaps is not None:
+        parts.append(f"{gaps.any(axis=1).sum():,} with gaps")
+    if idle := e.n - e.counted.n:
+        parts.append(f"{idle:,} only classified")
+    classes = [f"{e.clusters[g]} is {name}" for g, name in enumerate(sample.class_names)]
+    lines: list[Block] = [f"Rows: {e.n:,}; {'; '.join(parts)}"] * bool(parts)
+    return lines + [f"Classes: {', '.join(classes)}"] * bool(classes)
+
+
 def _selection(e: Estimate) -> str:
     cells, criterion = e.eligible, e.spec.control.criterion.upper()
     failed, guard = sum(cell.failed for cell in cells), " with the guard" * e.spec.control.guard
@@ -67,6 +84,7 @@ def headline(e: Estimate) -> list[Block]:
     return [
         f"MoEClust: {_components(e)}",
         _networks(e),
+        *_rows(e),
         *_noise(e),
         *_regularisers(e),
         criteria,
@@ -74,14 +92,26 @@ def headline(e: Estimate) -> list[Block]:
     ]
 
 
+def _sizes(e: Estimate) -> pd.DataFrame:
+    """The rows in each class; and its groups, and the weight that was fitted."""
+    counts = {"rows": np.bincount(e.component, minlength=e.gate.K)}
+    if e.roles.groups is not None:
+        counts["groups"] = np.bincount(e.roles.firsts(e.component), minlength=e.gate.K)
+    if (roles := e.counted.roles).weights is not None:
+        counts["weight"] = np.bincount(roles.firsts(e.counted.component), roles.weights, e.gate.K)
+    table = pd.DataFrame(counts, e.clusters).astype(object if len(counts) > 1 else int).T
+    return table if len(counts) > 1 else table.reset_index(drop=True)
+
+
 def overview(e: Estimate, classification: bool) -> list[Block]:
     """The sections that every summary has."""
-    cell, (n, d) = e.cell, e.responses.values.shape
+    cell, n, d = e.cell, int(e.spec.sample.total), len(e.responses.names)
     figures = {"loglik": cell.loglik, "n": n, "d": d, "df": cell.df, "iters": len(cell.trace)}
     figures |= {"BIC": cell.bic, "ICL": cell.icl, "AIC": cell.aic}
     blocks: list[Block] = [
         f"Gaussian parsimonious clustering with covariates\n\nModel: {_components(e)}",
         _networks(e),
+        *_rows(e),
         *_noise(e),
         *_regularisers(e),
         _selection(e),
@@ -89,7 +119,6 @@ def overview(e: Estimate, classification: bool) -> list[Block]:
         pd.DataFrame([figures | {"algo": e.spec.control.algo}]),
     ]
     if classification:
-        sizes = np.bincount(e.component, minlength=e.gate.K)
         title = "Cluster sizes" + " (Cluster0 is the noise)" * e.gate.noise
-        blocks += [title, pd.DataFrame([sizes], columns=e.clusters)]
+        blocks += [title, _sizes(e)]
     return blocks

@@ -106,7 +106,7 @@ def _floor_or_ceiling(e: Estimate) -> Check:
 def diagnose(e: Estimate) -> Diagnosis:
     """See ``MoEClust.diagnose``."""
     milder = _largest_g, _runner_up, _starts, _failures, _falling, _floor_or_ceiling
-    checks = [*serious_checks(e), *(one(e) for one in milder)]
+    checks = [*serious_checks(e), *(one(e.counted) for one in milder)]
     passed = sum(one.passed for one in checks)
     verdict = doubt(e) or f"No sign of an artefact. {passed} of {len(checks)} checks pass."
     return Diagnosis(_checks=[tuple(one) for one in checks], _verdict=verdict)

@@ -60,6 +60,7 @@ def rival_of(
     networks: bool = False,
 ) -> Rival | None:
     """The guard's choice among some cells, allowing for any rounding that the fit ignored."""
+    e = e.counted
     loss = partial(_rounding_loss, e.once("ignored steps", lambda: _ignored_steps(e.spec.sample)))
     if (entry := preferred(entries, loss, singles)) is None:
         return None
@@ -68,7 +69,7 @@ def rival_of(
     if networks and cell.G:
         words += f", gating {spec.gating.formula.text}" * bool(spec.gate(cell.G).classes)
         words += f", expert {spec.expert.formula.text}" * spec.expert.has_covariates
-    return Rival(cell.G, words, loss(e.cell) - loss(cell) > math.log(e.n))
+    return Rival(cell.G, words, loss(e.cell) - loss(cell) > math.log(e.spec.sample.total))
 
 
 def _rounding(e: Estimate, steps: Array, rival: Rival | None) -> str:
@@ -87,7 +88,7 @@ def _pile(e: Estimate, steps: Array) -> str:
         e.responses.names, steps, e.responses.value_counts, strict=True
     ):
         second, top = np.sort(counts)[-2:]
-        if not step and top >= max(_PILE * e.n, 3 * second, 10):
+        if not step and top >= max(_PILE * counts.sum(), 3 * second, 10):
             return (
                 f"{top:.0f} rows have {name!r} = {values[counts.argmax()]:.6g}, a point mass that "
                 "no Gaussian component can describe"
@@ -105,14 +106,14 @@ def _collinearity(e: Estimate) -> str:
 
 
 def _checks(e: Estimate) -> tuple[list[Check], Rival | None]:
-    several, guard = e.G > 1, Guard(e.spec)
+    several, guard = e.spec.sample.least_size < e.G, Guard(e.spec)
     steps = e.once("ignored steps", lambda: _ignored_steps(e.spec.sample))
     rival = e.rival or (rival_of(e, ((guard, cell) for cell in e.cells)) if several else None)
     fewer = rival is not None and rival.G < e.G
     remedy = "Try fewer components." if e.spec.control.guard else CAREFUL
     if not several:
         names = "thin component", "spike on ties", "twin components", "empty component", "rounding"
-        found = [Check(name, True, "there is at most one component", "") for name in names]
+        found = [Check(name, True, "no cluster was found", "") for name in names]
     else:
         found = [
             check(
@@ -142,14 +143,14 @@ def _checks(e: Estimate) -> tuple[list[Check], Rival | None]:
 
 def serious_checks(e: Estimate) -> list[Check]:
     """The checks behind a ``SelectionWarning``."""
-    return e.once("checks", lambda: _checks(e))[0]
+    return e.once("checks", lambda: _checks(e.counted))[0]
 
 
 def doubt(e: Estimate) -> str:
     """Why the chosen model is probably an artefact, and what to do; "" if it is not."""
-    if e.G < 2 and not e.spec.control.guard:  # no cluster was reported, nor a check asked for
+    if e.spec.sample.least_size >= e.G and not e.spec.control.guard:  # no cluster was found
         return ""
-    checks, rival = e.once("checks", lambda: _checks(e))
+    checks, rival = e.once("checks", lambda: _checks(e.counted))
     if not (failed := [one for one in checks if not one.passed]):
         return ""
     # The last check only sums the others up, if they have failed too.

@@ -1,4 +1,7 @@
-"""Signs that a cell's components are not clusters. Each function gives words, or "" for none."""
+"""Signs that a cell's components are not clusters. Each function gives words, or "" for none.
+
+They take an estimate on the rows that count. A known class is a cluster whatever it looks like.
+"""
 
 from itertools import combinations
 
@@ -6,6 +9,7 @@ import numpy as np
 
 from ..em.cell import Cell
 from ..em.density import memberships
+from ..em.roles import Roles
 from ..gpcm.models import CONSTRAINTS, EQUAL, VARIABLE
 from ..numerics import Array
 from ..results.estimate import Estimate
@@ -27,16 +31,33 @@ def freedom(cell: Cell, p: int, q: int) -> int:
     return q + (p if can_lie_flat else VARIABLE in letters)
 
 
+def design_effect(roles: Roles) -> float:
+    """How many sampled units are worth one of equal weight (Kish 1965)."""
+    return float((roles.weights**2).mean()) if roles.sampled and roles.weights is not None else 1.0
+
+
+def _known(e: Estimate) -> int:
+    return len(e.spec.sample.class_names)
+
+
 def thin(e: Estimate) -> str:
     """A component with no more rows than it can fit exactly, and one."""
-    _, q, p = e.parameters.gamma.shape
-    g, least = int(np.argmin(e.cell.sizes)), freedom(e.cell, p, q) + 1
-    if e.cell.sizes[g] > least + 0.01:  # certain memberships add up to whole rows, but for rounding
-        return ""
-    return f"{e.clusters[g]} rests on {e.cell.sizes[g]:.1f} rows, and needs more than {least}"
+    (_, q, p), sizes = e.parameters.gamma.shape, np.array(e.cell.sizes) / design_effect(e.roles)
+    g, least = _known(e) + int(sizes[_known(e) :].argmin()), freedom(e.cell, p, q) + 1
+    if sizes[g] <= least + 0.01:  # certain memberships add up to whole rows, but for rounding
+        return f"{e.clusters[g]} rests on {sizes[g]:.1f} rows, and needs more than {least}"
+    if e.roles.groups is not None:
+        counts = np.ones(e.roles.units(e.n)) if e.roles.counts is None else e.roles.counts
+        groups = counts @ e.roles.firsts(e.z)[:, _known(e) : e.G]
+        if groups.min() < 2.01:
+            g = _known(e) + int(groups.argmin())
+            return f"{e.clusters[g]} rests on {groups.min():.1f} groups, and needs more than 2"
+    return ""
 
 
 def _memberships(e: Estimate, rows: Array) -> Array:
+    if e.roles.groups is not None:  # they depend on the other rows
+        return e.z[rows]
     return memberships(e.logs(e.rows.taken(rows)), e.hard)[0]
 
 
@@ -45,7 +66,9 @@ def _heaps(e: Estimate, j: int) -> tuple[Array, Array]:
     (values, counts), y = e.responses.value_counts[j], e.responses.values[:, j]
     tied = values[counts > 1]
     rows, heaps = np.flatnonzero(np.isin(y, tied)), np.zeros((len(tied), e.gate.K))
-    np.add.at(heaps, np.searchsorted(tied, y[rows]), _memberships(e, rows))
+    np.add.at(
+        heaps, np.searchsorted(tied, y[rows]), e.row_weights[rows, None] * _memberships(e, rows)
+    )
     return tied, heaps
 
 
@@ -54,6 +77,7 @@ def spike(e: Estimate) -> str:
     steps, sizes, (_, q, p) = e.spec.sample.steps, np.array(e.cell.sizes), e.parameters.gamma.shape
     variances = e.parameters.sigma.diagonal(axis1=1, axis2=2)
     narrow = variances < _TIGHT * e.responses.variances
+    narrow[: _known(e)] = False
     narrowest = variances < _TIGHT * (sizes @ variances) / sizes.sum()
     for j in np.flatnonzero(narrow.any(axis=0)).tolist():
         if (steps is not None and steps[j]) or e.responses.value_counts[j][1].max() < 2:
@@ -74,7 +98,7 @@ def spike(e: Estimate) -> str:
 def twins(e: Estimate) -> str:
     """Two components with nearly the same distribution."""
     _, _, gamma, sigma = e.parameters
-    g, h = np.array([*combinations(range(e.G), 2)]).T
+    g, h = np.array([pair for pair in combinations(range(e.G), 2) if pair[1] >= _known(e)]).T
     x = e.expert.matrix[fixed_sample(e.n, _ROWS)]
     gaps, between = np.linalg.qr(x, mode="r") @ (gamma[g] - gamma[h]), (sigma[g] + sigma[h]) / 2
     apart = np.linalg.solve(between, gaps.transpose(0, 2, 1) @ gaps).trace(0, 1, 2) / len(x)

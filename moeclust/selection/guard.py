@@ -5,6 +5,8 @@ BIC is a large-sample rule, and a component is a small sample even when n is not
 1. bars a cell of several components if one is thin, a spike on tied values, a twin or empty;
 2. takes a small-sample correction, like AICc's, off the criterion for each component;
 3. lets several components win only if their corrected AIC clears that of one by a margin.
+
+With labels, the known classes stand where one component does.
 """
 
 import math
@@ -16,33 +18,46 @@ from ..results.estimate import Estimate
 from ..spec.model import ModelSpec
 from . import flaws
 
-_HURDLE = 6.0  # set by simulation; benchmarks/trust.py measures it on other designs
+# Both were set by simulation. benchmarks/trust.py measures them on other designs.
+_CHARGE, _HURDLE = 0.75, 6.0
 
 
 class Guard:
     """Judges the cells of one specification."""
 
     def __init__(self, spec: ModelSpec) -> None:
-        self.spec, self._q, self.terms = spec, len(spec.expert.names), frozenset(spec.expert.names)
-        self._n, self._p = spec.sample.responses.values.shape
+        self.spec, sample = spec.counted, spec.sample.counted
+        self.terms, self.least = frozenset(spec.expert.names), sample.least_size
+        self._p, self._q = len(sample.responses.names), len(spec.expert.names)
+        self._effect = flaws.design_effect(sample.roles)
 
     def _correction(self, cell: Cell) -> float:
         """Half of what AICc adds for each component. It grows without bound as one thins."""
         k = flaws.freedom(cell, self._p, self._q)
-        return self._p * k * (k + 1) * sum(1 / max(size - k - 1, 0.01) for size in cell.sizes)
+        # A known class may be small, and is charged no more than a barely sound component.
+        least = [1.0] * len(self.spec.sample.class_names) + [0.01] * cell.G
+        spare = (
+            max(size / self._effect - k - 1, low)
+            for size, low in zip(cell.sizes, least, strict=False)
+        )
+        return self._p * k * (k + 1) * sum(1 / rows for rows in spare)
+
+    def _overstated(self, cell: Cell) -> float:
+        """Sampling weights make the likelihood look surer than it is, by their design effect."""
+        return 2 * cell.loglik * (1 - 1 / self._effect)
 
     def score(self, cell: Cell) -> float:
         """The criterion, corrected for small samples."""
-        correction = math.log(self._n) / 2 * self._correction(cell)
-        return getattr(cell, self.spec.control.criterion) - correction
+        correction = _CHARGE * math.log(self.spec.sample.total) * self._correction(cell)
+        return getattr(cell, self.spec.control.criterion) - correction - self._overstated(cell)
 
     def aicc(self, cell: Cell) -> float:
         """AIC, corrected for small samples."""
-        return cell.aic - 2 * self._correction(cell)
+        return cell.aic - 2 * self._correction(cell) - self._overstated(cell)
 
     def bars(self, cell: Cell, thoroughly: bool = False) -> str:
         """Why a cell may not win, or "". Twin and empty components cost more to look for."""
-        if cell.G < 2:
+        if self.least >= cell.G:
             return ""
         e = Estimate(self.spec, (cell,), cell)
         quickly = flaws.thin(e) or flaws.spike(e)
@@ -52,7 +67,11 @@ class Guard:
         """Whether each component has over 2 k rows. Below that the correction outgrows the count
         of parameters that it corrects, so a choice without it cannot be trusted.
         """
-        return min(cell.sizes) > 2 * flaws.freedom(cell, self._p, self._q) + 0.01
+        new = cell.sizes[len(self.spec.sample.class_names) :]
+        return (
+            min(new, default=math.inf) / self._effect
+            > 2 * flaws.freedom(cell, self._p, self._q) + 0.01
+        )
 
     def hurdle(self, cell: Cell, single: Cell) -> float:
         """By how much a cell's AICc must pass that of a cell with one component.
@@ -60,7 +79,7 @@ class Guard:
         A mixture is picked from many optima. One with fewer parameters than ``single`` may just
         mimic its correlations, and AIC gives a true model a point for each that it saves.
         """
-        return _HURDLE * math.sqrt(self._p * (cell.G - 1)) + max(single.df - cell.df, 0)
+        return _HURDLE * math.sqrt(self._p * (cell.G - self.least)) + max(single.df - cell.df, 0)
 
 
 Entry = tuple[Guard, Cell]
@@ -76,7 +95,7 @@ class Single(NamedTuple):
 
 def singles_among(entries: Iterable[Entry]) -> list[Single]:
     """All that the guard needs of some cells for setting hurdles."""
-    fitted = ((guard, cell) for guard, cell in entries if cell.G < 2 and not cell.failed)
+    fitted = ((guard, cell) for guard, cell in entries if guard.least >= cell.G and not cell.failed)
     return [Single(cell, guard.aicc(cell), guard.terms) for guard, cell in fitted]
 
 
@@ -93,7 +112,7 @@ def preferred(
     singles = [*singles, *singles_among(fitted)]
     fitted.sort(key=lambda one: (loss(one[1]) - one[0].score(one[1]), one[1].df, one[1].G))
     for guard, cell in fitted:
-        if cell.G < 2:
+        if guard.least >= cell.G:
             return guard, cell
         aicc = guard.aicc(cell) - loss(cell)
         clears = all(

@@ -35,10 +35,6 @@ def joined_sample(sample: Sample, initial: Estimate) -> Sample:
         if not (own[name].to_numpy() == sample.covariates[name].to_numpy()).all():
             raise DataError(f"{name!r} differs between initial_model and network_data.")
     region, start = initial.spec.sample.region, initial.spec.sample.noise_start
-    if sample.given_starts and start and start.rows is not None:
-        sample = replace(
-            sample, given_starts={G: z[start.rows] for G, z in sample.given_starts.items()}
-        )
     return replace(sample, covariates=sample.covariates | own, region=region, noise_start=start)
 
 

@@ -7,12 +7,13 @@ from ..errors import ConvergenceWarning, FitError, MoEWarning, warn
 from ..numerics import Array
 from ..results.estimate import Estimate, Matrices
 from ..spec.control import MoEControl, changed
+from ..spec.formulas.design import DesignOnRows
 from ..spec.model import ModelSpec
-from ..spec.subsets import DesignOnRows
+from ..spec.subsets import written_out
 
 
 def afresh(e: Estimate, control: MoEControl, seed: int) -> ModelSpec:
-    """A fit's specification with starts that owe nothing to the fit, and that repeat."""
+    """A fit's specification on the rows that count, with repeatable starts of its own."""
     if control.z_list is not None:
         warn(
             "z_list was made from all the rows, so the fresh fits use the default start instead.",
@@ -21,16 +22,18 @@ def afresh(e: Estimate, control: MoEControl, seed: int) -> ModelSpec:
         control = changed(control, z_list=None, init_z=None)
     if control.random_state is None and control.init_z in ("random", "soft_random"):
         control = changed(control, random_state=seed)
-    return replace(e.spec, control=control)
+    spec = written_out(e.spec)
+    return replace(spec, sample=replace(spec.sample, given_starts=None), control=control)
 
 
-def log_joint_on(whole: ModelSpec, part: ModelSpec, cell: Cell, rows: Array) -> Array:
-    """ln of prior times density of some rows, under a cell that was fitted to part of them."""
+def log_joint_on(whole: ModelSpec, part: ModelSpec, cell: Cell, units: Array) -> Array:
+    """ln of prior times density of some units, under a cell that was fitted to part of them."""
     assert isinstance(part.gating, DesignOnRows) and isinstance(part.expert, DesignOnRows)
+    rows, roles = whole.sample.roles.on_units(units)
     gating = whole.gating.matrix[rows][:, part.gating.columns]
     expert = whole.expert.matrix[rows][:, part.expert.columns]
-    matrices = Matrices(gating, expert, whole.sample.responses.values[rows])
-    return Estimate(whole, (cell,), cell).logs(matrices)
+    matrices = Matrices(gating, expert, whole.sample.responses.values[rows], roles)
+    return Estimate(whole, (cell,), cell).unit_logs(matrices)
 
 
 def check_failures(failed: int, n_boot: int) -> None:

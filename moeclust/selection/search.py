@@ -48,7 +48,9 @@ class Search:
     def _design(self, formula: Formula) -> Design:
         if formula.text not in self._designs:
             n = len(self._sample.responses.index)
-            self._designs[formula.text] = build_design(formula, self._sample.covariates, n)
+            self._designs[formula.text] = build_design(
+                formula, self._sample.covariates, n, None, self._sample.counted_rows
+            )
         return self._designs[formula.text]
 
     def spec(self, model: Candidate) -> ModelSpec:
@@ -97,8 +99,7 @@ class Search:
                 self._note_singles(one)
 
     def _note_singles(self, one: FittedCandidate) -> None:
-        if one.model.G < 2:
-            self._singles += singles_among((Guard(one.spec), cell) for cell in one.cells)
+        self._singles += singles_among((Guard(one.spec), cell) for cell in one.cells)
 
     def _better(
         self, current: FittedCandidate, tried: list[FittedCandidate]
@@ -145,11 +146,12 @@ class Search:
 
     def _guarded(self, moves: Moves, path: list[FittedCandidate]) -> list[FittedCandidate]:
         """The path as far as the guard's choice. One component first gets its best covariates."""
-        single = [step for step in path if step.model.G < 2]
+        least = self._sample.least_size
+        single = [step for step in path if least >= step.model.G]
         if single and len(single) < len(path):
             self._climb(replace(moves, step_g=False), single)
             experts = {step.model.expert.text: step.model.expert for step in path}.values()
-            for one in self.fit([Candidate("", 1, Formula(), expert) for expert in experts]):
+            for one in self.fit([Candidate("", least, Formula(), expert) for expert in experts]):
                 self._note_singles(one)
         steps = [(Guard(step.spec), step.best) for step in (*path, *single) if step.best]
         best = preferred(steps, singles=self._singles)
@@ -173,7 +175,7 @@ class Search:
         last = path[-1]
         assert last.best is not None
         estimate = Estimate(last.spec, tuple(last.cells), last.best)
-        if last.best.G > 1:
+        if self._sample.least_size < last.best.G:
             entries = [(Guard(step.spec), cell) for step in path for cell in step.cells]
             estimate = replace(estimate, rival=rival_of(estimate, entries, self._singles, True))
         estimate.warn_of_convergence()

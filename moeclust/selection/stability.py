@@ -1,5 +1,6 @@
 """Whether each cluster comes back in fresh fits to resamples (Hennig 2007)."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +15,7 @@ from ..results.display import Block, Result
 from ..results.estimate import Estimate
 from ..spec.control import MoEControl
 from ..spec.model import ModelSpec, largest_size
-from ..spec.subsets import on_rows
+from ..spec.subsets import on_units
 from .choice import fit_cells
 from .resampling import afresh, check_failures, log_joint_on
 
@@ -38,7 +39,9 @@ class Stability(Result):
 
     @property
     def table(self) -> pd.DataFrame:
-        """By cluster: its ``size``, mean ``jaccard``, and how often it ``dissolved`` (<= 0.5)."""
+        """By cluster: its ``size`` in rows or groups, mean ``jaccard``, and how often that was
+        0.5 or less (``dissolved``).
+        """
         overlaps = pd.DataFrame(self._overlaps, columns=pd.Index(self._clusters, name="cluster"))
         dissolved = (overlaps <= _DISSOLVED).sum() / overlaps.count()
         return pd.DataFrame(
@@ -64,18 +67,18 @@ class _Original(NamedTuple):
 def _overlaps(original: _Original, number: int, threads: Threads) -> Array | None:
     spec, G, model_name, component, seed = original
     n, K = len(component), spec.gate(G).K
-    # Each row that is drawn counts once: copies would invite spikes.
-    rows = np.unique(np.random.default_rng((seed, number)).integers(n, size=n))
-    part = on_rows(spec, rows)
+    # Each row or group that is drawn counts once: copies would invite spikes.
+    units = np.unique(np.random.default_rng((seed, number)).integers(n, size=n))
+    part = on_units(spec, units)
     if part is None or largest_size(part.sample, part.control) < G:
         return None
     (cell,) = fit_cells(part, [G], [model_name], Serial(threads))
     if cell.failed:
         return None
-    found = log_joint_on(spec, part, cell, rows).argmax(axis=1)
-    both = np.bincount(component[rows] * K + found, minlength=K * K).reshape(K, K)
+    found = log_joint_on(spec, part, cell, units).argmax(axis=1)
+    both = np.bincount(component[units] * K + found, part.sample.roles.weights, K * K).reshape(K, K)
     ours = both.sum(axis=1, keepdims=True)
-    jaccard = both / np.maximum(ours + both.sum(axis=0) - both, 1)
+    jaccard = both / np.maximum(ours + both.sum(axis=0) - both, 1e-300)
     return np.where(ours[:, 0] > 0, jaccard.max(axis=1), np.nan)
 
 
@@ -83,8 +86,9 @@ def stability(e: Estimate, n_boot: int, seed: int, control: MoEControl) -> Stabi
     """See ``moe_stability``."""
     if e.gate.K < 2:
         raise FitError("With one component every row is always in it, so there is nothing to test.")
-    warm_up(control.verbose)
-    original = _Original(afresh(e, control, seed), e.G, e.cell.model_name, e.component, seed)
+    e = replace(e, spec=afresh(e, control, seed))
+    warm_up(control.verbose, e.spec.sample.has_roles)
+    original = _Original(e.spec, e.G, e.cell.model_name, e.roles.firsts(e.component), seed)
     with Pool(control.n_jobs, control.verbose, "replicate") as pool:
         found = [one for one in pool.map(_overlaps, original, range(n_boot)) if one is not None]
     check_failures(n_boot - len(found), n_boot)
@@ -92,6 +96,6 @@ def stability(e: Estimate, n_boot: int, seed: int, control: MoEControl) -> Stabi
         n_boot=n_boot,
         failed=n_boot - len(found),
         _clusters=e.clusters,
-        _sizes=np.bincount(e.component, minlength=e.gate.K),
+        _sizes=np.bincount(original.component, minlength=e.gate.K),
         _overlaps=np.array(found),
     )

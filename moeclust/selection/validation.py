@@ -14,11 +14,11 @@ from ..results.estimate import Estimate
 from ..results.fit import MoEClust
 from ..spec.control import MoEControl
 from ..spec.model import largest_size
-from ..spec.subsets import on_rows
+from ..spec.subsets import on_units
 from .choice import fit_cells
 from .resampling import afresh, log_joint_on
 
-_BINS = 2000  # the rows' log-likelihoods are totalled in this many random bins, to bound memory
+_BINS = 2000  # the log-likelihoods are totalled in this many random bins, to bound memory
 
 
 class CrossValidation(Result):
@@ -72,24 +72,28 @@ def _std_error(bins: Array) -> Array:
 
 def cross_validate(e: Estimate, folds: int, seed: int, control: MoEControl) -> CrossValidation:
     """See ``moe_cv``."""
-    if folds > e.n:
-        raise DataError(f"There are {e.n} rows, too few for {folds} folds.")
-    spec, order = afresh(e, control, seed), np.random.default_rng(seed).permutation(e.n)
+    spec = afresh(e, control, seed)
+    n, weights = int(spec.sample.total), spec.sample.roles.weights
+    if folds > n:
+        what = "rows" if spec.sample.roles.groups is None else "groups"
+        raise DataError(f"There are {n} {what}, too few for {folds} folds.")
+    order = np.random.default_rng(seed).permutation(n)
     place = {(cell.G, cell.model_name): k for k, cell in enumerate(e.cells) if not cell.failed}
     sizes = sorted({G for G, _ in place})
     names = [cell.model_name for cell in e.cells if sizes[-1] == cell.G]
-    bins, fitted = np.zeros((len(e.cells), min(e.n, _BINS))), np.zeros(len(e.cells))
+    bins, fitted = np.zeros((len(e.cells), min(n, _BINS))), np.zeros(len(e.cells))
     with Pool(control.n_jobs, control.verbose, "fit") as pool:
         for fold in range(folds):
             held = np.flatnonzero(order % folds == fold)
-            if (part := on_rows(spec, np.flatnonzero(order % folds != fold))) is None:
+            if (part := on_units(spec, np.flatnonzero(order % folds != fold))) is None:
                 raise DataError(f"Without fold {fold + 1} a response is constant. Use more folds.")
             possible = [G for G in sizes if largest_size(part.sample, control) >= G]
             for cell in fit_cells(part, possible, names, pool) if possible else []:
                 k = place.get((cell.G, cell.model_name))
                 if k is not None and not cell.failed:
                     logs = log_sum_exp(log_joint_on(spec, part, cell, held))[:, 0]
-                    bins[k] += np.bincount(order[held] * len(bins[k]) // e.n, logs, len(bins[k]))
+                    logs *= 1.0 if weights is None else weights[held]
+                    bins[k] += np.bincount(order[held] * len(bins[k]) // n, logs, len(bins[k]))
                     fitted[k] += 1
     bins[fitted < folds] = np.nan
     if np.isnan(totals := bins.sum(axis=1)).all():

@@ -10,9 +10,11 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from ..errors import OptionError
 from .data import limits
+from .data.tables import as_table, is_frame, is_vector
 from .spelling import choice, flag, real, seed_of, whole
 
 ENDLESS = 2**62  # the count that stands for infinity
@@ -165,3 +167,17 @@ def prior(name: str, value: Any) -> Any:
     }
     keys = {choice(f"Each key of {name}", key, check): part for key, part in value.items()}
     return {key: check[key](f"{name}'s {key}", part) for key, part in keys.items()} or True
+
+
+def by_row(name: str, value: Any) -> Any:
+    """A column's name; or a copy of its values, as a Series if they have row labels."""
+    if isinstance(value, str):
+        return value
+    table = as_table(value, name, name) if is_vector(value) or is_frame(value) else None
+    if table is None or table.frame.shape[1] != 1:
+        raise OptionError(
+            f"{name} must name a column of network_data, or have a value for each row."
+        )
+    title = table.frame.columns[0] if table.named else getattr(value, "name", None) or None
+    column = table.frame.iloc[:, 0].rename(title).copy()
+    return column if table.indexed else pd.Index(column, tupleize_cols=False)

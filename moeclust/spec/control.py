@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
+import pandas as pd
 from typing_extensions import Unpack
 
 from ..em.problem import Rules
@@ -19,6 +20,8 @@ T = TypeVar("T")
 CAREFUL = {"init_z": "best", "guard": True, "resolution": "auto"}
 DEFAULTS: dict[str, Any] = {k: option.default for k, option in OPTIONS.items() if k != "careful"}
 NOISE_OPTIONS = ("tau0", "noise_init", "noise_meth", "noise_vol")
+ROW_OPTIONS = ("freq_weights", "sampling_weights", "labels", "groups")
+_SAMPLE_OPTIONS = (*NOISE_OPTIONS, *ROW_OPTIONS, "missing", "resolution")
 _LEAST_INNER_TOL = 1e-18  # a smaller gain could be lost in rounding, and never be reached
 _R_ONLY = ("MaxNWts", "warn_it")
 
@@ -74,10 +77,14 @@ class MoEControl:
 
 
 def _by_row(name: str, value: Any) -> bool:
-    return name in ("z_list", "noise_init") or (name == "tau0" and np.ndim(value) > 0)
+    if name in ("tau0", *ROW_OPTIONS):
+        return np.ndim(value) > 0
+    return name in ("z_list", "noise_init")
 
 
 def _same(a: Any, b: Any) -> bool:
+    if isinstance(a, pd.Series | pd.Index) and isinstance(b, pd.Series | pd.Index):
+        return pd.Index(a).equals(pd.Index(b))  # NaN is then like NaN
     if isinstance(a, tuple) and isinstance(b, tuple):
         return len(a) == len(b) and all(map(_same, a, b))
     return not isinstance(a, tuple) and not isinstance(b, tuple) and bool(np.array_equal(a, b))
@@ -97,6 +104,10 @@ def _implied(careful: bool, control: MoEControl | None, given: Mapping[str, Any]
     if given.get("z_list", control.z_list) is not None:
         unset.discard("init_z")
     return {name: CAREFUL[name] for name in unset}
+
+
+class _BareWeights(OptionError, TypeError):
+    """Like any unknown keyword, it is a TypeError."""
 
 
 def with_options(
@@ -121,6 +132,11 @@ def with_options(
     flat = {name: value for name, value in flat.items() if name not in _R_ONLY}
     if "careful" in flat:
         flat = _implied(flag("careful", flat.pop("careful")), control, flat) | flat
+    if "weights" in flat:
+        raise _BareWeights(
+            "Say which weights you mean: freq_weights, if a row stands for that many identical "
+            "observations, or sampling_weights, if it was sampled with unequal probability."
+        )
     for name in flat.keys() - DEFAULTS.keys():
         raise TypeError(f"There is no option {name!r}.{did_you_mean(name, (*OPTIONS, *arguments))}")
     return changed(control, **flat) if control else MoEControl(**flat)
@@ -164,6 +180,11 @@ def check_for_endless_work(control: MoEControl) -> None:
 def noise_options(control: MoEControl) -> MoEControl:
     """Just the options that decide the noise component's region and start."""
     return MoEControl(**{name: getattr(control, name) for name in NOISE_OPTIONS})
+
+
+def changed_sample_options(before: MoEControl, after: MoEControl) -> list[str]:
+    """Which of the options that go into a sample differ. A finished fit cannot take those."""
+    return [k for k in _SAMPLE_OPTIONS if not _same(getattr(before, k), getattr(after, k))]
 
 
 def rules_of(control: MoEControl) -> Rules:

@@ -1,7 +1,10 @@
 """The frozen description of a model, and which of its cells a call fits."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
+
+import pandas as pd
 
 from ..em.gate import Gate, gate_for
 from ..em.prior import Prior
@@ -12,8 +15,10 @@ from .data import limits
 from .data.sources import Sources, caller_scope
 from .formulas.design import Design, build_design
 from .formulas.formula import parse
+from .reading import read_responses, read_sample
 from .regularisers import prior_of
-from .sample import Sample, read_responses, read_sample
+from .row_options import RowOptions, varies_within
+from .sample import Sample
 from .spelling import choice, one_or_several, whole
 
 
@@ -38,10 +43,13 @@ class ModelSpec:
             exact_gate=self.control.exact_gate,
         )
 
-    @property
-    def log_volume(self) -> float:
-        """Of the noise's region; 0 without one."""
-        return self.sample.region.log_volume if self.sample.region else 0.0
+    @cached_property
+    def counted(self) -> "ModelSpec":
+        """The specification on the rows that EM sees."""
+        if (rows := self.sample.counted_rows) is None:
+            return self
+        gating, expert = self.gating.on_rows(rows), self.expert.on_rows(rows)
+        return ModelSpec(self.sample.counted, gating, expert, self.control)
 
     @property
     def prior(self) -> Prior | None:
@@ -61,40 +69,66 @@ def specify(
     """Read and check what the user gave."""
     table = read_responses(data)
     sources = Sources(table, network_data, caller_scope())
+    row_options = RowOptions(control, sources)
     (gate, in_gate), (experts, in_experts) = (
         parse(gating, "gating", sources),
         parse(expert, "expert", sources),
     )
-    sample = read_sample(table, sources, control, [gate, experts], in_gate | in_experts)
+    sample = read_sample(
+        table, sources, control, row_options, [gate, experts], in_gate | in_experts
+    )
     designs = []
     for formula, network in ((gate, "gating"), (experts, "expert")):
         formula = formula.without([c for c in formula.columns if c not in sample.covariates])
-        designs.append(
-            build_design(formula, sample.covariates, len(sample.responses.index), network)
-        )
+        n, rows = len(sample.responses.index), sample.counted_rows
+        designs.append(build_design(formula, sample.covariates, n, network, rows))
+    for name in designs[0].data:
+        if (varying := rows_varying_in_groups(sample, name)).size:
+            raise DataError(
+                f"The gating covariate {name!r} varies within a group, in rows "
+                f"{listed(varying, 5)}. A group has one gate: use its first value or its mean, or "
+                "move it to the experts."
+            )
     return ModelSpec(sample, designs[0], designs[1], control)
 
 
+def rows_varying_in_groups(sample: Sample, name: str) -> pd.Index:
+    """The rows in which a covariate is not what it is in the first of their group."""
+    if sample.roles.groups is None:
+        return sample.responses.index[:0]
+    codes = pd.factorize(sample.covariates[name])[0]
+    return sample.responses.index[varies_within(sample.roles, codes)]
+
+
 def largest_size(sample: Sample, control: MoEControl) -> int:
-    """The most components that the rows on which the starts are made can support."""
-    noise = sample.noise_start
-    rows = len(sample.responses.index if noise is None or noise.rows is None else noise.rows)
-    return min(rows - 1, control.hc_subset or rows)
+    """The most components that the rows, or groups, on which the starts are made can support."""
+    noise, roles = sample.counted.noise_start, sample.counted.roles
+    units = roles.units(len(sample.counted.responses.index))
+    if noise is not None and noise.rows is not None:
+        units = roles.on_rows(noise.rows).units(len(noise.rows))
+    return min(units - 1, control.hc_subset or units)
 
 
 def sizes(G: Any, spec: ModelSpec) -> list[int]:
     """The numbers of components to fit, in order."""
     sample, noise = spec.sample, spec.sample.region is not None
     if G is None:
-        G = sample.given_starts or range(0 if noise else 1, 10)
+        usual = [sample.least_size] if sample.class_names else range(0 if noise else 1, 10)
+        G = sample.given_starts or usual
     most = largest_size(sample, spec.control)
     wanted = sorted({whole("G", g, 0) for g in one_or_several("G", G)})
     if not wanted:
         raise OptionError("G is empty. R's 1:9 is range(1, 10).")
+    if wanted[0] < len(sample.class_names):
+        raise OptionError(
+            f"G = {wanted[0]} is below the {len(sample.class_names)} classes of labels, "
+            f"{listed(sample.class_names)}. Start G there, or merge some classes."
+        )
     if wanted[0] == 0 and not noise:
         raise OptionError("G=0 is the noise component alone, so it needs tau0= or noise_init=.")
     if wanted[-1] > most:
-        cause = f"at most {most} components can be started from these rows and hc_subset"
+        what = "rows" if sample.roles.groups is None else "groups"
+        cause = f"at most {most} components can be started from these {what} and hc_subset"
         if wanted[0] > most:
             raise DataError(f"G = {listed(wanted)} cannot be fitted: {cause}.")
         warn(f"Left out G = {listed(g for g in wanted if g > most)}: {cause}.")
@@ -111,7 +145,7 @@ def sizes(G: Any, spec: ModelSpec) -> list[int]:
 
 def covariance_models(model_names: Any, sample: Sample) -> list[str]:
     """The covariance models to fit, in the order of the paper's table."""
-    n, p = sample.responses.values.shape
+    n, p = int(sample.counted.responses.occurrences), len(sample.responses.names)
     possible = models.available(n, p)
     if model_names is None:
         return list(possible)

@@ -52,6 +52,19 @@ class CommonOptions(TypedDict, total=False):
     as_mclust: Annotated[bool, Option(False, flag, "asMclust",
         """Use mclust's defaults, ``stopping="relative"`` and ``hc_use="SVD"``.""")]
 
+    # The rows
+    freq_weights: Annotated[Any, Option(None, checks.by_row, "",
+        """How many times each row counts; n is their sum. This and the next three take a column of
+        ``network_data`` by name, or one value for each row.""")]
+    sampling_weights: Annotated[Any, Option(None, checks.by_row, "",
+        "Survey weights. They are rescaled to mean 1, and standard errors are the sandwich's.")]
+    labels: Annotated[Any, Option(None, checks.by_row, "",
+        "Known classes, missing where unknown. They take the first components, in level order.")]
+    groups: Annotated[Any, Option(None, checks.by_row, "",
+        "Rows with the same value share one component, as repeated measures of a subject do.")]
+    missing: Annotated[str, Option("drop", OneOf("drop", "fit"), "",
+        """Drop a row that lacks a response, or "fit" the responses that it has.""")]
+
     # Clusters that are really there
     careful: Annotated[bool, Option(False, flag, "",
         """Short for ``init_z="best"``, ``guard=True`` and ``resolution="auto"``. Any of those that

@@ -16,9 +16,13 @@ _SLACK = 0.04  # of a step: 3.33 and 3.67 lie on thirds
 _ON_LATTICE = 0.9  # of the rows; a mean of items is off it where one was skipped
 
 
-def tally(values: Array) -> tuple[Array, Array]:
+def tally(values: Array, counts: Array | None) -> tuple[Array, Array]:
     """The distinct values of a column, and how many rows have each."""
-    return np.unique(values[~np.isnan(values)], return_counts=True)
+    there = ~np.isnan(values)
+    if counts is None:
+        return np.unique(values[there], return_counts=True)
+    distinct, inverse = np.unique(values[there], return_inverse=True)
+    return distinct, np.bincount(inverse, counts[there])
 
 
 def lattice_step(distinct: Array, counts: Array) -> float:
@@ -48,9 +52,9 @@ def lattice_step(distinct: Array, counts: Array) -> float:
     return 0.0
 
 
-def lattice_steps(y: Array) -> Array:
+def lattice_steps(y: Array, counts: Array | None = None) -> Array:
     """``lattice_step`` of each column."""
-    return np.array([lattice_step(*tally(column)) for column in y.T])
+    return np.array([lattice_step(*tally(column, counts)) for column in y.T])
 
 
 def _known(given: Any, names: Sequence[Hashable], what: str) -> None:
@@ -60,12 +64,14 @@ def _known(given: Any, names: Sequence[Hashable], what: str) -> None:
         )
 
 
-def steps_of(resolution: Any, y: Array, names: Sequence[Hashable]) -> Array | None:
+def steps_of(
+    resolution: Any, y: Array, counts: Array | None, names: Sequence[Hashable]
+) -> Array | None:
     """Each response's step; None if none has one."""
     if resolution is None:
         return None
     if resolution == "auto":
-        steps = lattice_steps(y)
+        steps = lattice_steps(y, counts)
     elif isinstance(resolution, dict):
         _known(resolution, names, "resolution")
         steps = np.array([resolution.get(name, 0.0) for name in names])

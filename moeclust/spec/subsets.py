@@ -1,53 +1,61 @@
-"""A specification on some of its rows, or with other responses, as resampling needs it."""
+"""A specification on some of its units, or with other responses, as resampling needs it."""
 
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 
+from ..em.roles import Roles
 from ..numerics import Array
-from ..starts.plan import NoiseStart
-from .formulas.design import Design, full_rank_columns
+from .data import limits
+from .formulas.design import DesignOnRows
 from .model import ModelSpec
-from .sample import Responses
+from .responses import Responses
 
 
-class DesignOnRows(Design):
-    """Some rows of a design, less the columns that they cannot support."""
-
-    def __init__(self, whole: Design, rows: Array) -> None:
-        matrix = whole.matrix[rows]
-        self.columns = (
-            full_rank_columns(matrix, whole.has_intercept) if whole.has_covariates else [0]
-        )
-        names, kept = [whole.names[j] for j in self.columns], [whole.kept[j] for j in self.columns]
-        super().__init__(whole.formula, whole.data, matrix[:, self.columns], names, kept)
-        self._whole, self._rows = whole, rows
-
-    def numeric_covariates(self) -> list[Array]:
-        """The whole design's, on these rows."""
-        return [values[self._rows] for values in self._whole.numeric_covariates()]
-
-    def categorical_covariates(self) -> list[tuple[Array, Array]]:
-        """The whole design's, on these rows."""
-        factors = self._whole.categorical_covariates()
-        return [(codes[self._rows], involved[self.columns]) for codes, involved in factors]
-
-
-def with_responses(spec: ModelSpec, y: Array) -> ModelSpec:
-    """The specification for other responses. The noise's volume and any rounding stay."""
-    responses = Responses(y, spec.sample.responses.names, pd.RangeIndex(len(y)))
-    return replace(spec, sample=replace(spec.sample, responses=responses))
-
-
-def on_rows(spec: ModelSpec, rows: Array) -> ModelSpec | None:
-    """The specification on some rows, which may repeat; None if a response is constant there."""
-    y, start = spec.sample.responses.values[rows], spec.sample.noise_start
-    if not np.ptp(y, axis=0).all():
-        return None
-    if start is not None:
-        kept = None if start.rows is None else np.flatnonzero(np.isin(rows, start.rows))
-        start = NoiseStart(start.share[rows], kept)
-    sample = replace(with_responses(spec, y).sample, noise_start=start, given_starts=None)
+def _on_rows(spec: ModelSpec, rows: Array, roles: Roles) -> ModelSpec:
     gating, expert = DesignOnRows(spec.gating, rows), DesignOnRows(spec.expert, rows)
-    return ModelSpec(sample, gating, expert, spec.control)
+    return ModelSpec(spec.sample.on_rows(rows, roles), gating, expert, spec.control)
+
+
+def _if_usable(spec: ModelSpec) -> ModelSpec | None:
+    y = spec.sample.counted.responses.values
+    varies = np.fmax.reduce(y, initial=-np.inf) > np.fmin.reduce(y, initial=np.inf)
+    return spec if varies.all() else None
+
+
+def on_units(spec: ModelSpec, units: Array) -> ModelSpec | None:
+    """Some rows or groups, which may repeat; None if a response is constant in them."""
+    return _if_usable(_on_rows(spec, *spec.sample.roles.on_units(units)))
+
+
+def resampled(spec: ModelSpec, rng: np.random.Generator) -> ModelSpec | None:
+    """A bootstrap sample of the units that count. Frequency weights are drawn anew."""
+    spec, total = spec.counted, int(spec.sample.total)
+    if (counts := spec.sample.roles.counts) is None:
+        return on_units(spec, rng.integers(total, size=total))
+    drawn = rng.multinomial(total, counts / counts.sum()).astype(float)
+    sample = replace(spec.sample, roles=replace(spec.sample.roles, weights=drawn), all_count=False)
+    return _if_usable(replace(spec, sample=sample))
+
+
+def written_out(spec: ModelSpec) -> ModelSpec:
+    """The rows that count, each as often as it occurs, so that its copies can part."""
+    spec = spec.counted
+    if (roles := spec.sample.roles).counts is None:
+        return spec
+    what, remedy = "rows, once freq_weights is written out", "Use the nonparametric bootstrap."
+    limits.check_limit(spec.sample.responses.occurrences, limits.REPLICATES, what, remedy)
+    rows, copies = roles.on_units(roles.copies())
+    return _on_rows(spec, rows, replace(copies, weights=None))
+
+
+def with_draws(spec: ModelSpec, y: Array, component: Array) -> ModelSpec:
+    """The specification for simulated rows, with the data's gaps and labelled rows."""
+    sample, roles, old = spec.sample, spec.sample.roles, spec.sample.responses
+    y = y if old.gaps is None else np.where(old.gaps, np.nan, y)
+    if roles.labels is not None:
+        drawn = roles.firsts(component)
+        known = (roles.labels >= 0) & (drawn < len(sample.class_names))
+        roles = replace(roles, labels=np.where(known, drawn, -1))
+    responses = Responses(y, old.names, old.index)
+    return replace(spec, sample=replace(sample, responses=responses, roles=roles))

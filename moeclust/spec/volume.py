@@ -22,6 +22,7 @@ class Region(NamedTuple):
 
     log_volume: float
     centre: Array | None
+    log_sides: Array  # (p,) of the upright box, on which the noise of a row with gaps is uniform
 
     @property
     def volume(self) -> float:
@@ -74,15 +75,17 @@ def _hull(points: Array, centre: Array, axes: Array) -> _Solid:
     return _Solid(partial(_in_hull, points[hull.simplices]), math.log(hull.volume), centre, axes)
 
 
-def _solid(y: Array, method: str) -> _Solid:
-    (n, p), mean = y.shape, y.mean(axis=0)
-    upright = _box(y, mean, np.eye(p))
-    if p == 1 or method == "upright":
+def _solid(y: Array, method: str, weights: Array | None) -> _Solid:
+    (n, p), low, high = y.shape, np.nanmin(y, axis=0), np.nanmax(y, axis=0)
+    upright = _Solid(_in_cube, 0.0, (low + high) / 2, np.diag(high - low))
+    if p == 1 or method == "upright" or np.isnan(y).any():
         return upright
     remedy = "Give the noise component its volume with noise_vol=."
     if n <= p:
         raise DataError(f"{n} rows enclose no volume in {p} dimensions. {remedy}")
-    triangle = triangular_factor(y - mean) / math.sqrt(n)
+    mean = np.average(y, 0, weights)
+    root = 1.0 if weights is None else np.sqrt(weights / weights.mean())[:, None]
+    triangle = triangular_factor(root * (y - mean)) / math.sqrt(n)
     if np.linalg.svd(triangle / y.std(axis=0), compute_uv=False)[-1] < 1e-10:
         raise DataError(f"The responses are collinear, so they enclose no volume. {remedy}")
     if method == "hypvol":
@@ -97,12 +100,16 @@ def _solid(y: Array, method: str) -> _Solid:
     return _Solid(_in_ball, log_ball, mean + centre @ triangle, axes @ triangle)
 
 
-def noise_region(y: Array, method: str) -> Region:
-    """The region that (n, p) responses fill."""
+def noise_region(
+    y: Array, method: str, weights: Array | None = None, volume: float | None = None
+) -> Region:
+    """The region that (n, p) responses fill, or one of a given volume."""
+    if volume:
+        return Region(math.log(volume), None, log_sides(y, math.log(volume)))
     if method == "convexhull":
         _check_hull(*y.shape)
-    solid = _solid(y, method)
-    return Region(solid.log_volume, solid.centre)
+    solid = _solid(y, method, weights)
+    return Region(solid.log_volume, solid.centre, log_sides(y, None))
 
 
 def _check_hull(n: int, p: int) -> None:
@@ -119,16 +126,14 @@ def _draw(solid: _Solid, rng: np.random.Generator, count: int) -> Array:
     return solid.centre + solid.draw(rng, count, len(solid.centre)) @ solid.axes
 
 
-def uniform_sampler(y: Array, region: Region, method: str) -> Sampler:
+def uniform_sampler(y: Array, region: Region, method: str, weights: Array | None) -> Sampler:
     """Draws from a region. A volume given by hand is the responses' bounding box, resized."""
-    solid = _solid(y, "upright" if region.centre is None else method)
+    solid = _solid(y, "upright" if region.centre is None else method, weights)
     stretch = math.exp((region.log_volume - solid.log_volume) / y.shape[1])
     return partial(_draw, solid._replace(axes=solid.axes * stretch))
 
 
-def log_sides(y: Array, region: Region | None) -> Array:
+def log_sides(y: Array, log_volume: float | None) -> Array:
     """ln of the sides of the responses' bounding box, resized to any volume given by hand."""
     sides = np.log(np.nanmax(y, axis=0) - np.nanmin(y, axis=0))
-    if region is None or region.centre is not None:
-        return sides
-    return sides + (region.log_volume - sides.sum()) / len(sides)
+    return sides if log_volume is None else sides + (log_volume - sides.sum()) / len(sides)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..em.cell import CellFitter, Method, best_cell
-from ..em.density import log_joint
+from ..em.density import Background, log_densities
 from ..em.problem import Rules, plain_problem
 from ..em.threads import Threads
 from ..gpcm.models import available
@@ -19,4 +19,6 @@ def mixture_labels(points: Array, z: Array, criterion: str, threads: Threads) ->
     if best is None or best.parameters is None:
         return z[:, : len(points)].argmax(axis=0)
     ones = np.ones((len(points), 1))
-    return log_joint(best.parameters, points, ones, ones, 0.0).argmax(axis=1)
+    return (
+        log_densities(best.parameters, points, ones, Background()) + np.log(best.parameters.tau)
+    ).argmax(axis=1)

@@ -31,11 +31,15 @@ def _promising_counts(ordered: Array, G: int) -> Iterator[int]:
         yield from counts[(counts - repeats > G) | (counts > 4 * G * n)].tolist()
 
 
-def quantile_labels(values: Array, G: int) -> Array:
+def quantile_labels(values: Array, G: int, weights: Array | None = None) -> Array:
     """Cut values that are not all equal at G + 1 quantiles, intervals closed on the left."""
     ordered = np.sort(values)
+    if weights is not None:  # each value, about as often as its weight says
+        reached = weights[values.argsort()].cumsum()
+        evenly = np.linspace(0, reached[-1], max(len(values), 10_000))
+        ordered = ordered[np.searchsorted(reached, evenly).clip(max=len(values) - 1)]
     for count in _promising_counts(ordered, G):
-        if len(cuts := np.unique(_quantiles(ordered, count))) > G or count > 4 * G * len(values):
+        if len(cuts := np.unique(_quantiles(ordered, count))) > G or count > 4 * G * len(ordered):
             break
     if (surplus := len(cuts) - G - 1) > 0:
         cuts = np.delete(cuts, np.argsort(np.diff(cuts), kind="stable")[:surplus])

@@ -1,13 +1,17 @@
 """Which starts each G gets, and how a start becomes the first matrix z."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
+from ..em.roles import PLAIN, Roles
 from ..em.threads import Threads
 from ..numerics import Array
 from ..numerics.lanes import aligned_zeros, whole_lanes
+from .classes import nearest_class, renumbered
 from .hierarchical import Tree, build_tree, by_first_row
 from .mixture import mixture_labels
 from .partitions import kmeans_labels, quantile_labels, random_labels
@@ -29,6 +33,7 @@ class StartSettings(NamedTuple):
     init_crit: str
     estart: bool
     max_init: int | None
+    from_classes: bool  # the first start comes from any labelled rows
 
 
 class Start(NamedTuple):
@@ -49,6 +54,13 @@ class Start(NamedTuple):
         has no finite fit to such a class, and would hand it the first outliers that it met.
         """
         return self if self.filled is None else self._replace(labels=self.filled)
+
+    def changed(self, change: Callable[[Array], Array]) -> "Start":
+        """The start with a function applied to its labels or its matrix."""
+        labels, soft, filled = (
+            None if a is None else change(a) for a in (self.labels, self.soft, self.filled)
+        )
+        return self._replace(labels=labels, soft=soft, filled=filled)
 
     def matrix(self, n: int) -> Array:
         """The memberships, (n, G)."""
@@ -96,11 +108,13 @@ def first_memberships(start: Start, n: int, noise: NoiseStart | None, hard: bool
 class Starter:
     """Makes the starts of every G for one expert formula."""
 
-    points: Array  # the responses, and with ``joint`` the numeric expert covariates
+    points: Array  # each unit's responses, and with ``joint`` the numeric expert covariates
     experts: Experts | None  # None where there is nothing to reallocate by
     options: StartSettings
     given: dict[int, Array]  # the user's matrices, by G
     views: Views | None = None  # for "best"
+    roles: Roles = PLAIN  # of the points
+    unit_of: Array | None = None  # each row's place among the points, unless it is its own
     tree: Tree | None = None
 
     def build_trees(self, threads: Threads) -> None:
@@ -112,7 +126,19 @@ class Starter:
             self.views.build_trees(o.nstarts // 4, o.hc_subset, threads)
 
     def starts(self, G: int, threads: Threads) -> list[Start]:
-        """The starts for G >= 2 components. The first is the default."""
+        """The rows' starts for G >= 2 components. The first is the default."""
+        starts, known = self._of_units(G, threads), self.roles.labels
+        if known is not None and (known >= 0).any() and self.options.method != "list":
+            starts = [start.changed(partial(renumbered, known=known, G=G)) for start in starts]
+            if self.options.from_classes:  # only the new components keep the partition's rows
+                nearest = nearest_class(self.points, self.experts, known)
+                starts[0] = starts[0].changed(lambda own: np.where(own > known.max(), own, nearest))
+        rows = self.unit_of
+        return (
+            starts if rows is None else [start.changed(lambda own: own[rows]) for start in starts]
+        )
+
+    def _of_units(self, G: int, threads: Threads) -> list[Start]:
         o = self.options
         if self.views:
             return self._varied(self.views, G, threads)
@@ -135,7 +161,7 @@ class Starter:
         elif self.tree:
             labels = self.tree.cut(G)
         else:
-            labels = quantile_labels(self.points[:, 0], G)
+            labels = quantile_labels(self.points[:, 0], G, self.roles.weights)
         if o.method == "mclust":
             z = first_memberships(_hard(G, labels), len(labels), None, False)
             labels = mixture_labels(self.points, z, o.init_crit, threads)

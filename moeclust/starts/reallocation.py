@@ -5,12 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..em.roles import PLAIN, Roles
 from ..em.threads import Threads
 from ..numerics import Array
 from .hierarchical import fixed_sample
 
 # Past this many rows the partition settles on a fixed sample, and the rest then follow it once.
 SAMPLE_ROWS = 20_000
+_MANY_ROWS_ROUNDS = 10  # groups are not sampled, so past that many rows they only get these rounds
 _NUMBERS_AT_ONCE = 1_000_000  # subsets are regressed together while their residuals fit in this
 
 
@@ -69,7 +71,13 @@ class Experts:
     factors: list[CategoricalCovariate]
     identity: bool  # Euclidean distance, not Mahalanobis
     strict: bool
+    roles: Roles = PLAIN  # a group moves as one
     _stand_ins: dict[bytes, tuple[Array, Array]] = field(default_factory=dict)
+
+    @property
+    def unit_rows(self) -> float:
+        """The mean number of rows in a unit."""
+        return self.x.shape[1] / self.roles.units(self.x.shape[1])
 
     def on_rows(self, rows: Array) -> "Experts":
         """The same for some of the rows."""
@@ -91,8 +99,8 @@ class Experts:
         return self._stand_ins[key]
 
     def distances(self, labels: Array, G: int) -> Array:
-        """Every row's squared distance from every subset's expert. A label of G is in none."""
-        (q, n), lacking = self.x.shape, []
+        """Every unit's squared distance from every subset's expert. A label of G is in none."""
+        (q, n), lacking, labels = self.x.shape, [], self.roles.by_row(labels)
         for codes, _ in self.factors:
             levels = codes.max() + 1
             counts = np.bincount(labels * levels + codes, minlength=(G + 1) * levels)
@@ -113,7 +121,7 @@ class Experts:
                 rows, values = self._stand_in([gone[g] for gone in lacking])
                 residuals[g - first][:, rows] = values
             result[subsets] = mahalanobis(residuals, n - rank, self.identity)
-        return result
+        return self.roles.summed(result.T).T
 
 
 class Reallocation(NamedTuple):
@@ -129,7 +137,7 @@ def reallocate(
 ) -> Reallocation:
     """Repeat until the partition equals one of the last two, or ``most`` times."""
     n, labels = len(labels), labels.astype(np.intp)
-    if n > SAMPLE_ROWS:
+    if n > SAMPLE_ROWS and experts.roles.groups is None:
         rows, sampled = fixed_sample(n, SAMPLE_ROWS), np.full(n, G)
         _, sampled[rows], error = reallocate(experts.on_rows(rows), labels[rows], G, most, threads)
         moved = experts.distances(sampled, G).argmin(axis=0)
@@ -137,6 +145,7 @@ def reallocate(
         return Reallocation(moved, moved, error)
 
     seen, filled, error = {labels.tobytes()}, labels, np.inf
+    most = most or (_MANY_ROWS_ROUNDS if experts.x.shape[1] > SAMPLE_ROWS else None)
     while np.bincount(labels, minlength=G).all():
         threads.check()
         if most is not None and len(seen) > most:

@@ -1,6 +1,6 @@
 """Starts made from a fitted cell: its own memberships, or those with a component more or fewer.
 
-Memberships here are (n, K), with any noise last.
+Memberships here are (units, K), with any noise last.
 """
 
 from itertools import combinations
@@ -27,17 +27,18 @@ class Seed(NamedTuple):
         """The first memberships, rows last, given the problem that the cell belongs to."""
         scaled, G = source.in_scaled_units(self.parameters), source.gate.G
         logs = source.log_joint(scaled)
-        z = memberships(logs, hard)[0]
-        y, x = (a[:, : source.n].T for a in (source.expert.responses.y, source.expert.x))
+        roles, arrays = source.roles, (source.expert.responses.y, source.expert.x)
+        z, (y, x) = memberships(logs, hard)[0], (roles.means(a[:, : source.n].T) for a in arrays)
         if self.merge is not None:
             z, G = _merged(z, G, self.merge), G - 1
         if self.split is not None:
             z = _split(z, G, self.split, y, x, self.gently)
         if self.adopt is not None:
             # Noise would hide the rows that no Gaussian fits.
-            z = _adopted(z, G, log_sum_exp(logs[:, : source.gate.G])[:, 0], y, self.adopt)
+            rows = roles.summed(np.ones(source.n))
+            z = _adopted(z, G, log_sum_exp(logs[:, : source.gate.G])[:, 0] / rows, y, self.adopt)
         z = np.maximum(z, 1e-12)  # so that no component begins empty
-        return padded(z / z.sum(axis=1, keepdims=True))
+        return padded(roles.obeyed(z / z.sum(axis=1, keepdims=True)))
 
 
 def _merged(z: Array, G: int, rank: int) -> Array:
@@ -67,7 +68,7 @@ def _split(z: Array, G: int, rank: int, y: Array, x: Array, gently: bool) -> Arr
 def _adopted(z: Array, G: int, density: Array, y: Array, count: int) -> Array:
     """Of the worst-fitted rows, the ``count`` that lie closest together start a component."""
     worst = np.argsort(density)[: 2 * count]
-    points = y[worst] / y.std(axis=0)
+    points = y[worst] / (y.std(axis=0) + 1e-150)
     hubs = points[:: 1 + len(points) // 100]
     distances = ((hubs[:, None] - points) ** 2).sum(axis=2)
     hub = np.sort(distances, axis=1)[:, : (count + 1) // 2 + 1].sum(axis=1).argmin()

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from rows import ALL, with_features
 from support import BLOOD, ROOT, co2_winner
 
 import moeclust as m
@@ -43,6 +44,26 @@ def test_format_1_still_opens_whole(ais):
     )
 
 
+def fit_of_format_2():
+    y, options = with_features(ALL[0], 80, p=2, outliers=10)
+    more = {"tau0": 0.05, "prior": True, "resolution": 0.1, "guard": True}
+    return m.moe_clust(y, [2, 3], "VVV", "w", "round(x, 1)", **options, **more), y, options
+
+
+def test_format_2_still_opens_whole():
+    """The file holds the fit above, from version 0.2.0. Never write it again."""
+    fit = pickle.loads((ROOT / "tests/data/format_2.pickle").read_bytes())
+    again, y, options = fit_of_format_2()
+    assert fit.control == again.control and fit.class_names == ["early", "late"]
+    assert_allclose(fit.BIC, again.BIC, atol=1e-2)
+    assert_allclose(fit.impute(), again.impute(), atol=1e-3)
+    new = pd.concat([y, options["network_data"]], axis=1)
+    assert_allclose(fit.predict(new).z, again.predict(new).z, atol=1e-3)
+    assert fit.n == again.n and fit.diagnose().table["passed"].equals(
+        again.diagnose().table["passed"]
+    )
+
+
 def test_a_newer_format_is_refused(monkeypatch):
     with monkeypatch.context() as patch:
         patch.setattr(storage, "FORMAT", storage.FORMAT + 1)
@@ -67,6 +88,7 @@ def test_any_index_survives(co2, index):
     assert copy.z.index.names == index.names
 
 
+@pytest.mark.filterwarnings("ignore::moeclust.SelectionWarning")
 def test_nothing_of_pandas_or_patsy_is_stored(ais):
     search = m.moe_stepwise(ais[BLOOD], ais[["sex"]], tau0=pd.Series(np.full(202, 0.1)))
     saved = pickle.dumps(search)

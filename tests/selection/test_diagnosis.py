@@ -83,14 +83,15 @@ def test_leaving_one_out_of_a_regression_has_a_closed_form():
         {"noise_init": [0, 5]},
         {"algo": "CEM"},
         {"prior": True, "resolution": 0.1},
-        {"init_z": "random", "nstarts": 20, "mahalanobis": False},
-        {"careful": True},
+        {"init_z": "random", "nstarts": 20, "mahalanobis": False, "expert": "x"},
+        {"careful": True, "expert": "x"},
     ],
 )
 def test_both_find_two_clusters_and_repeat(options):
-    second = np.random.default_rng(0).random(200) < 0.5
+    rng = np.random.default_rng(0)
+    y = rng.normal(size=(200, 2)) + 6 * (rng.random((200, 1)) < 0.5) + X[["x"]].to_numpy()
     options = {"G": [1, 2], "gating": "w", "expert": "x + f", "network_data": X} | options
-    fit = m.moe_clust(Y + 9 * second[:, None], model_names=["EEI", "VVV"], **options)
+    fit = m.moe_clust(y, model_names=["EEI", "VVV"], **options)
     one, two = (m.moe_cv(fit, 4, random_state=1, n_jobs=k) for k in (1, 2))
     assert one.table.equals(two.table) and len(one.table) == fit.BIC.count().sum()
     assert one.optimal.G == 2 and one.table["loglik"].max() < one.optimal.llf
@@ -98,6 +99,14 @@ def test_both_find_two_clusters_and_repeat(options):
     assert one.plot().get_ylabel() == "Held-out log-likelihood"
     one, two = (m.moe_stability(fit, 6, random_state=1, n_jobs=k).table for k in (1, 2))
     assert one.equals(two) and one["size"].sum() == 200 and (one["jaccard"][:2] > 0.8).all()
+
+
+def test_clusters_that_can_swap_between_a_factors_levels_are_unstable():
+    rng = np.random.default_rng(0)
+    y = rng.normal(size=(200, 2)) + 6 * (rng.random((200, 1)) < 0.5)
+    fits = (m.moe_clust(y, 2, "EEI", expert=e, network_data=X, careful=True) for e in ("x", "f"))
+    without, with_factor = (m.moe_stability(fit, 20, random_state=0).table for fit in fits)
+    assert (without["jaccard"] > 0.99).all() and (with_factor["jaccard"] < 0.9).all()
 
 
 def test_clusters_cut_from_one_cloud_dissolve():

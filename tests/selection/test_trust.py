@@ -90,11 +90,11 @@ def test_a_mass_of_zeros():
 @pytest.mark.parametrize("G", [3, range(1, 4)])
 def test_a_small_far_cluster_is_found(G):
     rng = np.random.default_rng(1)
-    truth = np.repeat([0, 1, 2], [1500, 1500, 15])
-    y = rng.normal(size=(3015, 2)) + np.array([[0, 0], [8, 0], [4, 12]])[truth]
-    options = {"hc_subset": 60, "model_names": "EII", "tol": 1e-2}
-    assert m.fari(told(m.moe_clust, y, G, **options)[0].classification, truth).fari < 0.995
-    assert m.fari(m.moe_clust(y, G, careful=True, **options).classification, truth).fari > 0.998
+    truth = rng.permutation(np.repeat([0, 1, 2], [3000, 3000, 15]))
+    y = rng.normal(size=(6015, 2)) + np.array([[0, 0], [8, 0], [4, 12]])[truth]
+    options = {"hc_subset": 60, "model_names": "VVV", "tol": 1e-2}
+    default, careful = (told(m.moe_clust, y, G, careful=k, **options)[0] for k in (False, True))
+    assert m.fari(careful.classification, truth).fari > 0.998 and careful.bic > default.bic + 100
 
 
 def test_a_tight_cluster_of_distinct_values_is_no_spike():

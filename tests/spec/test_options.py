@@ -45,7 +45,7 @@ def test_a_control_is_frozen_and_options_override_it(co2):
 @pytest.mark.parametrize("value", ["nonsense", -70_000.5, float("nan"), [[]], object()])
 def test_every_option_is_checked(name, value):
     with pytest.raises(ValueError, match=name):
-        m.moe_control(**{name: value})
+        m.moe_clust([1.0, 2.0, 4.0], control=m.moe_control(**{name: value}))
 
 
 @pytest.mark.parametrize(

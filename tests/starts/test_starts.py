@@ -8,7 +8,7 @@ from support import BLOOD, R, dataset, ignoring, simulated
 
 import moeclust as m
 from moeclust.em.threads import Threads
-from moeclust.fitting.handover import starter_for
+from moeclust.fitting.start_points import starter_for
 from moeclust.spec.model import specify
 from moeclust.starts import partitions
 from moeclust.starts.hierarchical import build_tree, by_first_row

@@ -5,15 +5,19 @@ from the board until none is left. Every chunk has sums of its own, which are ad
 order, so the result does not depend on who took which.
 """
 
+from typing import Any
+
 import numpy as np
 
 from ...numerics import Array, atomics
 from ...numerics.jit import kernel, spliced
 from .logit_pass import logit_pass
 from .passes import row_pass
+from .role_arrays import PaddedRoles
+from .role_pass import SUMS, role_pass
 from .workspace import Sums, Work
 
-POSTED, NEXT, DONE, DISMISSED = range(4)  # places on the board
+POSTED, STEP, NEXT, DONE, DISMISSED = range(5)  # places on the board
 # The kinds of pass. As Python's ints, each would have numba compile ``run_pass`` once more.
 FROM_START, SOFT, HARD, GRADIENT, HESSIAN = np.arange(5, dtype=np.int64)
 _LEADER = np.int64(0)
@@ -22,12 +26,13 @@ _LEADER = np.int64(0)
 @kernel
 def run_pass(work: Work, kind: np.int64) -> None:
     """As the leader, see a pass through."""
-    board = work.board
-    board[POSTED], board[DONE] = kind, 0
-    atomics.write(board, NEXT, 0)
-    _take_chunks(work, _LEADER)
-    while atomics.read(board, DONE) < len(work.sums.cross):
-        atomics.give_way()
+    board, steps = work.board, SUMS + 1 if work.data.grouped and kind < GRADIENT else 1
+    for step in range(steps):
+        board[POSTED], board[STEP], board[DONE] = kind, step, 0
+        atomics.write(board, NEXT, 0)
+        _take_chunks(work, work.roles, _LEADER)
+        while atomics.read(board, DONE) < len(work.sums.cross):
+            atomics.give_way()
     _add_up(work.sums, kind)
 
 
@@ -35,12 +40,13 @@ def run_pass(work: Work, kind: np.int64) -> None:
 def assist(work: Work, thread: int) -> None:
     """Help with the leader's passes until dismissed."""
     while not atomics.read(work.board, DISMISSED):
-        _take_chunks(work, thread)
+        _take_chunks(work, work.roles, thread)
         atomics.give_way()
 
 
 @kernel
-def _take_chunks(work: Work, thread: int | np.int64) -> None:
+def _take_chunks(work: Work, roles: PaddedRoles | None, thread: Any) -> None:
+    """``roles`` is an argument so that numba leaves out the branch that it rules out."""
     board, chunks, scratch = work.board, len(work.sums.cross), work.scratch[thread]
     while atomics.read(board, NEXT) < chunks:
         chunk = atomics.add(board, NEXT, 1)
@@ -50,8 +56,10 @@ def _take_chunks(work: Work, thread: int | np.int64) -> None:
         if not atomics.read(work.stop, 0):
             if kind >= GRADIENT:
                 logit_pass(work.logit, work.sums, scratch, chunk, kind == HESSIAN)
-            else:
+            elif roles is None:
                 row_pass(work, scratch, chunk, kind == FROM_START, kind == HARD)
+            else:
+                role_pass(work, roles, thread, chunk, board[STEP], kind == FROM_START, kind == HARD)
         atomics.add(board, DONE, 1)
 
 

@@ -32,7 +32,7 @@ def update_logit(work: Work, rules: Rules, newton: Newton) -> None:
         gain = math.inf if stale else _find_step(work.sums.observed[0], work.logit.beta, newton)
         if not gain < 0.01 * last_gain:
             run_pass(work, HESSIAN)
-            _factor_hessian(work.sums, work.logit.beta.shape[1], data.n, newton.factor)
+            _factor_hessian(work.sums, work.logit.beta.shape[1], data.total, newton.factor)
             gain = _find_step(work.sums.observed[0], work.logit.beta, newton)
         if not gain >= enough or atomics.read(work.stop, 0):
             return
@@ -70,7 +70,7 @@ def _take_step(work: Work, newton: Newton) -> bool:
                 rise += observed[k - 1, a] * step[j]
                 step[j] *= 0.5
         run_pass(work, GRADIENT)
-        if rise - work.sums.tallies[0].log_norm >= -GATE_ROUNDING * work.data.n:
+        if rise - work.sums.tallies[0].log_norm >= -GATE_ROUNDING * work.data.total:
             _remember(work.sums, newton)
             return halvings == 0
     return False
@@ -101,7 +101,7 @@ def _reweigh(pattern_of: Array, by_row: Array, by_pattern: Array, spare: Array) 
 
 
 @kernel
-def _factor_hessian(sums: Sums, r: int, n: int, factor: Array) -> None:
+def _factor_hessian(sums: Sums, r: int, n: float, factor: Array) -> None:
     expected, outer, ridge = sums.expected[0], sums.outer[0], GATE_RIDGE * n
     for _ in range(8):
         for j in range(len(factor)):

@@ -3,21 +3,18 @@
 import math
 from typing import Any
 
-import numpy as np
-
 from ...gpcm.models import Constraints
 from ...gpcm.mstep import Covariances, forget_axes, solve_covariances
 from ...numerics import Array, atomics, linalg, regression
 from ...numerics.jit import entry, kernel, spliced
-from ...numerics.regression import LOWER
+from ...numerics.regression import FIRST, LOWER
 from .. import stopping
 from ..gate import update_shares
 from ..problem import Rules
 from .crew import FROM_START, HARD, SOFT, assist, run_pass
+from .gap_steps import prepare_gaps
 from .logit import update_logit
 from .workspace import Components, FlatParameters, PaddedPrior, Solver, Work
-
-_FIRST: Any = np.int64(0)  # as Python's 0, it would have numba compile ``residuals`` once more
 
 
 @entry
@@ -45,7 +42,8 @@ def iterate(
         _m_step(work, solver, constraints, rules, now, e_step if now.rounds else FROM_START)
         if now.status != stopping.RUNNING:
             break
-        _prepare_densities(work.components, solver)
+        _prepare_densities(work.components, solver, work.data.grouped)
+        prepare_gaps(work.roles, work.components.whiten)
         run_pass(work, e_step)
 
         now.positive |= tally.positive > 0.0
@@ -91,7 +89,8 @@ def _m_step(
         now.status = stopping.COLLAPSED
         return
 
-    update_shares(work.gate, sizes, work.data.n, solver.current.tau[0])
+    of_units = work.sums.sizes[0, 1 if work.data.grouped else 0]
+    update_shares(work.gate, of_units, work.data.total, solver.current.tau[0])
     if work.gate.classes:
         update_logit(work, rules, solver.newton)
 
@@ -105,7 +104,7 @@ def _update_experts(
     for g in range(len(anchor)):
         own = cross[g * height :]
         if pseudo_rows:
-            regression.residuals(prior.y, anchor[g], _FIRST, pseudo_rows, prior.block)
+            regression.residuals(prior.y, anchor[g], FIRST, pseudo_rows, prior.block)
             regression.add_cross_products(
                 prior.block[:-1], prior.block[:-1], pseudo_rows, LOWER, own
             )
@@ -123,7 +122,7 @@ def _log_prior(prior: PaddedPrior, components: Components, log_det: Array) -> fl
     twice = 0.0
     if pseudo_rows:
         for g in range(G):
-            regression.residuals(prior.y, components.gamma[g], _FIRST, pseudo_rows, block)
+            regression.residuals(prior.y, components.gamma[g], FIRST, pseudo_rows, block)
             regression.squared_distances(components.whiten[g], block[q:], pseudo_rows, block, q + p)
             twice += prior.weight[0] * log_det[g]
             for i in range(pseudo_rows):
@@ -132,9 +131,12 @@ def _log_prior(prior: PaddedPrior, components: Components, log_det: Array) -> fl
 
 
 @kernel
-def _prepare_densities(components: Components, solver: Solver) -> None:
+def _prepare_densities(components: Components, solver: Solver, grouped: bool) -> None:
     """Put the M-step's results where the E-step, and the caller, look for them."""
     (G, p, _), c, tau = components.gamma.shape, solver.covariances, solver.current.tau[0]
+    for k in range(len(tau)):
+        components.log_tau[k] = math.log(tau[k])
+        components.offset[k] = 0.0 if grouped else components.log_tau[k]
     for g in range(G):
         linalg.copy(components.anchor[g], components.gamma[g])
         linalg.copy(c.sigma[g], solver.current.sigma[g * p :])
@@ -144,9 +146,9 @@ def _prepare_densities(components: Components, solver: Solver) -> None:
                 for k in range(j, p):
                     blur += solver.rounding[j] * c.whiten[g, k, j] * c.whiten[g, k, j]
         constant = 0.5 * (p * math.log(2.0 * math.pi) + c.log_det[g] + blur) + solver.log_unit
-        components.offset[g] = math.log(tau[g]) - constant
+        components.offset[g] -= constant
     if len(tau) > G:
-        components.offset[G] = math.log(tau[G]) - solver.log_volume
+        components.offset[G] -= solver.log_volume
 
 
 @kernel

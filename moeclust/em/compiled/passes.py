@@ -1,7 +1,8 @@
 """The work that touches every row: the first three of ``em.core``'s four steps.
 
 A pass takes a cache-sized block of rows through the E-step and, while it is still in cache, adds
-it to the sums that the next M-step needs. The n-by-K matrix z is never stored.
+it to the sums that the next M-step needs. The n-by-K matrix z is never stored. ``role_pass``
+takes the same steps for rows with weights, labels, groups or gaps.
 """
 
 from typing import Any
@@ -33,14 +34,14 @@ def row_pass(work: Work, scratch: Array, chunk: int, from_start: bool, hard: boo
         if from_start:
             copy_block(data.start, first, size, z)
         else:
-            _log_densities(data.y, components, first, size, block, z)
+            log_densities(data.y, components, first, size, block, z)
             if gate.classes:
-                _add_log_gate(data, work.logit, first, size, K, z)
-            _memberships(z, K, size, data.n - first, hard, tally)
-        _add_sizes(z, size, sizes[0])
-        _add_expert_sums(data.y, components.anchor, first, size, z, block, weighted, cross)
+                add_log_gate(data, work.logit, first, size, K, z)
+            memberships(z, K, size, data.n - first, hard, tally)
+        add_sizes(z, size, sizes[0])
+        add_expert_sums(data.y, components.anchor, first, size, z, block, weighted, cross)
         if gate.classes:
-            _gate_targets(z, gate, first, size, data.gate_weight)
+            gate_targets(z, gate, first, size, data.gate_weight)
             copy_block(data.gate_x, first, size, block)
             design = block[: len(data.gate_x)]
             regression.add_cross_products(z[1 : gate.classes], design, size, WHOLE, observed)
@@ -50,7 +51,7 @@ def row_pass(work: Work, scratch: Array, chunk: int, from_start: bool, hard: boo
 
 
 @kernel
-def _log_densities(
+def log_densities(
     y: Array, components: Components, first: int, size: int, block: Array, logs: Array
 ) -> None:
     """ln of each density times the constant part of its prior, into ``logs[:K]``."""
@@ -68,7 +69,7 @@ def _log_densities(
 
 
 @kernel
-def _add_log_gate(
+def add_log_gate(
     data: PaddedData, logit: Logit, first: int, size: int, K: int, logs: Array
 ) -> None:
     """Add ln of each class's probability under the logit."""
@@ -82,7 +83,7 @@ def _add_log_gate(
 
 
 @kernel
-def _memberships(z: Array, K: int, size: int, real: int, hard: bool, tally: Any) -> None:
+def memberships(z: Array, K: int, size: int, real: int, hard: bool, tally: Any) -> None:
     """Turn logs into z, and add to the log-likelihood. Rows from ``real`` on are padding."""
     tops, positive, masses = repeat(0.0), repeat(0.0), repeat(1.0)
     top_row, mass_row = spare_rows(K)
@@ -111,7 +112,8 @@ def _memberships(z: Array, K: int, size: int, real: int, hard: bool, tally: Any)
 
 
 @kernel
-def _add_sizes(z: Array, size: int, sizes: Array) -> None:
+def add_sizes(z: Array, size: int, sizes: Array) -> None:
+    """The sums of z's columns."""
     for k in range(len(sizes)):
         weight = repeat(0.0)
         for i in range(0, size, WIDTH):
@@ -120,7 +122,7 @@ def _add_sizes(z: Array, size: int, sizes: Array) -> None:
 
 
 @kernel
-def _add_expert_sums(
+def add_expert_sums(
     y: Array,
     anchor: Array,
     first: int,
@@ -140,7 +142,7 @@ def _add_expert_sums(
 
 
 @kernel
-def _gate_targets(z: Array, gate: Gate, first: int, size: int, weight: Array) -> None:
+def gate_targets(z: Array, gate: Gate, first: int, size: int, weight: Array) -> None:
     """Turn z into the logit's targets, as ``networks.gate_targets`` does."""
     kept = 1.0 - gate.classes * LEAST_TARGET
     for i in range(0, size, WIDTH):

@@ -12,14 +12,17 @@ from ..density import Parameters
 from ..gate import Gate
 from ..prior import PseudoRows
 from ..problem import Problem
+from .role_arrays import PaddedRoles, padded_roles
 
 ROWS_PER_CHUNK = 4096
 
 
 class PaddedData(NamedTuple):
-    """The data, rows last."""
+    """The data, rows last. The start and the gate's arrays have a column for each unit."""
 
     n: int
+    total: float  # the units' weight
+    grouped: bool
     y: Array  # (p, N)
     x: Array  # (q, N)
     start: Array  # (K, N) the memberships for the first M-step
@@ -35,6 +38,7 @@ class Components(NamedTuple):
     anchor: Array  # (G, p, q) gives the residuals that are summed; the next gamma
     whiten: Array  # (G, p, p)
     offset: Array  # (K,) the part of each log-density that is the same for all rows
+    log_tau: Array  # (K,) part of ``offset``, except that a group counts it only once
 
 
 class Logit(NamedTuple):
@@ -50,7 +54,7 @@ class Sums(NamedTuple):
     """What a pass adds up, one slice for each chunk of rows. The first ends as the total."""
 
     cross: Array  # (chunks, G (q + p + 1), q + p + 1) of design and residuals, weighted by z
-    sizes: Array  # (chunks, 1, K) of z's columns
+    sizes: Array  # (chunks, 2, K) of z's columns over the rows; and over any groups
     observed: Array  # (chunks, classes, r + 1) z'x, without the first class
     expected: Array  # (chunks, D + 1, r + 1) tau'x or its derivatives; D = (classes - 1) r
     outer: Array  # (chunks, D + 1, D + 1) the rest of the Hessian
@@ -150,6 +154,7 @@ class Work(NamedTuple):
     scratch: Array  # (threads, 3, height, width) each thread's cache-sized blocks
     board: Array  # counters through which the threads share out the chunks
     stop: Array
+    roles: PaddedRoles | None  # None compiles the plain pass alone
 
 
 def chunk_count(n: int) -> int:
@@ -176,7 +181,7 @@ def allocate(problem: Problem, threads: int, stop: Array) -> tuple[Work, Solver]
     current, previous = (FlatParameters(*map(np.zeros, shapes)) for _ in range(2))
 
     if gating:
-        gate_weight = np.zeros((1, N)) if gate.ungated_noise else _NO_ROWS
+        gate_weight = np.zeros((1, gating.x.shape[1])) if gate.ungated_noise else _NO_ROWS
         by_row = _writable(gating.x), _writable(gating.pattern_of), gate_weight
         weight = gating.counts.copy() if gate.ungated_noise else _writable(gating.counts)
         logit = Logit(_writable(gating.patterns), weight, current.beta, np.zeros(weight.shape))
@@ -187,7 +192,7 @@ def allocate(problem: Problem, threads: int, stop: Array) -> tuple[Work, Solver]
     chunks = min(chunk_count(problem.n), math.ceil(4e6 / (G * m * m + D * D)))
     sums = Sums(
         cross=np.zeros((chunks, G * m, m)),
-        sizes=np.zeros((chunks, 1, K)),
+        sizes=np.zeros((chunks, 2, K)),
         observed=np.zeros((chunks, classes, r + 1)),
         expected=np.zeros((chunks, D + 1, r + 1)),
         outer=np.zeros((chunks, D + 1, D + 1)),
@@ -196,19 +201,25 @@ def allocate(problem: Problem, threads: int, stop: Array) -> tuple[Work, Solver]
 
     covariances = new_covariances(G, p)
     gamma = current.gamma.reshape(G, p, q)
-    components = Components(gamma, np.zeros((G, p, q)), covariances.whiten, np.zeros(K))
+    components = Components(
+        gamma, np.zeros((G, p, q)), covariances.whiten, np.zeros(K), np.zeros(K)
+    )
     # Two blocks should fit the first-level cache. The extra half lane staggers their rows in it.
     width = min(N, WIDTH * max(4, min(16, 128 // (q + p)))) + WIDTH // 2
     scratch = aligned_zeros(min(threads, chunks), 3, max(m, K + 2, D, r), width)
-    board = np.array([0, chunks, 0, 0], dtype=np.int64)
-    data = PaddedData(problem.n, y, x, _NO_ROWS, *by_row)
-    work = Work(gate, data, components, logit, sums, scratch, board, stop)
+    board = np.array([0, 0, chunks, 0, 0], dtype=np.int64)
+    roles = padded_roles(problem, len(scratch), *scratch.shape[2:])
+    data = PaddedData(
+        problem.n, float(problem.total), problem.roles.groups is not None, y, x, _NO_ROWS, *by_row
+    )
+    work = Work(gate, data, components, logit, sums, scratch, board, stop, roles)
 
     spare = np.zeros(logit.weight.size if gate.ungated_noise else 0)
     expected, gradient, step, before = np.zeros((4, D))
     newton = Newton(np.zeros(1, MEMORY), np.zeros((D, D)), expected, gradient, step, before, spare)
-    constants = problem.floor.copy(), problem.log_unit, problem.log_volume
-    rounding = np.zeros(p) if problem.rounding is None else problem.rounding.copy()
+    constants = problem.floor.copy(), problem.log_unit, problem.background.log_volume
+    rounding = problem.background.rounding
+    rounding = np.zeros(p) if rounding is None else rounding.copy()
     M = whole_lanes(q + p) if problem.prior else 0
     prior = PaddedPrior(np.zeros((m, M)), np.zeros((p, M)), np.zeros(1))
     return work, Solver(covariances, *constants, rounding, prior, newton, current, previous)

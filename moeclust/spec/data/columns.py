@@ -154,7 +154,7 @@ def clean(name: object, column: pd.Series, as_levels: bool = False) -> pd.Series
     return pd.Series(values, copy=False)
 
 
-def warn_of_typos(name: object, column: pd.Series) -> None:
+def warn_of_typos(name: object, column: pd.Series, lone_levels: bool = True) -> None:
     """Point out levels of a clean column that may be misspelled: near twins, or those of one row.
 
     This only warns, since levels such as "AA" and "Aa" can be meant.
@@ -176,7 +176,8 @@ def warn_of_typos(name: object, column: pd.Series) -> None:
                     "tidy them; if not, astype('category') silences this."
                 )
                 return
-    if (lone := counts.index[counts == 1]).size and not is_identifier(len(counts), len(column)):
+    lone = counts.index[counts == 1]
+    if lone_levels and lone.size and not is_identifier(len(counts), len(column)):
         warn(
             f"In column {name!r}, one row alone has each of the levels {listed(lone, 5)}, so it "
             "gets coefficients of its own. Mend or merge them; astype('category') silences this."

@@ -37,6 +37,24 @@ class Sources:
             frame = self.rows.align(as_table(network_data, "network_data", "x"), "network_data")
             self.columns = {str(name): column for name, column in frame.items()}
         self.offered = list(self.columns)
+        self.reserved: set[str] = set()  # the columns of weights, labels and groups
+
+    def reserve(self, values: pd.Series, option: str) -> None:
+        """Keep ``~ .`` and the search from every column that holds an option's values."""
+
+        def holds_them(column: pd.Series) -> bool:
+            ours, theirs = (
+                c.astype(object).mask(c.isna(), None) for c in (values.iloc[:50], column.iloc[:50])
+            )
+            if ours.tolist() != theirs.tolist():
+                return False
+            there = values.notna().to_numpy()
+            same_gaps = (column.notna().to_numpy() == there).all()
+            return same_gaps and (values.to_numpy()[there] == column.to_numpy()[there]).all()
+
+        self.reserved |= {name for name, column in self.columns.items() if holds_them(column)}
+        for name in (name for name, c in self._responses.frame.items() if holds_them(c)):
+            raise DataError(f"The response {name!r} is also {option}. Drop it from data.")
 
     def is_response(self, name: str) -> bool:
         """Whether a column holds the values of one of the responses."""
@@ -76,7 +94,9 @@ class Sources:
         The name counts because ``np.log(frame[responses])`` keeps it.
         """
         labels = self._responses.frame.columns if self._responses.named else []
-        others = [name for name in self.offered if not self.is_response(name)]
+        others = [
+            name for name in self.offered if not (name in self.reserved or self.is_response(name))
+        ]
         namesakes = [name for name in others if name in labels]
         if namesakes and len(labels) == 1:  # a Series may just have inherited the name
             warn(f"{namesakes[0]!r} is not a candidate covariate, as the response has its name.")

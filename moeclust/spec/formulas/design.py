@@ -75,7 +75,16 @@ class Design:
         matrix.flags.writeable = False
 
     def __getstate__(self) -> dict[str, Any]:
-        return {key: value for key, value in self.__dict__.items() if key != "coding"}
+        return {
+            key: value for key, value in self.__dict__.items() if key not in ("coding", "_part")
+        }
+
+    def on_rows(self, rows: Array) -> "DesignOnRows":
+        """Some rows. For the same array it is the same object, since fits share work by that."""
+        part = self.__dict__.get("_part")
+        if part is None or part.rows is not rows:
+            part = self._part = DesignOnRows(self, rows)
+        return part
 
     @property
     def has_covariates(self) -> bool:
@@ -134,6 +143,26 @@ class Design:
         return result
 
 
+class DesignOnRows(Design):
+    """Some rows of a design, less the columns that they cannot support."""
+
+    def __init__(self, whole: Design, rows: Array) -> None:
+        matrix, varied = whole.matrix[rows], whole.has_covariates
+        self.columns = full_rank_columns(matrix, whole.has_intercept) if varied else [0]
+        names, kept = [whole.names[j] for j in self.columns], [whole.kept[j] for j in self.columns]
+        super().__init__(whole.formula, whole.data, matrix[:, self.columns], names, kept)
+        self.whole, self.rows = whole, rows
+
+    def numeric_covariates(self) -> list[Array]:
+        """The whole design's, on these rows."""
+        return [values[self.rows] for values in self.whole.numeric_covariates()]
+
+    def categorical_covariates(self) -> list[tuple[Array, Array]]:
+        """The whole design's, on these rows."""
+        factors = self.whole.categorical_covariates()
+        return [(codes[self.rows], involved[self.columns]) for codes, involved in factors]
+
+
 def full_rank_columns(matrix: Array, has_intercept: bool) -> list[int]:
     """The columns that are not aliased with those before them, at the tolerance of R's ``lm``."""
     tested = matrix.copy()
@@ -143,14 +172,21 @@ def full_rank_columns(matrix: Array, has_intercept: bool) -> list[int]:
 
 
 def build_design(
-    formula: Formula, data: Mapping[str, pd.Series], n: int, network: str | None = None
+    formula: Formula,
+    data: Mapping[str, pd.Series],
+    n: int,
+    network: str | None = None,
+    counted: Array | None = None,
 ) -> Design:
-    """Evaluate a formula on clean columns. Aliased columns are dropped; ``network`` says whose."""
+    """Evaluate a formula on clean columns.
+
+    Columns that are aliased in the ``counted`` rows are dropped; ``network`` says whose they are.
+    """
     if formula.terms == ((),):
         return Design(formula, data, np.ones((n, 1)), ["Intercept"], [0])
     coding = Coding(formula, data, n)
     matrix, names = coding.matrix(coding.values), coding.names()
-    kept = full_rank_columns(matrix, () in formula.terms)
+    kept = full_rank_columns(matrix if counted is None else matrix[counted], () in formula.terms)
     if not kept:
         raise DataError(f"Every column of {formula.text!r} is zero.")
     if network and (dropped := [name for j, name in enumerate(names) if j not in kept]):

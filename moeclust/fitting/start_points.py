@@ -1,0 +1,116 @@
+"""What a specification's starts are made on: which rows, as which points, and by which method."""
+
+import numpy as np
+
+from ..em.arrays import orthonormaliser, standardiser
+from ..em.roles import Roles
+from ..errors import OptionError
+from ..numerics import Array
+from ..spec.model import ModelSpec
+from ..starts.hierarchical import transformed, with_indicators
+from ..starts.plan import Starter, StartSettings
+from ..starts.reallocation import CategoricalCovariate, Experts
+from ..starts.varied import Views
+
+_STARTS_FOR_BEST = 20
+_MOST_WRITTEN_OUT = 200_000  # rows; past that, frequency weights only move the quantiles
+_MOST_SLOPES = 12
+
+
+def _kind_of_start(spec: ModelSpec, columns: int) -> str:
+    control = spec.control
+    usual = "quantile" if columns == 1 else "hc"
+    if control.init_z is None:
+        return usual if control.z_list is None else "list"
+    if control.init_z == "quantile" and columns > 1:
+        raise OptionError(
+            f"init_z='quantile' cuts one column, and there are {columns}: the responses and, "
+            "unless joint=False, the numeric expert covariates."
+        )
+    plain = not (spec.gating.has_covariates or spec.expert.has_covariates)
+    return usual if control.init_z == "mclust" and plain else control.init_z  # as in R
+
+
+def _chosen_rows(spec: ModelSpec) -> tuple[Array | slice, Roles, Array | None]:
+    """The rows to start from, their roles, and each original row's unit among them.
+
+    Rows that begin in the noise are left out. Counted rows are repeated, so that the start is the
+    one that the repeated data would get.
+    """
+    noise, roles = spec.sample.noise_start, spec.sample.roles
+    rows = None if noise is None else noise.rows
+    roles = roles if rows is None else roles.on_rows(rows)
+    if roles.counts is None or spec.sample.responses.occurrences > _MOST_WRITTEN_OUT:
+        return np.s_[:] if rows is None else rows, roles, roles.groups
+    copied, copies = roles.on_units(roles.copies())
+    first_copy = roles.by_row((roles.counts.cumsum() - roles.counts).astype(np.intp))
+    return (
+        copied if rows is None else rows[copied],
+        Roles(None, copies.labels, copies.groups),
+        first_copy,
+    )
+
+
+def _of_groups(y: Array, x: Array, roles: Roles, slopes: bool) -> Array:
+    """Each group's mean residual from one regression, and how its residuals trend."""
+    residuals = y - x @ np.linalg.lstsq(x, y, None)[0]
+    levels = roles.means(residuals)
+    within = x - roles.by_row(roles.means(x))
+    _, sizes, axes = np.linalg.svd(within.T @ within / len(x))
+    within = within @ axes[sizes > 1e-8].T
+    if not slopes or not 0 < within.shape[1] * y.shape[1] <= _MOST_SLOPES:
+        return levels
+    trends = roles.means((within[:, :, None] * residuals[:, None, :]).reshape(len(y), -1))
+    return transformed(np.hstack([levels, trends]), "STD")
+
+
+def starter_for(spec: ModelSpec, seed: int) -> Starter:
+    """The maker of a specification's starts, with its trees not yet built."""
+    control, design, y = spec.control, spec.expert, spec.sample.responses.filled
+    rows, roles, unit_of = _chosen_rows(spec)
+    best, round_x = control.init_z == "best", None
+    if best or roles.groups is not None:
+        round_x = (design.matrix @ orthonormaliser(design.matrix))[rows]
+    if round_x is not None and roles.groups is not None:
+        points = _of_groups(y[rows], round_x, roles, control.joint)
+    else:
+        joined = design.numeric_covariates() if control.joint else []
+        points = (np.column_stack([y, *joined]) if joined else y)[rows]
+    mixed = design.categorical_covariates() if control.joint and control.clust_md else []
+    if mixed:
+        points = with_indicators(points, [roles.firsts(codes[rows]) for codes, _ in mixed])
+
+    experts = None
+    if design.has_covariates and control.mahalanobis:
+        x = design.matrix @ standardiser(design.matrix)
+        centred = y - y.mean(axis=0) if design.has_intercept else y
+        factors = [
+            CategoricalCovariate(codes[rows], columns)
+            for codes, columns in design.categorical_covariates()
+        ]
+        identity = y.shape[1] == 1 if control.identity is None else control.identity
+        experts = Experts(
+            x[rows].T.copy(), centred[rows].T.copy(), factors, identity, control.drop_break, roles
+        )
+
+    options = StartSettings(
+        method=_kind_of_start(spec, points.shape[1]),
+        nstarts=control.nstarts or (_STARTS_FOR_BEST if control.init_z == "best" else 1),
+        seed=seed,
+        hc_meth=control.hc_meth or ("EII" if mixed else None),
+        hc_use=control.hc_use,
+        hc_subset=control.hc_subset,
+        kstarts=control.kstarts,
+        kiters=control.kiters,
+        init_crit=control.init_crit or ("icl" if control.criterion == "icl" else "bic"),
+        estart=control.estart,
+        max_init=control.max_init,
+        from_classes=control.init_z in (None, "best"),
+    )
+    views = None
+    if best and roles.groups is None:
+        views = Views(y[rows], round_x if design.has_covariates else None)
+    elif best:
+        views = Views(points, None)
+    given = {G: roles.means(z[rows]) for G, z in (spec.sample.given_starts or {}).items()}
+    return Starter(points, experts, options, given, views, roles, unit_of)

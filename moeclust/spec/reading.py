@@ -1,0 +1,207 @@
+"""What the user gave becomes a sample: columns are checked, and rows dropped, once."""
+
+import re
+from collections.abc import Hashable, Iterable, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..em.roles import Roles
+from ..errors import DataError, FormulaError, listed, warn
+from ..numerics import Array
+from ..starts.plan import NoiseStart
+from .control import MoEControl, check_for_endless_work, check_for_idle_options, has_noise
+from .data import columns, limits
+from .data.sources import Sources
+from .data.tables import Table, as_table
+from .formulas.formula import Formula
+from .refusals import refuse
+from .regularisers import steps_of
+from .responses import Responses
+from .row_options import RowOptions
+from .sample import Sample
+from .volume import noise_region
+
+
+def numeric_columns(frame: pd.DataFrame) -> pd.DataFrame:
+    """The columns that hold numbers. Others are left out with a warning, as in R."""
+    other = []
+    for name, column in frame.items():
+        present = column[~columns.missing(column)] if column.dtype.kind not in "iuf" else None
+        if present is not None and not columns.is_numeric(columns.clean(name, present)):
+            other.append(name)
+    if len(other) == frame.shape[1]:
+        raise DataError(f"data has no numeric columns to cluster: it has {listed(other)}.")
+    if other:
+        warn(f"Left out the non-numeric response columns {listed(other)}.")
+    return frame.drop(columns=other) if other else frame
+
+
+def read_responses(data: Any) -> Table:
+    """The numeric columns of ``data``, missing values and all."""
+    table = as_table(data, "data", "y")
+    n, p = table.frame.shape
+    if not n or not p:
+        raise DataError(f"data is empty: it has {n} rows and {p} columns.")
+    limits.check_limit(p, limits.RESPONSES, "responses", "Each row must be one observation.")
+    frame = numeric_columns(table.frame)
+    for name in frame.columns:
+        if re.fullmatch(r"Unnamed: \d+", str(name)):
+            raise DataError(
+                f"data has a column {name!r}, which is what read_csv calls a saved index or a "
+                "column with no header. Drop it, rename it, or read the file with index_col=0."
+            )
+    if any(dtype.kind not in "iuf" for dtype in frame.dtypes):  # numbers held as objects
+        frame = frame.apply(lambda column: column.mask(columns.missing(column)).astype("Float64"))
+    return table._replace(frame=frame)
+
+
+def _complete_rows(
+    frame: pd.DataFrame, needed: Sequence[tuple[Hashable, pd.Series]], with_gaps: bool
+) -> Array:
+    """The rows that have every ``needed`` column, and unless ``with_gaps`` every response."""
+    n, found = len(frame), []
+    for parts in (frame.items(), needed):
+        found.append({name: gap for name, c in parts if (gap := columns.missing(c)).any()})
+        for name in (name for name, gap in found[-1].items() if gap.all()):
+            raise DataError(f"Column {name!r} has no values. Leave it out.")
+    unanswered, lacking = (np.any([np.zeros(n, bool), *gaps.values()], axis=0) for gaps in found)
+    keep = ~lacking if with_gaps else ~(lacking | unanswered)
+    where = listed([*found[1]] if with_gaps else [*found[0], *found[1]])
+    saved = 0 if with_gaps or frame.shape[1] == 1 else (unanswered & ~lacking).sum()
+    remedy = f' missing="fit" would keep {saved} of them.' * bool(saved)
+    if keep.sum() < 2:
+        cause = f" once those with missing values in {where} are dropped" * (not keep.all())
+        raise DataError(f"At least two rows are needed, and there are {keep.sum()}{cause}.{remedy}")
+    if not keep.all():
+        warn(f"Dropped {n - keep.sum()} of {n} rows that have missing values in {where}.{remedy}")
+    return keep
+
+
+def _kept(column: pd.Series, keep: Array) -> pd.Series:
+    return column if keep.all() else column[keep]
+
+
+def response_matrix(frame: pd.DataFrame, keep: Array) -> Array:
+    """The kept rows of numeric columns, with NaN for gaps."""
+    values = np.full((keep.sum(), frame.shape[1]), np.nan, order="F")  # columns get summed
+    for j, (name, column) in enumerate(frame.items()):
+        there = keep & ~columns.missing(column)
+        values[there[keep], j] = columns.clean(name, _kept(column, there))
+    return values
+
+
+def check_responses(responses: Responses) -> None:
+    """Refuse responses whose distribution the rows that count cannot show."""
+    y, names, seen = responses.values, responses.names, ~np.isnan(responses.values)
+    for name, column in zip(names, y.T, strict=True):
+        if np.isnan(column).all():
+            raise DataError(f"The response {name!r} has no values in the rows that count. Drop it.")
+        if np.nanmin(column) == np.nanmax(column):
+            raise DataError(f"The response {name!r} is constant, so it has no density. Drop it.")
+    if responses.gaps is not None and len(apart := np.argwhere(seen.T @ seen.astype("f") == 0)):
+        raise DataError(
+            f"No row has both {names[apart[0, 0]]!r} and {names[apart[0, 1]]!r}, so nothing tells "
+            "how they vary together. Drop one of them, or fit the two sets of rows apart."
+        )
+
+
+def _usable(names: Iterable[str], sources: Sources, among: Array) -> list[str]:
+    """Of columns that the user did not pick by name, those that can be covariates."""
+    usable, skipped = [], []
+    for name in names:
+        column = sources.columns[name]
+        present = _kept(column, among & ~columns.missing(column))
+        reason = columns.why_useless(columns.clean(name, present)) if len(present) else "is empty"
+        if reason := reason or sources.copied_by(name):
+            skipped.append(f"{name!r}, which {reason}")
+        else:
+            usable.append(name)
+    if skipped:
+        warn(f"Skipped as covariates: {'; '.join(skipped)}.")
+    return usable
+
+
+def _noise_start(control: MoEControl, sources: Sources, keep: Array, roles: Roles) -> NoiseStart:
+    if np.ndim(control.tau0):
+        share = sources.rows.numbers(control.tau0, "tau0")[:, 0]
+    else:
+        share = np.full(len(keep), control.tau0 or 1.0)
+    if control.noise_init is None:
+        return NoiseStart(share[keep], None)
+    marked = sources.rows.marked(control.noise_init, "noise_init")[keep]
+    marked = roles.by_row(roles.summed(marked.astype(int)) > 0)  # a group goes as one
+    if not marked.any() or (control.tau0 is None and (~marked).sum() < 2):
+        raise DataError("noise_init must mark at least one row, and leave at least two.")
+    return NoiseStart(
+        share[keep] * marked, np.flatnonzero(~marked) if control.tau0 is None else None
+    )
+
+
+def _given_starts(control: MoEControl, sources: Sources, keep: Array) -> dict[int, Array]:
+    matrices = (sources.rows.numbers(matrix, "z_list")[keep] for matrix in control.z_list)
+    return {z.shape[1]: z / z.sum(axis=1, keepdims=True) for z in matrices}
+
+
+def read_sample(
+    table: Table,
+    sources: Sources,
+    control: MoEControl,
+    row_options: RowOptions,
+    formulas: Sequence[Formula],
+    named: set[str],
+    candidates: Sequence[str] = (),
+) -> Sample:
+    """Read the columns of the formulas and the search's ``candidates``, and drop rows once.
+
+    A column that is not ``named`` outright and cannot be a covariate is left out.
+    """
+    check_for_idle_options(control)
+    check_for_endless_work(control)
+    wanted = list(dict.fromkeys([*(c for f in formulas for c in f.columns), *candidates]))
+    for name in (name for name in wanted if name in named):
+        if sources.is_response(name):
+            raise FormulaError(f"{name!r} is a response, so it cannot also be a covariate.")
+    n = len(sources.rows)
+    usable = _usable([c for c in wanted if c not in named], sources, np.ones(n, dtype=bool))
+    wanted = [name for name in wanted if name in named or name in usable]
+    needed = [*((c, sources.columns[c]) for c in wanted), *row_options.needed]
+    keep = _complete_rows(table.frame, needed, control.missing == "fit")
+    if not keep.all():
+        usable = _usable(usable, sources, keep)
+
+    covariates = {}
+    for name in (name for name in wanted if name in named or name in usable):
+        declared = name not in candidates and all(f.declares_levels(name) for f in formulas)
+        covariates[name] = columns.clean(name, _kept(sources.columns[name], keep), declared)
+        text = not columns.is_categorical(sources.columns[name])
+        if text and columns.is_categorical(covariates[name]):
+            columns.warn_of_typos(name, covariates[name])
+        if name in named and (copy := sources.copied_by(name, unless_linear=True)):
+            warn(f"The covariate {name!r} {copy}, so the fit will look far better than it is.")
+    y = response_matrix(table.frame, keep)
+    if len(y) > 10 and y[-1].all() and np.allclose(y[:-1].sum(axis=0), y[-1], rtol=1e-6, atol=0):
+        warn("The last row of data is the sum of the others. If it is a row of totals, drop it.")
+
+    index = sources.rows.index.copy() if keep.all() else sources.rows.index[keep]
+    names = tuple(table.frame.columns)
+    responses = Responses(y, names, index, table.named and names != tuple(range(len(names))))
+    sample = row_options.applied_to(Sample(responses, covariates), keep)
+    return _with_background(sample, control, sources, keep)
+
+
+def _with_background(sample: Sample, control: MoEControl, sources: Sources, keep: Array) -> Sample:
+    """The noise and the rounding, found from the rows that count, and any given starts."""
+    y, weights = sample.counted.responses, sample.counted.roles.row_weights
+    check_responses(y)
+    region = noise = None
+    if has_noise(control):
+        if y.gaps is not None and control.noise_meth != "hypvol" and not control.noise_vol:
+            refuse("gaps", "hull")
+        noise = _noise_start(control, sources, keep, sample.roles)
+        region = noise_region(y.values, control.noise_meth, weights, control.noise_vol)
+    starts = None if control.z_list is None else _given_starts(control, sources, keep)
+    steps = steps_of(control.resolution, y.values, y.counts, y.names)
+    return replace(sample, region=region, noise_start=noise, given_starts=starts, steps=steps)

@@ -1,0 +1,30 @@
+"""The pairs of features that cannot be combined, and why. Every other pair works."""
+
+from typing import NoReturn
+
+from ..errors import OptionError
+
+FEATURES = {
+    "freq": "`freq_weights`",
+    "sampling": "`sampling_weights`",
+    "gaps": 'gaps under `missing="fit"`',
+    "hull": "a hull as `noise_meth`",
+    "simulated": "the parametric bootstrap or `moe_bootstrap_lrt`",
+}
+REFUSED = {
+    ("freq", "sampling"): (
+        "n would be both the sum of the weights and the number of rows. Repeat the rows instead."
+    ),
+    ("gaps", "hull"): (
+        "A hull needs whole rows. With gaps, the noise is uniform on the upright box."
+    ),
+    ("sampling", "simulated"): (
+        "Draws from the model lack the selection that the weights correct. Resample the rows."
+    ),
+}
+
+
+def refuse(first: str, second: str) -> NoReturn:
+    """Raise the error for a pair."""
+    pair = f"{FEATURES[first]} cannot be used with {FEATURES[second]}".replace("`", "")
+    raise OptionError(f"{pair}. {REFUSED[first, second]}")

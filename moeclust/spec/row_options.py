@@ -1,0 +1,151 @@
+"""The options with a value for each row: weights, labels and groups."""
+
+from collections.abc import Hashable
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from ..em.roles import Roles
+from ..errors import DataError, did_you_mean, listed, warn
+from ..numerics import Array
+from .control import ROW_OPTIONS, MoEControl
+from .data import columns
+from .data.sources import Sources
+from .data.tables import as_table
+from .refusals import refuse
+from .sample import Sample
+
+
+def group_codes(column: pd.Series) -> Array:
+    """Each row's group, numbered in the order of their first rows; -1 for a missing value."""
+    try:
+        return pd.factorize(column.mask(columns.missing(column)))[0]
+    except TypeError:
+        raise DataError("groups must hold one name or number for each row.") from None
+
+
+def varies_within(roles: Roles, values: Array) -> Array:
+    """Which rows differ from the first of their group."""
+    differs = values != roles.by_row(roles.firsts(values))
+    return differs if differs.ndim == 1 else differs.any(axis=1)
+
+
+class RowOptions:
+    """Finds the options' columns, and keeps them from being taken for covariates."""
+
+    def __init__(self, control: MoEControl, sources: Sources) -> None:
+        if control.freq_weights is not None and control.sampling_weights is not None:
+            refuse("freq", "sampling")
+        given = {name: v for name in ROW_OPTIONS if (v := getattr(control, name)) is not None}
+        self._columns = {name: self._found(name, value, sources) for name, value in given.items()}
+        self._index = pd.Index([])
+
+    @staticmethod
+    def _found(option: str, value: object, sources: Sources) -> pd.Series:
+        if isinstance(value, str):
+            if value not in sources.offered:
+                hint = did_you_mean(value, sources.offered) or " Put it there, or give its values."
+                raise DataError(f"{option}={value!r} is not a column of network_data.{hint}")
+            column = sources.columns[value].rename(value)
+        else:
+            frame = sources.rows.align(as_table(value, option, option), option)
+            column = frame.iloc[:, 0].rename(getattr(value, "name", None))
+        sources.reserve(column, option)
+        return column
+
+    @property
+    def needed(self) -> list[tuple[Hashable, pd.Series]]:
+        """The columns without which a row is dropped."""
+        groups = self._columns.get("groups")
+        return [] if groups is None else [(groups.name or "groups", groups)]
+
+    def _rows(self, which: Array) -> str:
+        return listed(self._index[which], 5)
+
+    def _weights(self, option: str, column: pd.Series, roles: Roles) -> Array:
+        if (missing := columns.missing(column)).any():
+            raise DataError(
+                f"{option} is missing in rows {self._rows(missing)}. Fill those in; a weight of 0 "
+                "leaves a row out of the fit."
+            )
+        if columns.is_categorical(clean := columns.clean(option, column)):
+            raise DataError(f"{option} must be numbers, and holds {listed(clean, 3)}.")
+        if ((weights := clean.to_numpy(dtype=float)) < 0).any():
+            raise DataError(
+                f"{option} is negative in rows {self._rows(weights < 0)}. Correct those."
+            )
+        if option == "freq_weights":
+            if (fractional := np.abs(weights - weights.round()) > 1e-9 * weights).any():
+                raise DataError(
+                    f"freq_weights counts rows, and is not whole in rows {self._rows(fractional)}. "
+                    "For survey or other relative weights, use sampling_weights."
+                )
+            weights = weights.round()
+        if (unequal := varies_within(roles, weights)).any():
+            raise DataError(
+                f"{option} varies within a group, in rows {self._rows(unequal)}. A group has one "
+                "weight: give all its rows the same."
+            )
+        if not weights.any():
+            raise DataError(f"{option} is 0 in every row, so nothing is left to fit. Correct it.")
+        return roles.firsts(weights)
+
+    def _labels(self, column: pd.Series, roles: Roles) -> tuple[Array | None, tuple[Hashable, ...]]:
+        if not (known := ~columns.missing(column)).any():
+            return None, ()
+        classes = columns.categorical(columns.clean("labels", column[known], as_levels=True))
+        names = tuple(classes.categories.tolist())
+        if -1 in names:
+            warn("labels has the class -1. If that stands for unknown, set it to NaN or None.")
+        elif column.dtype.kind in "OU" and not columns.is_categorical(column):
+            columns.warn_of_typos("labels", pd.Series(classes), lone_levels=False)
+        codes, units = np.full(len(column), -1), roles.by_row(np.arange(roles.units(len(column))))
+        codes[known] = classes.codes
+        labels = np.full(units.max() + 1, -1)
+        labels[units[known][::-1]] = codes[known][::-1]  # one labelled row speaks for its group
+        if (clash := known & (codes != labels[units])).any():
+            raise DataError(
+                f"labels varies within a group, in rows {self._rows(clash)}. A group is in one "
+                "class: correct those, or set them to missing."
+            )
+        return labels, names
+
+    def _check_classes(self, sample: Sample) -> None:
+        roles, rows = sample.roles, sample.row_weights
+        assert roles.labels is not None
+        labels = roles.by_row(roles.labels)
+        counts = (
+            np.ones(len(labels)) if rows is None else (rows > 0) * 1.0 if roles.sampled else rows
+        )
+        for k, name in enumerate(sample.class_names):
+            if (count := counts[labels == k].sum()) < 2:
+                raise DataError(
+                    f"The class {name!r} has {count:.0f} labelled rows that count, and needs 2: "
+                    f"see rows {self._rows(labels == k)}. Label more, or set those to missing."
+                )
+
+    def applied_to(self, sample: Sample, keep: Array) -> Sample:
+        """The sample of the kept rows, with their roles."""
+        self._index, roles = sample.responses.index, Roles()
+        own = {name: column[keep] for name, column in self._columns.items()}
+        if "groups" in own:
+            codes, name = group_codes(own["groups"]), own["groups"].name
+            roles = Roles(groups=codes) if codes.max() + 1 < len(codes) else roles
+            sample = replace(sample, group_name=None if name is None else str(name))
+        weights = labels = None
+        for option in own.keys() & {"freq_weights", "sampling_weights"}:
+            weights = self._weights(option, own[option], roles)
+            weights = weights / weights[weights > 0].mean() if option != "freq_weights" else weights
+            weights = None if np.allclose(weights, 1, rtol=1e-15, atol=0) else weights
+        if "labels" in own:
+            labels, names = self._labels(own["labels"], roles)
+            sample = replace(sample, class_names=names)
+        sample = replace(
+            sample, roles=Roles(weights, labels, roles.groups, "sampling_weights" in own)
+        )
+        if (rows := sample.counted_rows) is not None and len(rows) < 2:
+            raise DataError("At least two rows must have a response and a weight above 0.")
+        if labels is not None:
+            self._check_classes(sample)
+        return sample
