@@ -10,9 +10,8 @@ from ..em.threads import Threads
 from ..numerics import Array
 from .hierarchical import fixed_sample
 
-# Past this many rows the partition settles on a fixed sample, and the rest then follow it once.
+# Past this many rows or groups the partition settles on a fixed sample, and the rest follow once.
 SAMPLE_ROWS = 20_000
-_MANY_ROWS_ROUNDS = 10  # groups are not sampled, so past that many rows they only get these rounds
 _NUMBERS_AT_ONCE = 1_000_000  # subsets are regressed together while their residuals fit in this
 
 
@@ -79,10 +78,11 @@ class Experts:
         """The mean number of rows in a unit."""
         return self.x.shape[1] / self.roles.units(self.x.shape[1])
 
-    def on_rows(self, rows: Array) -> "Experts":
-        """The same for some of the rows."""
+    def on_units(self, units: Array) -> "Experts":
+        """The same for some of the rows or groups."""
+        rows, roles = self.roles.on_units(units)
         factors = [CategoricalCovariate(codes[rows], columns) for codes, columns in self.factors]
-        return Experts(self.x[:, rows], self.y[:, rows], factors, self.identity, self.strict)
+        return Experts(self.x[:, rows], self.y[:, rows], factors, self.identity, self.strict, roles)
 
     def _stand_in(self, lacking: list[Array]) -> tuple[Array, Array]:
         """The rows whose levels a subset lacks, and their residuals without those factors."""
@@ -137,15 +137,14 @@ def reallocate(
 ) -> Reallocation:
     """Repeat until the partition equals one of the last two, or ``most`` times."""
     n, labels = len(labels), labels.astype(np.intp)
-    if n > SAMPLE_ROWS and experts.roles.groups is None:
+    if n > SAMPLE_ROWS:
         rows, sampled = fixed_sample(n, SAMPLE_ROWS), np.full(n, G)
-        _, sampled[rows], error = reallocate(experts.on_rows(rows), labels[rows], G, most, threads)
+        _, sampled[rows], error = reallocate(experts.on_units(rows), labels[rows], G, most, threads)
         moved = experts.distances(sampled, G).argmin(axis=0)
         moved = moved if np.bincount(moved, minlength=G).all() else labels
         return Reallocation(moved, moved, error)
 
     seen, filled, error = {labels.tobytes()}, labels, np.inf
-    most = most or (_MANY_ROWS_ROUNDS if experts.x.shape[1] > SAMPLE_ROWS else None)
     while np.bincount(labels, minlength=G).all():
         threads.check()
         if most is not None and len(seen) > most:

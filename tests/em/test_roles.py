@@ -10,6 +10,7 @@ from scipy import special
 from support import MODELS
 
 import moeclust as m
+from moeclust.starts import reallocation
 
 pytestmark = pytest.mark.filterwarnings(
     "ignore::moeclust.SelectionWarning", "ignore::moeclust.ConvergenceWarning"
@@ -49,6 +50,23 @@ def test_whole_weights_are_repeated_rows(seed, others, more):
     weighted = m.moe_clust(y, 2, z_list=[start], **options, **more)
     options |= {"network_data": copies, "freq_weights": None, "z_list": [start[rows]]}
     assert_same_fit(weighted, m.moe_clust(y.to_numpy()[rows], 2, **options, **more))
+
+
+@pytest.mark.parametrize("p", [1, 3])
+@pytest.mark.parametrize("expert", ["1", "x"])
+def test_whole_weights_get_the_start_of_repeated_rows(p, expert):
+    y, options = with_features(("freq",), p=p)
+    x, more = options["network_data"], {"G": range(1, 5), "expert": expert, "itmax": 3}
+    y_again, x_again = (a.loc[x.index.repeat(x["count"])].reset_index(drop=True) for a in (y, x))
+    repeated = m.moe_clust(y_again, network_data=x_again, **more)
+    assert_allclose(m.moe_clust(y, **options, **more).BIC, repeated.BIC)
+
+
+def test_many_groups_are_reallocated_on_a_sample(monkeypatch):
+    y, options = with_features(("groups",), 400)
+    whole = m.moe_clust(y, 2, "VVV", **options, **NETWORKS)
+    monkeypatch.setattr(reallocation, "SAMPLE_ROWS", 100)
+    assert m.moe_clust(y, 2, "VVV", **options, **NETWORKS).llf == pytest.approx(whole.llf)
 
 
 @pytest.mark.parametrize("seed", range(3))
