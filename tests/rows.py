@@ -4,12 +4,25 @@ from itertools import combinations
 
 import numpy as np
 import pandas as pd
+from numpy.testing import assert_allclose
 from scipy import special, stats
+from statsmodels.tools.numdiff import approx_fprime, approx_hess3
+
+import moeclust as m
 
 FEATURES = ("freq", "sampling", "labels", "groups", "gaps")
 ALONE = [(feature,) for feature in FEATURES]
 PAIRS = [pair for pair in combinations(FEATURES, 2) if pair != ("freq", "sampling")]
 ALL = [(weights, "labels", "groups", "gaps") for weights in ("freq", "sampling")]
+VARIANTS = {
+    "plain": {},
+    "networks": {"gating": "w", "expert": "x"},
+    "noise": {"gating": "w", "expert": "x", "tau0": 0.1},
+    "ungated": {"gating": "w", "tau0": 0.1, "noise_gate": False, "exact_gate": True},
+    "equal": {"equal_pro": True, "tau0": 0.1},
+    "CEM": {"expert": "x", "algo": "CEM"},
+    "regularised": {"expert": "x", "prior": True, "resolution": 0.3},
+}
 _OPTIONS = {
     "freq": {"freq_weights": "count"},
     "sampling": {"sampling_weights": "weight"},
@@ -19,7 +32,7 @@ _OPTIONS = {
 }
 
 
-def with_features(features, units=120, p=3, seed=0, outliers=0):
+def with_features(features, units=120, p=3, seed=0, outliers=0, nu=None):
     """Two clusters, in shuffled rows: the responses, and the keywords that fit them."""
     rng = np.random.default_rng(seed)
     w = rng.normal(size=units)
@@ -40,6 +53,8 @@ def with_features(features, units=120, p=3, seed=0, outliers=0):
     x["x"] = rng.normal(size=len(x))
     mixing = np.eye(p) + 0.25 * rng.normal(size=(2, p, p))
     y = np.einsum("nij,nj->ni", mixing[second.astype(int)], rng.normal(size=(len(x), p)))
+    if nu:
+        y /= np.sqrt(rng.chisquare(nu, (len(x), 1)) / nu)
     y += np.where(second, 3.5 - 0.4 * x["x"], 0.7 * x["x"])[:, None]
     y[rows < outliers] = rng.uniform(-9, 12, ((rows < outliers).sum(), p))
     if "gaps" in features:
@@ -60,19 +75,29 @@ class Definition:
         if "freq_weights" in options:
             self.weights = units["count"].to_numpy()
         if "sampling_weights" in options:
-            self.weights = units["weight"].to_numpy() / units["weight"].mean()
+            self.weights = units["weight"].to_numpy()
+        self.weights = self.weights * (
+            np.bincount(self.unit, y.count(axis=1)) > 0
+        )  # only classified
+        if "sampling_weights" in options:
+            self.weights /= self.weights[self.weights > 0].mean()
         self.known = pd.Categorical(units["known"]).codes if "labels" in options else None
         self.seen = ~np.isnan(self.y)
         self.sides = np.nanmax(self.y, axis=0) - np.nanmin(self.y, axis=0)
 
-    def joint(self, pro, means, sigmas, hypvol=None):
+    def joint(self, pro, means, sigmas, hypvol=None, nu=None):
         """ln of prior times density, (units, K)."""
         logs = np.zeros((len(self.y), pro.shape[1]))
         for pattern in np.unique(self.seen[self.seen.any(axis=1)], axis=0):
             rows = (self.seen == pattern).all(axis=1)
             for g, (mean, sigma) in enumerate(zip(means, sigmas, strict=True)):
-                normal = stats.multivariate_normal(cov=sigma[np.ix_(pattern, pattern)])
-                logs[rows, g] = normal.logpdf((self.y - mean)[np.ix_(rows, pattern)])
+                part = sigma[np.ix_(pattern, pattern)]
+                family = (
+                    stats.multivariate_normal(cov=part)
+                    if nu is None
+                    else stats.multivariate_t(shape=part, df=nu[g])
+                )
+                logs[rows, g] = family.logpdf((self.y - mean)[np.ix_(rows, pattern)])
             if hypvol:
                 logs[rows, -1] = -np.log(hypvol if self.seen.all() else self.sides[pattern].prod())
         joint = np.log(pro[self.first])
@@ -86,4 +111,32 @@ class Definition:
         """The same, from a fit's public parameters."""
         means = [frame.to_numpy() for frame in fit.expert.fitted().values()]
         pro = np.broadcast_to(fit.parameters.pro.to_numpy(), fit.z.shape)
-        return self.joint(pro, means, fit.parameters.variance.sigma, fit.hypvol)
+        return self.joint(pro, means, fit.parameters.variance.sigma, fit.hypvol, fit.parameters.nu)
+
+
+def assert_errors(fit, log_likelihoods, theta, weights, count):
+    """The first ``count`` of theta are the table's. Finite differences are good to about 1e-3."""
+    sampled, scores = (
+        fit.control.sampling_weights,
+        approx_fprime(theta, log_likelihoods, centered=True),
+    )
+    inverse = np.linalg.pinv(
+        -approx_hess3(theta, lambda t: weights @ log_likelihoods(t), 1e-4), 1e-7
+    )
+    sandwich = inverse @ (scores.T * weights ** (1 + bool(sampled))) @ scores @ inverse
+    by_default = sandwich if sampled else inverse
+    for ours, theirs in ((fit.inference(), by_default), (fit.inference("sandwich"), sandwich)):
+        theirs = theirs[:count, :count]
+        scale = np.sqrt(np.outer(theirs.diagonal(), theirs.diagonal()))
+        assert_allclose(ours.cov / scale, theirs / scale, atol=1e-3)
+
+
+def assert_engines_agree(y, G, models, **options):
+    """Eight iterations on each engine. The inner solvers' tolerances leave about 1e-6."""
+    options = {"tol": 1e-10, "itmax": 8} | options
+    fast, slow = (
+        m.moe_clust(y, G, models, engine=e, **options) for e in ("compiled", "statsmodels")
+    )
+    assert fast.failures.empty
+    assert_allclose(fast.LOGLIK, slow.LOGLIK, rtol=0, atol=1e-5)
+    assert_allclose(fast.ICL, slow.ICL, rtol=0, atol=1e-3)

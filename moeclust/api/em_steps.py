@@ -9,6 +9,7 @@ import pandas as pd
 
 from ..em import density, stopping
 from ..em.criteria import criteria
+from ..em.tails import distances
 from ..errors import DataError, OptionError, listed
 from ..gpcm.models import CONSTRAINTS, parameter_count
 from ..numerics import Array
@@ -88,6 +89,7 @@ def moe_dens(
     mus : (d, G) matrix, or 0
         The means; 0 for residuals.
     sigs : (G, d, d) array, G variances, or ``fit.parameters.variance``
+        The last gives t densities if the fit has t experts.
     log_tau : number, K numbers or (n, K) matrix
         The log proportions, with the noise last.
     vinv : float, optional
@@ -101,7 +103,7 @@ def moe_dens(
     array([[0.399, 0.242],
            [0.242, 0.399]])
     """
-    sigma = _covariances(sigs)
+    sigma, nu = _covariances(sigs), getattr(sigs, "_nu", None)
     G, d, _ = sigma.shape
     parts = list(data.values()) if isinstance(data, dict) else data
     several = isinstance(parts, list) and parts and all(getattr(t, "shape", ()) for t in parts)
@@ -112,7 +114,12 @@ def moe_dens(
         raise DataError(f"sigs is for {G} components of {d} responses, and data does not match.")
     means = _means(_in_order(mus.T, names).T if isinstance(mus, pd.DataFrame) else mus, d, G)
     try:
-        logs = [density.log_normal(ys[g] - means[:, g], sigma[g]) for g in range(G)]
+        logs = [
+            density.log_normal(ys[g] - means[:, g], sigma[g])
+            if nu is None
+            else distances(ys[g] - means[:, g], sigma[g], None).log_density(nu[g])
+            for g in range(G)
+        ]
     except np.linalg.LinAlgError:
         raise DataError("Every matrix in sigs must be positive definite.") from None
     if vinv is not None:

@@ -1,5 +1,6 @@
 """One cell of the table of models: one G and one covariance model, on either engine."""
 
+import copy
 import math
 from collections.abc import Iterable
 from dataclasses import replace
@@ -100,15 +101,12 @@ class CellFitter:
         trace = np.array([problem.roles.weighted(logs).sum()])
         return Outcome(status, -1, trace, 0.0, positive, [problem.n], parameters, None)
 
-    def _run(self, model: str, start: Array) -> Outcome:
+    def _run(self, model: str, start: Array, resumed: Parameters | None) -> Outcome:
         problem, method, rules = self._problem, self._method, self._method.rules
-        if problem.gate.K == 1 and not problem.has_gaps:  # nothing is unknown: one M-step will do
+        if problem.gate.K == 1 and not (problem.has_gaps or problem.extended):
             outcome = self._engine.iterate(model, rules._replace(itmax=1), start, [])
-            return (
-                outcome._replace(status=stopping.CONVERGED)
-                if outcome.status in _SURVIVED
-                else outcome
-            )
+            survived = outcome.status in _SURVIVED  # nothing is unknown, so one M-step has done
+            return outcome._replace(status=stopping.CONVERGED) if survived else outcome
 
         history: list[float] | None = None
         if method.plain_first:
@@ -119,18 +117,24 @@ class CellFitter:
             if outcome.status not in _SURVIVED:
                 return outcome
             start, history = _carry_on(plain, outcome, rules.hard), []
-        outcome = self._engine.iterate(model, rules, start, history)
+        outcome = self._engine.iterate(model, rules, start, history, resumed)
         if method.algo == "cemEM" and outcome.status in _SURVIVED:
             start, soft = _carry_on(problem, outcome, True), rules._replace(hard=False)
             # With gaps, a start's first M-step is only rough, and so is not counted.
-            history = None if problem.has_gaps else [float(outcome.trace[-1])]
-            outcome = self._engine.iterate(model, soft, start, history)
+            history = None if problem.has_gaps or problem.extended else [float(outcome.trace[-1])]
+            resumed = copy.deepcopy(outcome.parameters) if problem.extended else None
+            outcome = self._engine.iterate(model, soft, start, history, resumed)
         return outcome
 
-    def fit(self, model: str, start: Array) -> Cell:
-        """Fit one model from the units' memberships ``start``, rows last and padded."""
+    def fit(self, model: str, start: Array, resumed: Parameters | None = None) -> Cell:
+        """Fit one model from the units' memberships ``start``, rows last and padded.
+
+        ``resumed`` are the parameters that those came from, for an M-step that needs them.
+        """
         problem, G = self._problem, self._problem.gate.G
-        outcome, df = self._run(model, start) if G else self._noise_alone(), problem.df(model)
+        resumed = problem.in_scaled_units(resumed) if resumed and problem.extended else None
+        outcome = self._run(model, start, resumed) if G else self._noise_alone()
+        df = problem.df(model)
         if outcome.status not in _SURVIVED:
             return Cell(G, model, df, outcome.status, int(outcome.culprit))
         bic, icl, aic = criteria(

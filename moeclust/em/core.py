@@ -12,7 +12,6 @@ This is ``engine="statsmodels"``. The ``compiled`` package takes the same steps 
 
 import math
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
@@ -20,56 +19,16 @@ from ..gpcm.models import CONSTRAINTS
 from ..gpcm.mstep import Covariances, new_covariances, update_covariances
 from ..numerics import Array
 from . import stopping
-from .gaps import expected_rows
 from .gate import update_shares
 from .networks import fit_expert, fit_gate, gate_targets
-from .prior import PseudoRows
 from .problem import Outcome, Parameters, Problem, Rules
+from .tails import fit_nu
 from .threads import Threads
+from .weighted_rows import weighted_rows
 
 
 class Degenerate(Exception):
     """The M-step met an empty or collapsed component. Its arguments are status and culprit."""
-
-
-class WeightedRows(NamedTuple):
-    """All that one component's M-step sees of the data."""
-
-    x: Array  # (n, q)
-    y: Array  # (n, p)
-    weights: Array  # (n,)
-    size: float  # n_g, by which the covariance step divides
-    unseen: Array  # (p, p) the scatter that y does not show
-
-    def scatter(self, gamma: Array) -> Array:
-        """The weighted cross-products of the residuals."""
-        residuals = self.y - self.x @ gamma
-        return residuals.T @ (self.weights[:, None] * residuals) + self.unseen
-
-    def joined_by(self, prior: PseudoRows) -> "WeightedRows":
-        """The same, and the prior's rows."""
-        x, y = np.vstack([self.x, prior.x]), np.vstack([self.y, prior.y])
-        weights = np.append(self.weights, np.ones(len(prior.x)))
-        return WeightedRows(x, y, weights, self.size + prior.weight, self.unseen)
-
-
-def weighted_rows(
-    problem: Problem, z: Array, before: Parameters | None, prior: PseudoRows | None
-) -> list[WeightedRows]:
-    """Each Gaussian component's share of the rows. ``before`` says what their gaps may hold."""
-    responses, rounding = problem.expert.responses, problem.background.rounding
-    y, x = responses.y[:, : problem.n].T, problem.expert.x[:, : problem.n].T
-    shares = []
-    for g, weights in enumerate(
-        problem.roles.by_row(problem.roles.weighted(z)).T[: problem.gate.G]
-    ):
-        own, unseen = y, weights.sum() * np.diag(0 * y[0] if rounding is None else rounding)
-        if before and responses.patterns:
-            mean, sigma = x @ before.gamma[g], before.sigma[g]
-            own, unseen = expected_rows(y, mean, sigma, weights, rounding, responses.patterns)
-        rows = WeightedRows(x, own, weights, weights.sum(), unseen)
-        shares.append(rows.joined_by(prior) if prior else rows)
-    return shares
 
 
 def m_step(
@@ -83,7 +42,8 @@ def m_step(
     """Maximise the expected complete-data log-likelihood, which falls into three parts."""
     gate, roles = problem.gate, problem.roles
     shares = weighted_rows(problem, z, before, problem.pseudo_rows(model))
-    sizes = roles.by_row(roles.weighted(z)).sum(axis=0)[: gate.G]
+    weights = roles.by_row(roles.weighted(z))
+    sizes = weights.sum(axis=0)[: gate.G]
     if sizes.min() < stopping.LEAST_WEIGHT:
         raise Degenerate(stopping.EMPTIED, sizes.argmin() * len(problem.floor))
 
@@ -106,7 +66,11 @@ def m_step(
     )
     if collapsed >= 0:
         raise Degenerate(stopping.COLLAPSED, collapsed)
-    return Parameters(tau, beta, gamma, covariances.sigma.copy())
+    parameters = Parameters(tau, beta, gamma, covariances.sigma.copy())
+
+    if problem.nu is not None:  # t experts: the degrees of freedom, given all the rest
+        return parameters._replace(nu=fit_nu(problem.nu, weights, problem.distances(parameters)))
+    return parameters
 
 
 @dataclass(frozen=True)
@@ -117,12 +81,17 @@ class StatsmodelsEngine:
     threads: Threads
 
     def iterate(
-        self, model: str, rules: Rules, start: Array, history: list[float] | None
+        self,
+        model: str,
+        rules: Rules,
+        start: Array,
+        history: list[float] | None,
+        resumed: Parameters | None = None,
     ) -> Outcome:
         """Alternate M-steps and E-steps from the memberships ``start``, (K, units).
 
         ``history`` holds the log-likelihoods kept so far. None means a fresh start, whose first
-        iteration is not counted.
+        iteration is not counted. The first M-step improves on ``resumed``, if that is given.
         """
         problem = self.problem
         z, trace = start[:, : problem.roles.units(problem.n)].T, list(history or [])
@@ -134,7 +103,7 @@ class StatsmodelsEngine:
             self.threads.check()
             previous = parameters if rounds else None
             try:
-                parameters = m_step(problem, model, rules, z, previous, covariances)
+                parameters = m_step(problem, model, rules, z, previous or resumed, covariances)
             except Degenerate as failure:
                 status, culprit = failure.args
                 break
@@ -143,7 +112,8 @@ class StatsmodelsEngine:
             positive |= bool(logs.max() > 0)
             if rounds or history is not None:
                 trace.append(loglik)
-                climbed.append(loglik + (prior.log_prior(*parameters[2:]) if prior else 0.0))
+                log_prior = prior.log_prior(parameters.gamma, parameters.sigma) if prior else 0.0
+                climbed.append(loglik + log_prior)
             rounds += 1
             l1, l2, l3 = climbed[-3:]
             status = stopping.verdict(rules, len(trace), l1, l2, l3, positive)

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..numerics import Array
 from .gaps import Pattern, gap_patterns
+from .tails import distances
 
 
 class Parameters(NamedTuple):
@@ -15,7 +16,8 @@ class Parameters(NamedTuple):
     tau: Array  # (K,) the constant part of the mixing proportions
     beta: Array  # (classes, r) the logit's coefficients; the first row is 0
     gamma: Array  # (G, q, p) the experts' coefficients
-    sigma: Array  # (G, p, p)
+    sigma: Array  # (G, p, p) the covariances; for t experts, the scale matrices
+    nu: Array | None = None  # (G,) the degrees of freedom of t experts
 
 
 def log_sum_exp(logs: Array) -> Array:
@@ -35,8 +37,8 @@ def log_normal(residuals: Array, sigma: Array, rounding: Array | None = None) ->
     constant = np.log(factor.diagonal()).sum() + len(sigma) * math.log(2 * math.pi) / 2
     if rounding is not None:
         constant += (whiten**2 @ rounding).sum() / 2
-    distances = np.einsum("ji,ji->i", whitened, whitened)
-    return -0.5 * np.minimum(distances, 1e300) - constant  # finite, so that rows still compare
+    squared = np.einsum("ji,ji->i", whitened, whitened)
+    return -0.5 * np.minimum(squared, 1e300) - constant  # finite, so that rows still compare
 
 
 def log_marginal(
@@ -78,7 +80,10 @@ def log_densities(parameters: Parameters, y: Array, expert: Array, background: B
     patterns = gap_patterns(y) if np.isnan(y).any() else []
     for g, (gamma, sigma) in enumerate(zip(parameters.gamma, parameters.sigma, strict=True)):
         residuals = y - (gamma.T @ expert.T).T
-        if patterns:
+        if parameters.nu is not None:
+            own = distances(residuals, sigma, rounding, patterns)
+            logs[:, g] = own.log_density(parameters.nu[g])
+        elif patterns:
             logs[:, g] = log_marginal(residuals, sigma, rounding, patterns)
         else:
             logs[:, g] = log_normal(residuals, sigma, rounding)

@@ -62,11 +62,17 @@ def expected_rows(
     weights: Array,
     rounding: Array | None,
     patterns: list[Pattern],
+    scales: Array | float = 1.0,
 ) -> tuple[Array, Array]:
-    """One component's filled-in responses, and the weighted scatter that those do not show."""
+    """One component's filled-in responses, and the weighted scatter that those do not show.
+
+    A t expert's ``scales`` u do not weigh the gaps' own covariance, which they also divide.
+    """
     given, unseen = conditionals(sigma, patterns), np.zeros(sigma.shape)
+    scaled = weights * scales
     for (seen, rows), one in zip(patterns, given, strict=True):
-        unseen += weights[rows].sum() * (one.root @ one.root.T + one.blur(seen, rounding))
+        unseen += weights[rows].sum() * one.root @ one.root.T
+        unseen += scaled[rows].sum() * one.blur(seen, rounding)
     return means + completed(y - means, patterns, given), unseen
 
 

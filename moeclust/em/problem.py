@@ -13,6 +13,7 @@ from .density import Background, Parameters, log_densities, log_priors
 from .gate import Gate
 from .prior import Prior, PseudoRows, pseudo_rows
 from .roles import PLAIN, Roles
+from .tails import Distances, distances, nu_count
 
 _NO_BACKGROUND = Background()
 
@@ -42,6 +43,12 @@ class Problem:
     background: Background = _NO_BACKGROUND  # the noise in the user's units; the rounding scaled
     prior: Prior | None = None
     roles: Roles = PLAIN
+    nu: str | float | None = None  # of t experts: "equal", "variable" or a number
+
+    @property
+    def extended(self) -> bool:
+        """Whether the M-step only improves on the parameters before it, and so needs them."""
+        return self.nu is not None
 
     @property
     def n(self) -> int:
@@ -74,7 +81,7 @@ class Problem:
         G, p, q = self.gate.G, len(self.floor), len(self.expert.x)
         r = len(self.gating.x) if self.gating else 1
         gaussians = parameter_count(model_name, G, p) + G * p * q if G else 0
-        return gaussians + self.gate.parameter_count(r) + self.gate.noise
+        return gaussians + nu_count(self.nu, G) + self.gate.parameter_count(r) + self.gate.noise
 
     def blank_parameters(self) -> Parameters:
         """Zeros of the right shapes."""
@@ -94,6 +101,14 @@ class Problem:
         gating = self.gating.x[:, :units].T if self.gating else np.ones((units, 1))
         return self.roles.log_joint(densities, log_priors(scaled, gating))
 
+    def distances(self, scaled: Parameters) -> list[Distances]:
+        """The rows' distances from each component."""
+        y, x = self.expert.responses, self.expert.x[:, : self.n].T
+        return [
+            distances(y.observed - x @ gamma, sigma, self.background.rounding, y.patterns)
+            for gamma, sigma in zip(scaled.gamma, scaled.sigma, strict=True)
+        ]
+
     def memberships(self, scaled: Parameters, hard: bool) -> tuple[Array, float]:
         """The E-step, or C-step: the units' z, and the log-likelihood."""
         return self.roles.memberships(self.log_joint(scaled), hard)
@@ -104,12 +119,11 @@ class Problem:
 
     def in_scaled_units(self, parameters: Parameters) -> Parameters:
         """The inverse of ``in_user_units``."""
-        (tau, beta, gamma, sigma), responses = parameters, self.expert.responses
-        gamma = gamma.copy()
+        gamma, beta, responses = parameters.gamma.copy(), parameters.beta, self.expert.responses
         gamma[:, 0] -= responses.centre
         gamma = np.linalg.solve(self.expert.basis, gamma) / responses.scale
         beta = np.linalg.solve(self.gating.basis, beta.T).T if self.gating else beta
-        return Parameters(tau, beta, gamma, sigma / responses.scale**2)
+        return _with_spread_times(parameters, 1 / responses.scale)._replace(beta=beta, gamma=gamma)
 
     def in_user_units(self, scaled: Parameters) -> Parameters:
         """Undo the scaling of the responses and the designs."""
@@ -117,7 +131,12 @@ class Problem:
         gamma = self.expert.basis @ scaled.gamma * responses.scale
         gamma[:, 0] += responses.centre
         beta = scaled.beta @ self.gating.basis.T if self.gating else np.zeros((0, 1))
-        return Parameters(scaled.tau.copy(), beta, gamma, scaled.sigma * responses.scale**2)
+        rescaled = _with_spread_times(scaled, responses.scale)
+        return rescaled._replace(tau=scaled.tau.copy(), beta=beta, gamma=gamma)
+
+
+def _with_spread_times(parameters: Parameters, scale: float) -> Parameters:
+    return parameters._replace(sigma=parameters.sigma * scale**2)
 
 
 def plain_problem(y: Array, G: int) -> Problem:
@@ -143,6 +162,11 @@ class Engine(Protocol):
     """Runs EM on the problem that it was made for."""
 
     def iterate(
-        self, model: str, rules: Rules, start: Array, history: list[float] | None
+        self,
+        model: str,
+        rules: Rules,
+        start: Array,
+        history: list[float] | None,
+        resumed: Parameters | None = None,
     ) -> Outcome:
         """See ``core.StatsmodelsEngine``."""

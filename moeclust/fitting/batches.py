@@ -40,7 +40,9 @@ class Batch(NamedTuple):
 
 def _fit_batch(groups: list[CellGroup], batch: Batch, threads: Threads) -> list[Cell]:
     problem, method, starts, noise, _ = groups[batch.group]
+    resumed = None
     if isinstance(batch.start, Seed):
+        resumed = None if batch.start.reshapes else batch.start.parameters
         z = batch.start.start(groups[batch.source].problem, method.algo == "CEM")
         # The memberships are a fitted cell's already, so nothing need prepare them.
         soft = method._replace(algo="EM", rules=method.rules._replace(hard=False))
@@ -53,7 +55,7 @@ def _fit_batch(groups: list[CellGroup], batch: Batch, threads: Threads) -> list[
         itmax = min(method.rules.itmax, TRIAL_ITERATIONS)
         method = method._replace(rules=method.rules._replace(itmax=itmax))
     fitter = CellFitter(problem, method, threads)
-    return [fitter.fit(model, z) for model in batch.models]
+    return [fitter.fit(model, z, resumed) for model in batch.models]
 
 
 def run_batches(

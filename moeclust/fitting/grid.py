@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from ..em.cell import Cell
 from ..em.threads import Threads
 from ..errors import warn
-from ..spec.control import MoEControl
+from ..spec.control import MoEControl, is_extended
 from ..spec.formulas.design import Design
 from ..spec.model import ModelSpec, models_at
 from ..spec.sample import Sample
@@ -42,7 +42,7 @@ class GridFitter:
         pool: Pool | Serial,
         judge: Callable[[ModelSpec], Judge],
     ) -> None:
-        warm_up(control.verbose, sample.has_roles)
+        warm_up(control.verbose, sample.has_roles, is_extended(control))
         if control.engine == "statsmodels":  # now, so that the pool sees the BLAS that it loads
             importlib.import_module("..em.core", __package__)
         self._sample, self._control, self._pool, self._judge = sample.counted, control, pool, judge

@@ -57,6 +57,8 @@ class Problems:
             background = background._replace(rounding=background.rounding / unit)
         if prior and prior.scale is not None:
             prior = prior._replace(scale=prior.scale / unit)
-        return Problem(
-            expert, gating, gate, expert.floor(spec.control.eps), background, prior, roles
+        floor, nu = (
+            expert.floor(spec.control.eps),
+            spec.control.nu if spec.control.family == "t" else None,
         )
+        return Problem(expert, gating, gate, floor, background, prior, roles, nu)

@@ -20,7 +20,8 @@ from ..starts.hierarchical import build_tree
 from ..starts.plan import Start, first_memberships
 
 _lock = threading.Lock()
-_ready: set[bool] = set()
+_PLAIN, _ROLES, _EXTENDED = range(3)  # the three sets of kernels
+_ready: set[int] = set()
 
 
 class _Notice(event.Listener):
@@ -50,31 +51,35 @@ def _no_gc() -> Iterator[None]:
             gc.enable()
 
 
-def _tiny_fit(roles: bool) -> None:
+def _tiny_fit(kernels: int) -> None:
     y = np.array([[0.0], [1.0], [3.0]])
     problem, z = plain_problem(y, 1), first_memberships(Start(1), len(y), None, False)
-    problem = replace(problem, roles=Roles(np.ones(len(y)))) if roles else problem
+    if kernels != _PLAIN:
+        nu = 5.0 if kernels == _EXTENDED else None
+        problem = replace(problem, roles=Roles(np.ones(len(y))), nu=nu)
     method = Method("compiled", "EM", Rules(), plain_first=False)
     CellFitter(problem, method, Threads()).fit("E", z)
     build_tree(y, None, "VARS", None, Threads())
 
 
-def warm_up(verbose: bool | None, roles: bool = False) -> None:
+def warm_up(verbose: bool | None, roles: bool = False, extended: bool = False) -> None:
     """Load the kernels, or compile them, by a tiny fit in the calling thread.
 
-    With ``roles`` they are those for weights, labels, groups and gaps.
+    With ``roles`` they are those for weights, labels, groups and gaps too. The ``extended`` ones
+    can fit every model.
     """
+    kernels = _EXTENDED if extended else _ROLES if roles else _PLAIN
     if OBSTACLE:
         raise FitError(f"Fitting needs compiled kernels, and {OBSTACLE}.")
     with _lock:
-        if roles in _ready:
+        if kernels in _ready:
             return
         try:
             with event.install_listener("numba:compile", _Notice(verbose is False)), _no_gc():
-                _tiny_fit(roles)
+                _tiny_fit(kernels)
         except Exception as error:
             raise FitError(
                 f"numba {numba.__version__} could not compile the kernels: {error!r:.200}. "
                 "Install another version of numba, or a newer moeclust."
             ) from error
-        _ready.add(roles)
+        _ready.add(kernels)

@@ -21,18 +21,23 @@ class Directions(NamedTuple):
     rotates: Array  # (count,)
     parameter: Array  # (count,) which of the model's covariance parameters each one is
 
-    def scores(self, u: Array, blur: Array) -> Array:
-        """The gradient of each row's log-density. ``blur`` is what E[u u'] has beyond u u'."""
+    def pulls(self, u: Array, blur: Array) -> Array:
+        """The gradient of each row's -|u|^2 / 2. ``blur`` is what E[u u'] has beyond u u'."""
         products = (u[:, :, None] * u[:, None, :] + blur).reshape(len(u), -1)
-        traces = self.matrices.trace(axis1=1, axis2=2)
-        return traces - products @ self.matrices.reshape(len(traces), -1).T
+        return -products @ self.matrices.reshape(len(self.matrices), -1).T
+
+    def with_coefficients(self, cross: Array) -> Array:
+        """Minus the Hessian between gamma and the directions, where x u' adds up to ``cross``."""
+        both_ways = self.matrices + self.matrices.transpose(0, 2, 1)
+        return -(cross @ both_ways @ self.whiten).reshape(len(both_ways), -1).T
 
     def variance_in_gaps(
         self, root: Array, x: Array, u: Array, weights: Array, blur: Array
     ) -> tuple[Array, Array, Array]:
         """The weighted variance of some rows' scores, where gaps leave u normal about its mean.
 
-        Its covariance is root root'. Returns the blocks of gamma, of both, and of the directions.
+        Its covariance is root root', and ``blur`` is the rows' weighted total. Returns the blocks
+        of gamma, of both, and of the directions.
         """
         count, weighted = len(self.matrices), weights[:, None] * x
         moved = (self.matrices + self.matrices.transpose(0, 2, 1)) @ root  # (count, p, gaps)
@@ -41,7 +46,7 @@ class Directions(NamedTuple):
         of_both = -(weighted.T @ u @ moved @ back).reshape(count, -1).T
         inner, second = (
             (root.T @ moved).reshape(count, -1),
-            u.T @ (weights[:, None] * u) + total * blur,
+            u.T @ (weights[:, None] * u) + blur,
         )
         spread = moved.reshape(count, -1) @ (second @ moved).reshape(count, -1).T
         return of_gamma, of_both, total / 2 * inner @ inner.T + spread

@@ -1,7 +1,7 @@
 """The observed information of the mixture likelihood, by Louis's (1982) identity.
 
 It is the information that known memberships would give, less the variance over the unknown
-memberships, and any missing responses, of each row's or group's score.
+memberships, any missing responses and a t expert's scales, of each row's or group's score.
 """
 
 from typing import NamedTuple
@@ -12,6 +12,7 @@ from ..em.arrays import orthonormaliser
 from ..em.gaps import completed, conditionals, gap_patterns
 from ..em.gate import logit_information
 from ..em.prior import Prior, pooled_regression, pseudo_rows
+from ..em.tails import LEAST_NU, MOST_NU, Distances, distances
 from ..gpcm.models import parameter_count
 from ..numerics import Array
 from ..results.estimate import Estimate
@@ -29,8 +30,18 @@ class Information(NamedTuple):
     unit: Array  # for each parameter, the information that would be ample
 
 
+def _places_of_nu(e: Estimate) -> list[Array]:
+    """Each component's place among the nu that are free: estimated, and not at a limit."""
+    nu, kind = e.parameters.nu, e.spec.control.nu
+    if nu is None or not isinstance(kind, str):
+        return [np.zeros(0, dtype=int)] * e.G
+    free = (nu > LEAST_NU) & (nu < MOST_NU)
+    places = (free.cumsum() - 1) * (kind == "variable")
+    return [places[[g]][free[[g]]] for g in range(e.G)]
+
+
 class Coordinates:
-    """Free, well-scaled parameters: the logit, the noise's log odds, gamma, then covariances.
+    """Free, well-scaled parameters: the logit, the noise's log odds, gamma, covariances, nu.
 
     Free constant proportions are a logit with an intercept alone. Coefficients are those of
     orthonormal designs.
@@ -51,6 +62,8 @@ class Coordinates:
         self.size = first + parameter_count(estimate.cell.model_name, G, p)
         self.directions = directions(estimate.cell.model_name, estimate.parameters.sigma)
         self.sigma = [first + d.parameter for d in self.directions]
+        self.nu = [self.size + places for places in _places_of_nu(estimate)]
+        self.size += len(np.unique(np.concatenate(self.nu)))
 
     def _logit(self, rows: Array) -> tuple[Array, Array]:
         """The rows' design, and their probabilities among the logit's classes but the first."""
@@ -76,20 +89,56 @@ class Coordinates:
         y, x, rounding = e.responses.values[rows], e.expert.matrix[rows], e.spec.sample.rounding
         patterns = gap_patterns(y)
         given = conditionals(e.parameters.sigma[g], patterns)
-        u = completed(y - x @ e.parameters.gamma[g], patterns, given) @ d.whiten.T
-        x, scatter = x @ self.expert_basis, u.T @ (weights[:, None] * u)
-        stretches = np.empty((len(rows), len(sigma)))
+        residuals, x, nu = y - x @ e.parameters.gamma[g], x @ self.expert_basis, e.parameters.nu
+        u = completed(residuals, patterns, given) @ d.whiten.T
+        tails = (
+            None if nu is None else distances(residuals, e.parameters.sigma[g], rounding, patterns)
+        )
+        scales = np.ones(len(rows)) if tails is None or nu is None else tails.scales(nu[g])
+
+        # Given its scale, a row is a Gaussian one whose x and u are the scale's root times larger.
+        scaled_x, scaled_u = np.sqrt(scales)[:, None] * x, np.sqrt(scales)[:, None] * u
+        scatter = scaled_u.T @ (weights[:, None] * scaled_u)
+        steady, pulls = np.zeros((2, len(rows), len(gamma) + len(sigma)))  # the scale weighs pulls
+        pulls[:, : len(gamma)] = (x[:, :, None] * (u @ d.whiten)[:, None, :]).reshape(len(rows), -1)
+        where = np.r_[gamma, sigma]
         for (seen, own), one in zip(patterns, given, strict=True):
             root, blur = d.whiten @ one.root, d.whiten @ one.blur(seen, rounding) @ d.whiten.T
-            stretches[own] = d.scores(u[own], blur + root @ root.T)
-            scatter += weights[own].sum() * (blur + root @ root.T)
+            pulls[own, len(gamma) :] = d.pulls(u[own], blur)
+            steady[own, len(gamma) :] = d.pulls(0 * u[:1], root @ root.T - np.eye(len(blur)))
+            blur = blur * (weights[own] @ scales[own])
+            scatter += blur + weights[own].sum() * root @ root.T
             if not seen.all():
-                first, both, last = d.variance_in_gaps(root, x[own], u[own], weights[own], blur)
-                where = np.r_[gamma, sigma]
+                first, both, last = d.variance_in_gaps(
+                    root, scaled_x[own], scaled_u[own], weights[own], blur
+                )
                 missing[np.ix_(where, where)] += np.block([[first, both], [both.T, last]])
-        self._add_known(g, x.T @ (weights[:, None] * x), scatter, complete)
-        slopes = (x[:, :, None] * (u @ d.whiten)[:, None, :]).reshape(len(rows), -1)
-        return np.hstack([slopes, stretches])
+        self._add_known(g, scaled_x, scaled_u, weights, scatter, complete)
+        scores = steady + scales[:, None] * pulls
+        if tails is None or nu is None:
+            return scores
+        self._add_tails(g, nu[g], tails, pulls, weights, complete, missing)
+        return np.column_stack([scores, *[tails.slopes(nu[g])] * len(self.nu[g])])
+
+    def _add_tails(
+        self,
+        g: int,
+        nu: float,
+        tails: Distances,
+        pulls: Array,
+        weights: Array,
+        complete: Array,
+        missing: Array,
+    ) -> None:
+        """What the unknown scales take from the information, and the rows and columns of nu."""
+        where, scales = np.r_[self.gamma[g], self.sigma[g]], tails.scales(nu)
+        variance = weights * 2 * scales**2 / (nu + tails.seen)
+        missing[np.ix_(where, where)] += pulls.T @ (variance[:, None] * pulls)
+        for place in self.nu[g]:
+            both = -(weights * (1 - scales) / (nu + tails.squared)) @ pulls
+            complete[place, where] += both
+            complete[where, place] += both
+            complete[place, place] -= weights @ tails.curvatures(nu)
 
     def _add_units(self, units: Array, complete: Array, missing: Array, outer: Array) -> None:
         e = self.estimate
@@ -113,7 +162,7 @@ class Coordinates:
                 own = self._row_scores(k, rows, roles.by_row(weight[:, 0]), complete, missing)
                 scores, where = (
                     np.hstack([scores, roles.summed(own)]),
-                    np.r_[gate, self.gamma[k], self.sigma[k]],
+                    np.r_[gate, self.gamma[k], self.sigma[k], self.nu[k]],
                 )
             missing[np.ix_(where, where)] += scores.T @ (weight * scores)
             mean_score[:, where] += z[:, [k]] * scores
@@ -122,10 +171,16 @@ class Coordinates:
         # A count is so many independent units. A sampling weight scales one unit's score.
         outer += mean_score.T @ (weights**2 * mean_score) if roles.sampled else products
 
-    def _add_known(self, g: int, cross: Array, scatter: Array, complete: Array) -> None:
-        """Rows that surely belong to g. At the maximum they leave gamma and Sigma uncorrelated."""
+    def _add_known(
+        self, g: int, x: Array, u: Array, weights: Array, scatter: Array, complete: Array
+    ) -> None:
+        """Gaussian rows that surely belong to g."""
         d, gamma, sigma = self.directions[g], self.gamma[g], self.sigma[g]
-        complete[np.ix_(gamma, gamma)] += np.kron(cross, d.whiten.T @ d.whiten)
+        weighted = weights[:, None] * x
+        both = d.with_coefficients(weighted.T @ u)
+        complete[np.ix_(gamma, gamma)] += np.kron(weighted.T @ x, d.whiten.T @ d.whiten)
+        complete[np.ix_(gamma, sigma)] += both
+        complete[np.ix_(sigma, gamma)] += both.T
         complete[np.ix_(sigma, sigma)] += d.information(scatter)
 
     def _add_prior(self, prior: Prior, complete: Array) -> None:
@@ -137,7 +192,7 @@ class Coordinates:
         x, y, _ = pseudo_rows(prior, pooled, e.G, e.cell.model_name)
         for g, gamma in enumerate(np.linalg.solve(self.expert_basis, e.parameters.gamma)):
             u = (y - x @ gamma) @ self.directions[g].whiten.T
-            self._add_known(g, x.T @ x, u.T @ u, complete)
+            self._add_known(g, x, u, np.ones(len(x)), u.T @ u, complete)
 
     def information(self) -> Information:
         """Sum over the units, a few at a time."""

@@ -11,14 +11,15 @@ from ..fitting.warmup import warm_up
 from ..numerics import Array
 from ..numerics.lanes import padded
 from ..results.estimate import Estimate, why_failed
-from ..spec.control import changed
+from ..spec.control import changed, is_extended
 from ..spec.model import ModelSpec
 
 
 def continue_from(spec: ModelSpec, cell: Cell, z: Array, threads: Threads) -> Cell:
     """Fit a cell's model to a specification's data, from the memberships of its counted units."""
     method = method_of(spec)._replace(plain_first=False)
-    return CellFitter(Problems().at(spec, cell.G), method, threads).fit(cell.model_name, padded(z))
+    fitter = CellFitter(Problems().at(spec, cell.G), method, threads)
+    return fitter.fit(cell.model_name, padded(z), cell.parameters)
 
 
 def at_maximum(estimate: Estimate) -> Estimate:
@@ -28,7 +29,7 @@ def at_maximum(estimate: Estimate) -> Estimate:
     control = changed(estimate.spec.control, algo="EM", exact_gate=True, engine="compiled")
     tight = changed(control, stopping="aitken", as_mclust=False, tol=1e-11, itmax=100_000)
     spec = replace(estimate.spec, control=tight)
-    warm_up(control.verbose, spec.sample.has_roles)
+    warm_up(control.verbose, spec.sample.has_roles, is_extended(control))
     with Pool(control.n_jobs, control.verbose, "fit") as pool:
         (cell,) = pool.map(
             lambda _, z, threads: continue_from(spec, estimate.cell, z, threads),

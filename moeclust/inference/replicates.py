@@ -16,7 +16,7 @@ from ..numerics import Array
 from ..results.estimate import Estimate, Matrices
 from ..results.simulation import Simulator
 from ..selection.resampling import check_failures
-from ..spec.control import MoEControl
+from ..spec.control import MoEControl, is_extended
 from ..spec.refusals import refuse
 from ..spec.subsets import resampled, with_draws, written_out
 from .refit import at_maximum, continue_from
@@ -40,7 +40,9 @@ def matched(parameters: Parameters, z: Array, original: Array, known: int = 0) -
     with_noise = np.append(order, np.arange(G, len(parameters.tau)))
     beta = parameters.beta[with_noise[: len(parameters.beta)]]
     tau = parameters.tau[with_noise]
-    return Parameters(tau, beta - beta[:1], parameters.gamma[order], parameters.sigma[order])
+    of_components = (None if part is None else part[order] for part in parameters[4:])
+    gamma, sigma = parameters.gamma[order], parameters.sigma[order]
+    return Parameters(tau, beta - beta[:1], gamma, sigma, *of_components)
 
 
 def supported_coefficients(e: Estimate, parameters: Parameters) -> Array:
@@ -91,7 +93,7 @@ def bootstrap_inference(
     resampling = Resampling(
         source, Simulator(source, source.rows) if kind == "parametric" else None, seed
     )
-    warm_up(control.verbose, source.spec.sample.has_roles)
+    warm_up(control.verbose, source.spec.sample.has_roles, is_extended(control))
     with Pool(control.n_jobs, control.verbose, "replicate") as pool:
         results = pool.map(replicate, resampling, range(n_boot))
     draws = pd.DataFrame(

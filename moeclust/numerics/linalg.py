@@ -138,3 +138,14 @@ def diagonalise(a: Array, axes: Array) -> None:
                     turned = True
         if not turned:
             return
+
+
+@kernel
+def weighted_trace(whiten: Array, variances: Array) -> float:
+    """trace(whiten' whiten diag(variances)), for a lower triangular ``whiten``."""
+    trace = 0.0
+    for j in range(len(whiten)):
+        if variances[j]:
+            for k in range(j, len(whiten)):
+                trace += variances[j] * whiten[k, j] * whiten[k, j]
+    return trace

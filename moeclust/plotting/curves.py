@@ -8,6 +8,7 @@ import pandas as pd
 from scipy.ndimage import gaussian_filter
 
 from ..em.arrays import inverse_factor
+from ..em.tails import log_constant
 from ..errors import FitError
 from ..inference.refit import at_maximum
 from ..inference.wald import wald_covariance
@@ -47,7 +48,7 @@ class Densities:
         """Values that cover a response and all but a trace of its fitted density."""
         e = self._e
         means = e.expert.matrix[self._rows] @ e.parameters.gamma[:, :, j].T
-        reach = 4 * np.sqrt(e.parameters.sigma[:, j, j])
+        reach = (4 if e.parameters.nu is None else 6) * np.sqrt(e.parameters.sigma[:, j, j])
         parts = e.counted.responses.filled[:, j], self._noise[:, j], means - reach, means + reach
         covered = np.concatenate([part.ravel() for part in parts])
         edge = 0.03 * np.ptp(covered)
@@ -60,9 +61,9 @@ class Densities:
         smooth = gaussian_filter(counts, [len(grid) / 150 for grid in grids], mode="constant")
         return smooth.ravel() / (len(self._noise) * np.prod(steps))
 
-    def _gaussians(self, which: list[int], points: Array, pro: Array, expert: Array) -> Array:
-        """Each Gaussian component's part of the mean density over some rows, (G, points)."""
-        _, _, gamma, sigma = self._e.parameters
+    def _experts(self, which: list[int], points: Array, pro: Array, expert: Array) -> Array:
+        """Each expert's part of the mean density over some rows, (G, points)."""
+        gamma, sigma, nu = self._e.parameters[2:5]
         parts = np.zeros((len(gamma), len(points)))
         distinct, inverse = np.unique(expert, axis=0, return_inverse=True)
         for g in range(len(gamma)):
@@ -71,6 +72,9 @@ class Densities:
             at, means = points @ whiten.T, distinct @ gamma[g][:, which] @ whiten.T
             squares = sum((at[:, [j]] - means[:, j]) ** 2 for j in range(len(which)))
             height = whiten.diagonal().prod() / (2 * np.pi) ** (len(which) / 2)
+            if nu is not None:  # a t's margins are t too
+                stretched = (nu[g] + len(which)) * np.log1p(squares / nu[g])
+                squares = stretched - 2 * log_constant(nu[g], len(which))
             parts[g] = np.exp(-0.5 * np.minimum(squares, 1400.0)) @ weights * height
         return parts
 
@@ -79,7 +83,7 @@ class Densities:
         e, grids = self._e, [self.grid(j, count) for j in which]
         points = np.stack(np.meshgrid(*grids, indexing="ij"), axis=-1).reshape(-1, len(which))
         pro = e.priors(e.gating.matrix[self._rows])
-        parts = self._gaussians(which, points, pro, e.expert.matrix[self._rows])
+        parts = self._experts(which, points, pro, e.expert.matrix[self._rows])
         if e.gate.noise:
             parts = np.vstack([parts, pro[:, -1].mean() * self._uniform(which, grids)])
         return grids, parts.reshape(e.gate.K, *[count] * len(which))
@@ -94,8 +98,8 @@ class Densities:
         for k, (w, x) in enumerate(zip(gating, expert, strict=True)):
             if (defined := ~np.isnan(w[:, 0] + x[:, 0])).any():
                 pro = e.priors(w[defined])
-                gaussians = self._gaussians([j], ys[:, None], pro, x[defined]).sum(axis=0)
-                density[:, k] = gaussians + pro[:, -1].mean() * uniform
+                experts = self._experts([j], ys[:, None], pro, x[defined]).sum(axis=0)
+                density[:, k] = experts + pro[:, -1].mean() * uniform
         return ys, density
 
 

@@ -42,6 +42,10 @@ class Pairs:
         self._sized = paired and kinds.response == "uncertainty"
         self._ellipses = paired and e.G > 0 and kinds.ellipses != "no" and not self._contours
         self._sigma = e.widened_sigma() if kinds.expert_covar else e.parameters.sigma
+        if (nu := e.parameters.nu) is not None:  # the ellipse that holds as much as a Gaussian's
+            self._sigma = (
+                self._sigma + (nu * np.expm1(1 / nu) - 1)[:, None, None] * e.parameters.sigma
+            )
 
     def limits(self, variable: Variable) -> tuple[float, float]:
         """The range of a variable's axis, with room for its ellipses."""
@@ -59,10 +63,12 @@ class Pairs:
         if self._contours and off_diagonal:
             shares = zip(panels.MASSES[::-1], panels.SHADES[::-1], strict=True)
             handles += [Patch(color=shade, label=f"{mass:.0%}") for mass, shade in shares]
+        gaussian = self._e.parameters.nu is None
+        reach = "span one standard deviation" if gaussian else "hold about 39% of a t component"
         notes = [
             "Shading holds the stated shares of the fitted density." * self._contours,
             "Larger points are less certain." * self._sized,
-            "Ellipses span one standard deviation." * self._ellipses,
+            f"Ellipses {reach}." * self._ellipses,
             f"Points: {self._thinning}." * bool(self._thinning),
             "All but the points are weighted." * (self._e.roles.weights is not None),
             "A panel omits rows that lack its values." * (self._e.responses.gaps is not None),

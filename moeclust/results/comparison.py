@@ -13,6 +13,7 @@ from .prediction import Prediction
 
 TableEntry = dict[str, Any]
 _NUMBERS = ["model_name", "G", "df", "iters", "bic", "icl", "aic", "loglik", "gating", "expert"]
+_EXTENSIONS = {"family": "gaussian", "nu": ""}
 
 
 def entry_for(name: str, spec: ModelSpec, cell: Cell) -> TableEntry:
@@ -36,11 +37,25 @@ def entry_for(name: str, spec: ModelSpec, cell: Cell) -> TableEntry:
         "noise_gate": gate.noise and gate.classes == gate.K,
         "equal_noise": gate.equal_noise,
         "posidens": bool(cell.positive),
-    }
+    } | _extensions(spec, cell)
+
+
+def _extensions(spec: ModelSpec, cell: Cell) -> TableEntry:
+    """The columns of _EXTENSIONS in which a model is not plain."""
+    entry: TableEntry = {}
+    if cell.G and spec.control.family == "t":
+        entry |= {"family": "t", "nu": spec.control.nu}
+    return entry
+
+
+def table_of(rows: list[TableEntry]) -> pd.DataFrame:
+    """Some entries. An extension's column is there only if one of them needs it."""
+    used = {name: plain for name, plain in _EXTENSIONS.items() if any(name in row for row in rows)}
+    return pd.DataFrame([row | {k: row.get(k, plain) for k, plain in used.items()} for row in rows])
 
 
 def _numbered(rows: list[TableEntry], name: str) -> pd.DataFrame:
-    return pd.DataFrame(rows, index=pd.RangeIndex(1, len(rows) + 1, name=name))
+    return table_of(rows).set_axis(pd.RangeIndex(1, len(rows) + 1, name=name))
 
 
 def _shown(table: pd.DataFrame, columns: list[str]) -> pd.DataFrame:
@@ -49,6 +64,7 @@ def _shown(table: pd.DataFrame, columns: list[str]) -> pd.DataFrame:
     used = [name for name in switches if table[name].any()]
     if (table["noise"] & (table["gating"] != "~1")).any() and "noise_gate" not in used:
         used.append("noise_gate")
+    columns = columns + [name for name in _EXTENSIONS if name in table]
     return table[columns + ["algo"] * bool((table["algo"] != "EM").any()) + used]
 
 
@@ -136,7 +152,7 @@ class MoESearch(MoECompare):
     @property
     def candidates(self) -> pd.DataFrame:
         """Everything tried, with its ``step`` and ``action``. A failed one has NaN criteria."""
-        return pd.DataFrame(self._candidates)
+        return table_of(self._candidates)
 
     def _blocks(self) -> list[Block]:
         title = f"Stepwise search by {self.criterion.upper()} (larger is better)"

@@ -10,6 +10,7 @@ import pandas as pd
 from ..errors import FitError
 from ..numerics import Array
 from ..spec.formulas.design import Design
+from ..spec.refusals import refuse
 from ..spec.spelling import choice, flag, r_keywords
 from .display import Block, Report, Result
 from .estimate import Estimate
@@ -19,6 +20,7 @@ KNOWN_MEMBERSHIPS = (
     "These standard errors treat the memberships as known, so they are too small. "
     "fit.inference() allows for their uncertainty."
 )
+SEE_INFERENCE = "fit.inference() has the standard errors."
 
 
 def _regression_table(estimates: Any, errors: Any, terms: Any) -> pd.DataFrame:
@@ -139,6 +141,11 @@ class ExpertNetwork(_Network):
         }
 
     @property
+    def _unlike_wls(self) -> str:
+        """The feature, if any, by which the experts are not separate weighted regressions."""
+        return "t" if self._estimate.parameters.nu is not None else ""
+
+    @property
     def results(self) -> dict[str, dict[Hashable, Any]]:
         """For each cluster and response, the statsmodels WLS fit at the last M-step's weights.
 
@@ -146,6 +153,8 @@ class ExpertNetwork(_Network):
         """
         from .regressions import expert_results
 
+        if feature := self._unlike_wls:
+            refuse(feature, "wls")
         fits = self._estimate.once("expert results", lambda: expert_results(self._estimate))
         return {cluster: dict(own) for cluster, own in fits.items()}
 
@@ -168,7 +177,9 @@ class ExpertNetwork(_Network):
         return [f"Expert network {self.formula}", *tables]
 
     def summary(self) -> Report:
-        """The coefficients, with WLS's naive standard errors."""
+        """The coefficients, with WLS's naive standard errors where WLS gives them."""
+        if self._unlike_wls:
+            return Report([*self._blocks(), SEE_INFERENCE])
         blocks: list[Block] = [f"Expert network {self.formula}"]
         for cluster, fits in self.results.items():
             for response, fit in fits.items():

@@ -1,5 +1,7 @@
 """A fit's parameters, labelled as in R."""
 
+from copy import copy
+
 import numpy as np
 import pandas as pd
 
@@ -15,6 +17,7 @@ class Variance(Result):
     Attributes
     ----------
     sigma : array of shape (G, d, d)
+        For t experts, the scale matrices.
     scale : array of shape (G,)
         The volumes: each determinant to the power 1/d.
     shape : array of shape (G, d)
@@ -28,12 +31,14 @@ class Variance(Result):
     shape: Array
     orientation: Array
     _names: list[object]
+    _nu: Array | None = None
 
     def _blocks(self) -> list[Block]:
         shared = len(self.sigma) > 1 and (self.sigma == self.sigma[0]).all()
         blocks: list[Block] = []
+        what = "Covariance" if self._nu is None else "Scale matrix"
         for g, sigma in enumerate(self.sigma[:1] if shared else self.sigma):
-            title = "Covariance of every cluster" if shared else f"Covariance of Cluster{g + 1}"
+            title = f"{what} of every cluster" if shared else f"{what} of Cluster{g + 1}"
             blocks += [title, pd.DataFrame(sigma, self._names, self._names)]
         return blocks
 
@@ -44,7 +49,8 @@ def variance_of(estimate: Estimate, sigma: Array, model_name: str) -> Variance:
     for part in parts:
         part.flags.writeable = False
     names = ("sigma", "scale", "shape", "orientation")
-    return Variance(_names=list(estimate.responses.names), **dict(zip(names, parts, strict=True)))
+    hidden = {"_names": list(estimate.responses.names), "_nu": estimate.parameters.nu}
+    return Variance(**hidden, **dict(zip(names, parts, strict=True)))
 
 
 class FittedParameters(Result):
@@ -71,6 +77,11 @@ class FittedParameters(Result):
         """The covariance matrices and their decomposition."""
         e = self._estimate
         return variance_of(e, e.parameters.sigma, e.cell.model_name if e.G else "EII")
+
+    @property
+    def nu(self) -> Array | None:
+        """Each t expert's degrees of freedom, of shape (G,); None for Gaussian experts."""
+        return copy(self._estimate.parameters.nu)
 
     @property
     def vinv(self) -> float | None:

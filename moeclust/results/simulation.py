@@ -8,6 +8,7 @@ import pandas as pd
 
 from ..em.gaps import completed, conditionals, gap_patterns
 from ..em.roles import Roles
+from ..em.tails import distances
 from ..errors import DataError
 from ..numerics import Array
 from ..spec.spelling import seed_of, whole
@@ -29,6 +30,11 @@ def _components(z: Array, roles: Roles, rng: np.random.Generator) -> Array:
     """A column of z for each row, the same for all of a group."""
     thresholds = roles.firsts(z).cumsum(axis=1)[:, :-1]
     return roles.by_row((rng.random((len(thresholds), 1)) >= thresholds).sum(axis=1))
+
+
+def _root_scales(shape: Array | float, rate: Array, rng: np.random.Generator) -> Array:
+    """A column of the roots of Gamma(shape / 2, rate / 2) draws: what turns a normal into a t."""
+    return np.sqrt(np.maximum(rng.gamma(shape / 2, 2 / rate), 1e-200))[:, None]
 
 
 class _Recorder:
@@ -59,8 +65,10 @@ class Simulator:
         expert, G = self._rows.expert, len(self._parameters.gamma)
         component = _components(self._priors, self._rows.roles, rng)
         y = rng.standard_normal((len(expert), self._p))
-        for g, (gamma, sigma) in enumerate(zip(*self._parameters[2:], strict=True)):
+        for g, (gamma, sigma) in enumerate(zip(*self._parameters[2:4], strict=True)):
             own = component == g
+            if (nu := self._parameters.nu) is not None:
+                y[own] /= _root_scales(nu[g], np.full(own.sum(), nu[g]), rng)
             y[own] = expert[own] @ gamma + y[own] @ np.linalg.cholesky(sigma).T
         if self._noise:
             y[component == G] = self._noise(rng, int((component == G).sum()))
@@ -97,6 +105,14 @@ class _Imputer:
         mean = self._rows.expert @ self._e.parameters.gamma[g]
         return mean + completed(self._y - mean, self._patterns, self._given[g])
 
+    def _widths(self, g: int, rng: np.random.Generator) -> Array:
+        """Under a t expert, a row that is far out in what it has is less sure in what it lacks."""
+        gamma, sigma, nu = self._e.parameters[2:5]
+        if nu is None:
+            return np.ones((len(self._y), 1))
+        own = distances(self._y - self._rows.expert @ gamma[g], sigma[g], None, self._patterns)
+        return 1 / _root_scales(nu[g] + own.seen, nu[g] + own.squared, rng)
+
     def means(self) -> Array:
         y, G = self._e.counted.responses.values, self._e.G
         centre = (np.nanmin(y, axis=0) + np.nanmax(y, axis=0)) / 2
@@ -106,10 +122,11 @@ class _Imputer:
     def draw(self, rng: np.random.Generator) -> Array:
         component, y = _components(self._z, self._rows.roles, rng), np.empty(self._y.shape)
         for g, given in enumerate(self._given):
-            mean = self._mean(g)
+            mean, widths = self._mean(g), self._widths(g, rng)
             for (_, rows), (_, root) in zip(self._patterns, given, strict=True):
                 own = rows[component[rows] == g]
-                y[own] = mean[own] + rng.standard_normal((len(own), root.shape[1])) @ root.T
+                normals = rng.standard_normal((len(own), root.shape[1]))
+                y[own] = mean[own] + widths[own] * normals @ root.T
         if self._noise:
             y[component == self._e.G] = self._noise(rng, int((component == self._e.G).sum()))
         return self._recorded(y)

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from ..em import stopping
+from ..em.tails import LEAST_NU, MOST_NU
 from ..gpcm.models import describe
 from .display import Block
 from .estimate import Estimate
@@ -30,6 +31,18 @@ def _noise(e: Estimate) -> list[Block]:
     share = "share set by the gate" if gated else f"constant share {e.parameters.tau[-1]:.3f}"
     source = "given" if region.centre is None else method
     return [f"Noise: volume {region.volume:.6g} ({source}), {share}"]
+
+
+def _family(e: Estimate) -> list[Block]:
+    if (nu := e.parameters.nu) is None:
+        return []
+    kind = e.spec.control.nu
+    values = ", ".join(f"{value:.4g}" for value in (nu if kind == "variable" else nu[:1]))
+    note = "fixed"
+    if isinstance(kind, str):
+        note = kind + "; 200 is the upper limit, and all but Gaussian" * bool(MOST_NU in nu)
+        note += "; 2 is the lower limit, and has no variance" * bool(LEAST_NU in nu)
+    return [f"Family: t, nu = {values} ({note})"]
 
 
 def _regularisers(e: Estimate) -> list[Block]:
@@ -84,6 +97,7 @@ def headline(e: Estimate) -> list[Block]:
     return [
         f"MoEClust: {_components(e)}",
         _networks(e),
+        *_family(e),
         *_rows(e),
         *_noise(e),
         *_regularisers(e),
@@ -111,6 +125,7 @@ def overview(e: Estimate, classification: bool) -> list[Block]:
     blocks: list[Block] = [
         f"Gaussian parsimonious clustering with covariates\n\nModel: {_components(e)}",
         _networks(e),
+        *_family(e),
         *_rows(e),
         *_noise(e),
         *_regularisers(e),

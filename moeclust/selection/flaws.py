@@ -97,7 +97,7 @@ def spike(e: Estimate) -> str:
 
 def twins(e: Estimate) -> str:
     """Two components with nearly the same distribution."""
-    _, _, gamma, sigma = e.parameters
+    gamma, sigma = e.parameters.gamma, e.parameters.sigma
     g, h = np.array([pair for pair in combinations(range(e.G), 2) if pair[1] >= _known(e)]).T
     x = e.expert.matrix[fixed_sample(e.n, _ROWS)]
     gaps, between = np.linalg.qr(x, mode="r") @ (gamma[g] - gamma[h]), (sigma[g] + sigma[h]) / 2

@@ -169,6 +169,13 @@ def prior(name: str, value: Any) -> Any:
     return {key: check[key](f"{name}'s {key}", part) for key, part in keys.items()} or True
 
 
+def nu(name: str, value: Any) -> str | float:
+    """How degrees of freedom are estimated, or their value."""
+    if isinstance(value, str):
+        return choice(name, value, ["equal", "variable"])
+    return float(positive(name, value))
+
+
 def by_row(name: str, value: Any) -> Any:
     """A column's name; or a copy of its values, as a Series if they have row labels."""
     if isinstance(value, str):

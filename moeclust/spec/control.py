@@ -153,6 +153,11 @@ def has_noise(control: MoEControl) -> bool:
     return control.tau0 is not None or control.noise_init is not None
 
 
+def is_extended(control: MoEControl) -> bool:
+    """Whether the options ask for the kernels of an extended problem."""
+    return control.family == "t"
+
+
 def check_for_idle_options(control: MoEControl) -> None:
     """Object to options that, in this combination, would do nothing."""
     if not has_noise(control):
@@ -161,6 +166,8 @@ def check_for_idle_options(control: MoEControl) -> None:
             raise OptionError(f"noise_vol is given, but {remedy}")
         if control.noise_meth != DEFAULTS["noise_meth"]:
             warn(f"noise_meth has no effect: {remedy}", MoEWarning)
+    if control.family != "t" and control.nu != DEFAULTS["nu"]:
+        raise OptionError("nu is given, but the experts are Gaussian. Add family='t'.")
     if (control.nstarts or 1) > 1 and control.init_z not in ("random", "soft_random", "best"):
         warn(
             "nstarts has no effect unless init_z is 'random', 'soft_random' or 'best'.", MoEWarning

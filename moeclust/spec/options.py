@@ -65,6 +65,13 @@ class CommonOptions(TypedDict, total=False):
     missing: Annotated[str, Option("drop", OneOf("drop", "fit"), "",
         """Drop a row that lacks a response, or "fit" the responses that it has.""")]
 
+    # Heavy tails, many covariates, many responses
+    family: Annotated[str, Option("gaussian", OneOf("gaussian", "t"), "",
+        """The experts' distribution. Under "t", each Sigma is a scale matrix.""")]
+    nu: Annotated[str | float, Option("equal", checks.nu, "",
+        """The degrees of freedom of t experts: a number, or "equal" or "variable" to estimate one
+        for all or one for each, between 2 and 200.""")]
+
     # Clusters that are really there
     careful: Annotated[bool, Option(False, flag, "",
         """Short for ``init_z="best"``, ``guard=True`` and ``resolution="auto"``. Any of those that

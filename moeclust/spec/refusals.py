@@ -10,6 +10,8 @@ FEATURES = {
     "gaps": 'gaps under `missing="fit"`',
     "hull": "a hull as `noise_meth`",
     "simulated": "the parametric bootstrap or `moe_bootstrap_lrt`",
+    "t": '`family="t"`',
+    "wls": "`fit.expert.results`",
 }
 REFUSED = {
     ("freq", "sampling"): (
@@ -21,10 +23,11 @@ REFUSED = {
     ("sampling", "simulated"): (
         "Draws from the model lack the selection that the weights correct. Resample the rows."
     ),
+    ("t", "wls"): "WLS's errors and likelihood are a Gaussian's. Use `fit.inference()`.",
 }
 
 
 def refuse(first: str, second: str) -> NoReturn:
     """Raise the error for a pair."""
-    pair = f"{FEATURES[first]} cannot be used with {FEATURES[second]}".replace("`", "")
-    raise OptionError(f"{pair}. {REFUSED[first, second]}")
+    pair = f"{FEATURES[first]} cannot be used with {FEATURES[second]}"
+    raise OptionError(f"{pair}. {REFUSED[first, second]}".replace("`", ""))

@@ -23,6 +23,11 @@ class Seed(NamedTuple):
     adopt: int | None = None  # make a component of this many rows, by the worst-fitted
     gently: bool = False  # split into near twins, whose likelihood is the cell's own
 
+    @property
+    def reshapes(self) -> bool:
+        """Whether the components change, so that the parameters no longer go with them."""
+        return (self.merge, self.split, self.adopt) != (None, None, None)
+
     def start(self, source: Problem, hard: bool) -> Array:
         """The first memberships, rows last, given the problem that the cell belongs to."""
         scaled, G = source.in_scaled_units(self.parameters), source.gate.G

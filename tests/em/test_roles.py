@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 import statsmodels.api as sm
 from numpy.testing import assert_allclose
-from rows import ALL, ALONE, PAIRS, Definition, with_features
+from rows import ALL, ALONE, PAIRS, VARIANTS, Definition, assert_engines_agree, with_features
 from scipy import special
 from support import MODELS
 
@@ -16,15 +16,6 @@ pytestmark = pytest.mark.filterwarnings(
     "ignore::moeclust.SelectionWarning", "ignore::moeclust.ConvergenceWarning"
 )
 NETWORKS = {"gating": "w", "expert": "x", "tol": 1e-12}
-VARIANTS = {
-    "plain": {},
-    "networks": {"gating": "w", "expert": "x"},
-    "noise": {"gating": "w", "expert": "x", "tau0": 0.1},
-    "ungated": {"gating": "w", "tau0": 0.1, "noise_gate": False, "exact_gate": True},
-    "equal": {"equal_pro": True, "tau0": 0.1},
-    "CEM": {"expert": "x", "algo": "CEM"},
-    "regularised": {"expert": "x", "prior": True, "resolution": 0.3},
-}
 
 
 def assert_same_fit(ours, theirs, atol=1e-5):
@@ -117,14 +108,9 @@ def test_the_likelihood_never_falls_and_is_the_definitions(features, variant):
 @pytest.mark.parametrize("variant", VARIANTS)
 def test_engines_agree(features, variant):
     y, options = with_features(features, 80, outliers=8 * ("tau0" in VARIANTS[variant]))
-    options |= VARIANTS[variant] | {"tol": 1e-10, "itmax": 8}
-    models = MODELS if features in ALL else ["EEI", "VVV"]
-    fast, slow = (
-        m.moe_clust(y, 2, models, engine=e, **options) for e in ("compiled", "statsmodels")
+    assert_engines_agree(
+        y, 2, MODELS if features in ALL else ["EEI", "VVV"], **options, **VARIANTS[variant]
     )
-    assert fast.LOGLIK.count().sum() == len(models)
-    assert_allclose(fast.LOGLIK, slow.LOGLIK, rtol=0, atol=1e-5)
-    assert_allclose(fast.ICL, slow.ICL, rtol=0, atol=1e-3)
 
 
 @pytest.mark.parametrize("kind", ["freq_weights", "sampling_weights"])

@@ -7,9 +7,8 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
-from rows import ALL, ALONE, PAIRS, Definition, with_features
+from rows import ALL, ALONE, PAIRS, Definition, assert_errors, with_features
 from scipy import special
-from statsmodels.tools.numdiff import approx_fprime, approx_hess3
 from support import Covariances
 
 import moeclust as m
@@ -58,13 +57,7 @@ def test_errors_match_a_numerical_hessian(features, model):
         return special.logsumexp(joint, axis=1)
 
     theta = np.append(fit.inference().table["estimate"], np.zeros(covariances.size))
-    weights, scores = definition.weights, approx_fprime(theta, log_likelihoods, centered=True)
-    inverse = np.linalg.inv(-approx_hess3(theta, lambda t: weights @ log_likelihoods(t), 1e-4))
-    sandwich = inverse @ (scores.T * weights ** (1 + ("sampling" in features))) @ scores @ inverse
-    by_default = sandwich if "sampling" in features else inverse
-    for ours, theirs in ((fit.inference(), by_default), (fit.inference("sandwich"), sandwich)):
-        scale = np.sqrt(np.outer(theirs.diagonal(), theirs.diagonal()))[:12, :12]
-        assert_allclose(ours.cov / scale, theirs[:12, :12] / scale, atol=1e-3)
+    assert_errors(fit, log_likelihoods, theta, definition.weights, 12)
 
 
 @each

@@ -57,3 +57,11 @@ def softmax(logs: Array, K: int, size: int) -> None:
 def spare_rows(K: int) -> tuple[int, int]:
     """Where ``softmax`` leaves the largest log, and one over the largest probability."""
     return K, K + 1
+
+
+@kernel
+def store_block(block: Array, first: int, size: int, out: Array) -> None:
+    """The reverse of ``copy_block``."""
+    for k in range(len(block)):
+        for i in range(0, size, WIDTH):
+            store(out, k, first + i, load(block, k, i))

@@ -15,22 +15,24 @@ from .logit_pass import logit_pass
 from .passes import row_pass
 from .role_arrays import PaddedRoles
 from .role_pass import SUMS, role_pass
+from .tail_arrays import PaddedTails
+from .tail_steps import distance_pass
 from .workspace import Sums, Work
 
 POSTED, STEP, NEXT, DONE, DISMISSED = range(5)  # places on the board
 # The kinds of pass. As Python's ints, each would have numba compile ``run_pass`` once more.
-FROM_START, SOFT, HARD, GRADIENT, HESSIAN = np.arange(5, dtype=np.int64)
+FROM_START, SOFT, HARD, DISTANCES, GRADIENT, HESSIAN = np.arange(6, dtype=np.int64)
 _LEADER = np.int64(0)
 
 
 @kernel
 def run_pass(work: Work, kind: np.int64) -> None:
     """As the leader, see a pass through."""
-    board, steps = work.board, SUMS + 1 if work.data.grouped and kind < GRADIENT else 1
+    board, steps = work.board, SUMS + 1 if work.data.grouped and kind < DISTANCES else 1
     for step in range(steps):
         board[POSTED], board[STEP], board[DONE] = kind, step, 0
         atomics.write(board, NEXT, 0)
-        _take_chunks(work, work.roles, _LEADER)
+        _take_chunks(work, work.roles, work.tails, _LEADER)
         while atomics.read(board, DONE) < len(work.sums.cross):
             atomics.give_way()
     _add_up(work.sums, kind)
@@ -40,13 +42,15 @@ def run_pass(work: Work, kind: np.int64) -> None:
 def assist(work: Work, thread: int) -> None:
     """Help with the leader's passes until dismissed."""
     while not atomics.read(work.board, DISMISSED):
-        _take_chunks(work, work.roles, thread)
+        _take_chunks(work, work.roles, work.tails, thread)
         atomics.give_way()
 
 
 @kernel
-def _take_chunks(work: Work, roles: PaddedRoles | None, thread: Any) -> None:
-    """``roles`` is an argument so that numba leaves out the branch that it rules out."""
+def _take_chunks(
+    work: Work, roles: PaddedRoles | None, tails: PaddedTails | None, thread: Any
+) -> None:
+    """``roles`` and ``tails`` are arguments so that numba leaves out what they rule out."""
     board, chunks, scratch = work.board, len(work.sums.cross), work.scratch[thread]
     while atomics.read(board, NEXT) < chunks:
         chunk = atomics.add(board, NEXT, 1)
@@ -58,8 +62,12 @@ def _take_chunks(work: Work, roles: PaddedRoles | None, thread: Any) -> None:
                 logit_pass(work.logit, work.sums, scratch, chunk, kind == HESSIAN)
             elif roles is None:
                 row_pass(work, scratch, chunk, kind == FROM_START, kind == HARD)
+            elif tails is not None and kind == DISTANCES:
+                distance_pass(work, roles, tails, thread, chunk)
             else:
-                role_pass(work, roles, thread, chunk, board[STEP], kind == FROM_START, kind == HARD)
+                role_pass(
+                    work, roles, tails, thread, chunk, board[STEP], kind == FROM_START, kind == HARD
+                )
         atomics.add(board, DONE, 1)
 
 
@@ -73,7 +81,7 @@ def _add_up(sums: Sums, kind: np.int64) -> None:
             _add_to_first(sums.expected, chunk)
             if kind == HESSIAN:
                 _add_to_first(sums.outer, chunk)
-        else:
+        elif kind != DISTANCES:
             whole.top += part.top
             whole.doubt += part.doubt
             whole.positive += part.positive

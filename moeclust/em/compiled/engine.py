@@ -7,7 +7,7 @@ import numpy as np
 from ...gpcm.models import CONSTRAINTS
 from ...numerics import Array
 from .. import stopping
-from ..problem import Outcome, Problem, Rules
+from ..problem import Outcome, Parameters, Problem, Rules
 from ..threads import Threads, started
 from .crew import DISMISSED
 from .loop import iterate
@@ -16,11 +16,11 @@ from .workspace import PROGRESS, allocate
 _ROUNDS_PER_CALL = 1024  # the length of the buffer for the log-likelihoods
 
 
-def _progress(history: list[float] | None) -> Array:
+def _progress(history: list[float] | None, resumed: bool) -> Array:
     """The state of a fit that has yet to take its first round."""
     recent = ([-math.inf] * 3 + (history or []))[-3:]
     kept, uncounted = len(history or ()), history is None
-    return np.array([(stopping.RUNNING, -1, 0, kept, *recent, uncounted, False)], PROGRESS)
+    return np.array([(stopping.RUNNING, -1, 0, kept, *recent, uncounted, resumed, False)], PROGRESS)
 
 
 class CompiledEngine:
@@ -32,15 +32,39 @@ class CompiledEngine:
         self._current = self._solver.current.unflattened()
         self._previous = self._solver.previous.unflattened()
 
+    def _resume(self, parameters: Parameters) -> None:
+        """Put parameters where an M-step looks for those of the round before."""
+        components = self._work.components
+        self._current.beta[:] = parameters.beta
+        components.anchor[:] = parameters.gamma.transpose(0, 2, 1)
+        components.whiten[:] = np.linalg.inv(np.linalg.cholesky(parameters.sigma))
+
+    def _parameters(self) -> tuple[Parameters, Parameters]:
+        """The last round's, and those of the one before."""
+        current, previous, tails = self._current, self._previous, self._work.tails
+        if tails and len(tails.nu):
+            current = current._replace(nu=tails.nu.copy())
+            previous = previous._replace(nu=tails.earlier_nu.copy())
+        return current, previous
+
     def iterate(
-        self, model: str, rules: Rules, start: Array, history: list[float] | None
+        self,
+        model: str,
+        rules: Rules,
+        start: Array,
+        history: list[float] | None,
+        resumed: Parameters | None = None,
     ) -> Outcome:
         """As ``StatsmodelsEngine.iterate``. The next call overwrites the result's parameters."""
-        work, threads, progress = self._work, self._threads, _progress(history)
+        work, threads, progress = self._work, self._threads, _progress(history, bool(resumed))
         if start is not work.data.start:
             work = self._work = work._replace(data=work.data._replace(start=start))
         if prior := self._problem.pseudo_rows(model):
             self._solver.prior.hold(prior)
+        if resumed:
+            self._resume(resumed)
+        if work.tails:
+            work.tails.begin(self._problem, resumed)
         arguments = work, self._solver, CONSTRAINTS[model], rules, progress, self._buffer
         trace = [np.array(history)] if history else []
         work.board[DISMISSED], status = 0, stopping.RUNNING
@@ -56,6 +80,7 @@ class CompiledEngine:
         for helper in helpers:
             helper.join()
 
+        current, previous = self._parameters()
         return Outcome(
             status,
             culprit,
@@ -63,6 +88,6 @@ class CompiledEngine:
             -work.sums.tallies["doubt"].item(0),
             positive,
             work.sums.sizes[0, 0].tolist(),
-            self._current,
-            self._previous if rounds > 1 else None,
+            current,
+            previous if rounds > 1 else None,
         )

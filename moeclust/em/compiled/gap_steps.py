@@ -12,7 +12,7 @@ from ...numerics.jit import inlined, kernel
 from ...numerics.lanes import WIDTH, if_greater, load, positions, repeat, store, total
 from ...numerics.regression import FIRST, LOWER
 from .role_arrays import Gaps, PaddedRoles
-from .workspace import Components
+from .workspace import Components, Work
 
 FACTOR, COVARIANCE, PULLS, CARRY = range(4)  # the matrices of a thread's ``room``
 
@@ -105,7 +105,7 @@ def _add_to_run(logs: Array, k: int, begin: int, end: int, value: float) -> None
 
 
 @kernel
-def marginal_log_densities(
+def marginal_distances(
     y: Array,
     components: Components,
     gaps: Gaps,
@@ -113,14 +113,16 @@ def marginal_log_densities(
     size: int,
     block: Array,
     logs: Array,
+    squared: Array,
     room: Array,
 ) -> None:
-    """As ``passes.log_densities``, of the responses that each row has."""
+    """The squared distances of the responses that each row has, and the rest of its ``logs``."""
     (G, _, q), K = components.gamma.shape, len(components.offset)
     real, rounded = min(size, len(gaps.pattern_of) - first), _is_rounded(gaps)
     for k in range(K):
         for i in range(0, size, WIDTH):
             store(logs, k, i, repeat(components.offset[k]))
+            store(squared, k, i, repeat(0.0))
         if k < G:
             regression.residuals(y, components.gamma[k], first, size, block)
         begin = 0
@@ -134,64 +136,100 @@ def marginal_log_densities(
                 log_det = _complete(gaps.precision[k], absent, begin, end, block[q:], room)
                 gain = len(absent) * gaps.log_gap - 0.5 * log_det
                 if rounded:
-                    gain += 0.5 * _carry_rounding(gaps.precision[k], absent, gaps.rounding, room)
+                    less = _carry_rounding(gaps.precision[k], absent, gaps.rounding, room)
+                    _add_to_run(squared, k, begin, end, -less)
             if len(absent):
                 _add_to_run(logs, k, begin, end, gain)
             begin = end
         if k < G:
-            regression.squared_distances(components.whiten[k], block[q:], size, logs, K)
+            regression.squared_distances(components.whiten[k], block[q:], size, squared, K)
             for i in range(0, size, WIDTH):
-                store(logs, k, i, load(logs, k, i) - 0.5 * load(logs, K, i))
+                store(squared, k, i, load(squared, k, i) + load(squared, K, i))
 
 
 @kernel
-def _add_unseen(
-    absent: Array, weight: float, rounding: Array, rounded: bool, room: Array, q: int, cross: Array
-) -> None:
-    """Add a run's conditional covariance, and what the gaps change in the scatter of rounding."""
-    covariance, carry = room[COVARIANCE], room[CARRY]
-    for a in range(len(absent)):
-        for b in range(a + 1):
-            cross[q + absent[a], q + absent[b]] += weight * covariance[a, b]
-        if rounded:  # the M-step adds D, where (I - F) D (I - F)' is due
-            for j in range(len(rounding)):
-                value = weight * carry[a, j] * rounding[j]
-                for b in range(a + 1):
-                    cross[q + absent[a], q + absent[b]] += value * carry[b, j]
-                twice = 2.0 if j == absent[a] else 1.0
-                cross[q + max(absent[a], j), q + min(absent[a], j)] -= twice * value
-
-
-@kernel
-def add_expected_sums(
+def marginal_log_densities(
     y: Array,
     components: Components,
     gaps: Gaps,
     first: int,
     size: int,
-    z: Array,
     block: Array,
-    weighted: Array,
-    move: Array,
+    logs: Array,
+    squared: Array,
     room: Array,
+) -> None:
+    """As ``passes.log_densities``, of the responses that each row has."""
+    marginal_distances(y, components, gaps, first, size, block, logs, squared, room)
+    for g in range(len(components.gamma)):
+        for i in range(0, size, WIDTH):
+            store(logs, g, i, load(logs, g, i) - 0.5 * load(squared, g, i))
+
+
+@inlined
+def _run_total(z: Array, g: int, begin: int, end: int) -> float:
+    weight = repeat(0.0)
+    for i in range(begin - begin % WIDTH, end, WIDTH):
+        weight += load(z, g, i) * _within(i, begin, end)
+    return total(weight)
+
+
+@kernel
+def _add_carried_rounding(
+    absent: Array, weight: float, rounding: Array, carry: Array, q: int, cross: Array
+) -> None:
+    """The M-step adds D to the scatter, where (I - F) D (I - F)' is due."""
+    for a in range(len(absent)):
+        for j in range(len(rounding)):
+            value = weight * carry[a, j] * rounding[j]
+            for b in range(a + 1):
+                cross[q + absent[a], q + absent[b]] += value * carry[b, j]
+            twice = 2.0 if j == absent[a] else 1.0
+            cross[q + max(absent[a], j), q + min(absent[a], j)] -= twice * value
+
+
+@kernel
+def add_expected_sums(
+    work: Work,
+    roles: PaddedRoles,
+    thread: int,
+    first: int,
+    size: int,
+    z: Array,
+    scaled: Array,
     cross: Array,
 ) -> None:
-    """As ``passes.add_expert_sums``, with the gaps' conditional means and covariances."""
-    G, p, q = components.gamma.shape
+    """As ``passes.add_expert_sums``, with the gaps' conditional means and covariances.
+
+    ``scaled`` is z, or for t experts z u.
+    """
+    components, gaps, move, room = (
+        work.components,
+        roles.gaps,
+        roles.moves[thread],
+        roles.room[thread],
+    )
+    block, weighted, (G, p, q) = (
+        work.scratch[thread, 1],
+        work.scratch[thread, 2],
+        components.gamma.shape,
+    )
     m, real, rounded = q + p, min(size, len(gaps.pattern_of) - first), _is_rounded(gaps)
     for g in range(G):
         own, begin, moved = cross[g * (m + 1) :], 0, False
-        regression.residuals(y, components.gamma[g], first, size, block)
+        regression.residuals(work.data.y, components.gamma[g], first, size, block)
         while begin < real:
             absent, end = _run_at(gaps, first, begin, real)
             if len(absent):
                 _complete(gaps.precision[g], absent, begin, end, block[q:], room)
+                weight = _run_total(z, g, begin, end)
+                for a in range(len(absent)):
+                    for b in range(a + 1):
+                        own[q + absent[a], q + absent[b]] += weight * room[COVARIANCE, a, b]
                 if rounded:
                     _carry_rounding(gaps.precision[g], absent, gaps.rounding, room)
-                weight = repeat(0.0)
-                for i in range(begin - begin % WIDTH, end, WIDTH):
-                    weight += load(z, g, i) * _within(i, begin, end)
-                _add_unseen(absent, total(weight), gaps.rounding, rounded, room, q, own)
+                    weight = _run_total(scaled, g, begin, end)
+                    _add_carried_rounding(absent, weight, gaps.rounding, room[CARRY], q, own)
             begin = end
         for j in range(p):
             for a in range(q):
@@ -199,5 +237,5 @@ def add_expected_sums(
                 moved |= move[j, a] != 0.0
         if moved:
             regression.residuals(block[q:], move, FIRST, size, block)
-        regression.weigh(block[:m], z[g:], size, weighted)
+        regression.weigh(block[:m], scaled[g:], size, weighted)
         regression.add_cross_products(weighted[:m], block[:m], size, LOWER, own)

@@ -11,9 +11,11 @@ from ...numerics.regression import FIRST, LOWER
 from .. import stopping
 from ..gate import update_shares
 from ..problem import Rules
-from .crew import FROM_START, HARD, SOFT, assist, run_pass
+from .crew import DISTANCES, FROM_START, HARD, SOFT, assist, run_pass
 from .gap_steps import prepare_gaps
 from .logit import update_logit
+from .tail_arrays import PaddedTails
+from .tail_steps import update_nu
 from .workspace import Components, FlatParameters, PaddedPrior, Solver, Work
 
 
@@ -34,7 +36,7 @@ def iterate(
     now, tally, written = progress[0], work.sums.tallies[0], 0
     e_step = HARD if rules.hard else SOFT
     if now.rounds == 0:
-        _forget_last_fit(work.components, solver)
+        _forget_last_fit(work.components, solver, now.resumed)
         run_pass(work, FROM_START)
     while now.status == stopping.RUNNING and written < len(trace):
         if atomics.read(work.stop, 0):
@@ -44,6 +46,7 @@ def iterate(
             break
         _prepare_densities(work.components, solver, work.data.grouped)
         prepare_gaps(work.roles, work.components.whiten)
+        _update_tails(work, work.tails, work.roles)
         run_pass(work, e_step)
 
         now.positive |= tally.positive > 0.0
@@ -116,6 +119,14 @@ def _update_experts(
 
 
 @kernel
+def _update_tails(work: Work, tails: PaddedTails | None, roles: Any) -> None:
+    """The degrees of freedom of t experts, given the other new parameters."""
+    if tails is not None and len(tails.nu):
+        run_pass(work, DISTANCES)
+        update_nu(tails, work.sums.sizes[0, 0], len(roles.gaps.ends) > 0)
+
+
+@kernel
 def _log_prior(prior: PaddedPrior, components: Components, log_det: Array) -> float:
     """As ``PseudoRows.log_prior``; 0 without a prior."""
     (G, p, q), block, pseudo_rows = components.gamma.shape, prior.block, prior.y.shape[1]
@@ -140,11 +151,7 @@ def _prepare_densities(components: Components, solver: Solver, grouped: bool) ->
     for g in range(G):
         linalg.copy(components.anchor[g], components.gamma[g])
         linalg.copy(c.sigma[g], solver.current.sigma[g * p :])
-        blur = 0.0  # what rounding adds to the expected squared distance
-        for j in range(p):
-            if solver.rounding[j]:
-                for k in range(j, p):
-                    blur += solver.rounding[j] * c.whiten[g, k, j] * c.whiten[g, k, j]
+        blur = linalg.weighted_trace(c.whiten[g], solver.rounding)  # adds to each distance
         constant = 0.5 * (p * math.log(2.0 * math.pi) + c.log_det[g] + blur) + solver.log_unit
         components.offset[g] -= constant
     if len(tau) > G:
@@ -160,10 +167,11 @@ def _copy_parameters(source: FlatParameters, target: FlatParameters) -> None:
 
 
 @kernel
-def _forget_last_fit(components: Components, solver: Solver) -> None:
+def _forget_last_fit(components: Components, solver: Solver, resumed: bool) -> None:
     """Clear the warm starts, which belong to another covariance model or start."""
     forget_axes(solver.covariances)
     solver.newton.memory[0].known = False
-    linalg.fill(solver.current.beta, 0.0)
-    for g in range(len(components.anchor)):
-        linalg.fill(components.anchor[g], 0.0)
+    if not resumed:
+        linalg.fill(solver.current.beta, 0.0)
+        for g in range(len(components.anchor)):
+            linalg.fill(components.anchor[g], 0.0)

@@ -78,9 +78,9 @@ def _gaps(problem: Problem) -> Gaps:
 
 
 def padded_roles(problem: Problem, threads: int, height: int, width: int) -> PaddedRoles | None:
-    """None for a problem that has none of these."""
+    """None for a problem that has none of these, and is not extended."""
     roles, units = problem.roles, problem.roles.units(problem.n)
-    if roles.plain and not problem.has_gaps:
+    if roles.plain and not (problem.has_gaps or problem.extended):
         return None
     p = len(problem.floor)
     return PaddedRoles(

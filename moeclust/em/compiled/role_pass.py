@@ -1,4 +1,4 @@
-"""The pass for rows with weights, labels, groups or gaps. It is compiled only for such fits.
+"""The pass for weights, labels, groups, gaps and t experts. A plain fit does not compile it.
 
 Without groups a block goes through all three steps at once, as in ``passes``. A group's rows may
 lie anywhere, so with groups each step is a pass of its own, and what it finds is stored.
@@ -12,9 +12,11 @@ from ...numerics.jit import kernel
 from ...numerics.lanes import WIDTH, if_greater, load, log, repeat, store, total
 from ...numerics.regression import WHOLE
 from . import passes
-from .blocks import chunk_bounds, copy_block, spare_rows
+from .blocks import chunk_bounds, copy_block, spare_rows, store_block
 from .gap_steps import add_expected_sums, marginal_log_densities
 from .role_arrays import Groups, PaddedRoles
+from .tail_arrays import PaddedTails
+from .tail_steps import scale_shares, t_log_densities
 from .workspace import Work
 
 DENSITIES, MEMBERSHIPS, SUMS = range(3)
@@ -22,7 +24,14 @@ DENSITIES, MEMBERSHIPS, SUMS = range(3)
 
 @kernel
 def role_pass(
-    work: Work, roles: PaddedRoles, thread: int, chunk: int, step: int, from_start: bool, hard: bool
+    work: Work,
+    roles: PaddedRoles,
+    tails: PaddedTails | None,
+    thread: int,
+    chunk: int,
+    step: int,
+    from_start: bool,
+    hard: bool,
 ) -> None:
     """One step on one chunk of rows or of groups; without groups, all three."""
     data, components, sums, grouped = work.data, work.components, work.sums, work.data.grouped
@@ -44,12 +53,16 @@ def role_pass(
             copy_block(data.x, first, size, block)
 
         if step == DENSITIES and not from_start:
-            if len(gaps.ends):
-                marginal_log_densities(data.y, components, gaps, first, size, block, z, room)
+            if tails is not None and len(tails.nu):
+                t_log_densities(tails, first, size, z)
+            elif len(gaps.ends):
+                marginal_log_densities(
+                    data.y, components, gaps, first, size, block, z, weighted, room
+                )
             else:
                 passes.log_densities(data.y, components, first, size, block, z)
             if grouped:
-                _store_block(z[:K], first, size, groups.logs)
+                store_block(z[:K], first, size, groups.logs)
 
         if step == MEMBERSHIPS or not grouped:
             if from_start:
@@ -65,7 +78,7 @@ def role_pass(
             _weigh(z[:K], roles.weights, first, size, shares)
             if grouped:
                 passes.add_sizes(shares, size, sizes[1])
-                _store_block(shares[:K], first, size, groups.shares)
+                store_block(shares[:K], first, size, groups.shares)
             if work.gate.classes:
                 _add_gate_sums(work.gate, data, roles.weights, first, size, z, weighted, observed)
 
@@ -73,31 +86,15 @@ def role_pass(
             if grouped:
                 _spread_over_rows(groups, first, size, shares)
             passes.add_sizes(shares, size, sizes[0])
+            scaled = shares
+            if tails is not None and len(tails.nu):
+                scaled = z
+                scale_shares(tails, gaps.rounding, first, size, shares, scaled, cross)
             if len(gaps.ends) and not from_start:
-                move = roles.moves[thread]
-                add_expected_sums(
-                    data.y,
-                    components,
-                    gaps,
-                    first,
-                    size,
-                    shares,
-                    block,
-                    weighted,
-                    move,
-                    room,
-                    cross,
-                )
+                add_expected_sums(work, roles, thread, first, size, shares, scaled, cross)
             else:
                 anchor = components.anchor
-                passes.add_expert_sums(data.y, anchor, first, size, shares, block, weighted, cross)
-
-
-@kernel
-def _store_block(block: Array, first: int, size: int, out: Array) -> None:
-    for k in range(len(block)):
-        for i in range(0, size, WIDTH):
-            store(out, k, first + i, load(block, k, i))
+                passes.add_expert_sums(data.y, anchor, first, size, scaled, block, weighted, cross)
 
 
 @kernel

@@ -13,6 +13,7 @@ from ..gate import Gate
 from ..prior import PseudoRows
 from ..problem import Problem
 from .role_arrays import PaddedRoles, padded_roles
+from .tail_arrays import PaddedTails, padded_tails
 
 ROWS_PER_CHUNK = 4096
 
@@ -81,6 +82,7 @@ PROGRESS = _record(
     l2=float,
     l3=float,
     uncounted=np.int64,  # how many first rounds are not kept
+    resumed=bool,  # whether the parameters are already there for the first M-step
     positive=bool,
 )
 MEMORY = _record(
@@ -155,6 +157,7 @@ class Work(NamedTuple):
     board: Array  # counters through which the threads share out the chunks
     stop: Array
     roles: PaddedRoles | None  # None compiles the plain pass alone
+    tails: PaddedTails | None
 
 
 def chunk_count(n: int) -> int:
@@ -212,7 +215,9 @@ def allocate(problem: Problem, threads: int, stop: Array) -> tuple[Work, Solver]
     data = PaddedData(
         problem.n, float(problem.total), problem.roles.groups is not None, y, x, _NO_ROWS, *by_row
     )
-    work = Work(gate, data, components, logit, sums, scratch, board, stop, roles)
+    work = Work(
+        gate, data, components, logit, sums, scratch, board, stop, roles, padded_tails(problem)
+    )
 
     spare = np.zeros(logit.weight.size if gate.ungated_noise else 0)
     expected, gradient, step, before = np.zeros((4, D))
