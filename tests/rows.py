@@ -114,8 +114,8 @@ class Definition:
         return self.joint(pro, means, fit.parameters.variance.sigma, fit.hypvol, fit.parameters.nu)
 
 
-def assert_errors(fit, log_likelihoods, theta, weights, count):
-    """The first ``count`` of theta are the table's. Finite differences are good to about 1e-3."""
+def assert_errors(fit, log_likelihoods, theta, weights):
+    """theta begins with the table's estimates. Finite differences are good to about 1e-3."""
     sampled, scores = (
         fit.control.sampling_weights,
         approx_fprime(theta, log_likelihoods, centered=True),
@@ -126,7 +126,7 @@ def assert_errors(fit, log_likelihoods, theta, weights, count):
     sandwich = inverse @ (scores.T * weights ** (1 + bool(sampled))) @ scores @ inverse
     by_default = sandwich if sampled else inverse
     for ours, theirs in ((fit.inference(), by_default), (fit.inference("sandwich"), sandwich)):
-        theirs = theirs[:count, :count]
+        theirs = theirs[: len(ours.cov), : len(ours.cov)]
         scale = np.sqrt(np.outer(theirs.diagonal(), theirs.diagonal()))
         assert_allclose(ours.cov / scale, theirs / scale, atol=1e-3)
 

@@ -101,6 +101,7 @@ class ExpertArrays:
     x: Array  # (q, N)
     basis: Array  # (q, q)
     yardstick: Array  # (p,) what a component's variances are held against
+    shared: Array | None = None  # (q,) the columns whose coefficients all components share
 
     @cached_property
     def pooled(self) -> PooledRegression:
@@ -135,7 +136,14 @@ def orthonormaliser(design: Array) -> Array:
     return basis @ np.linalg.inv(triangle) * math.sqrt(len(design))
 
 
-def expert_arrays(responses: ScaledResponses, design: Array) -> ExpertArrays:
+def slopes_of(x: Array, n: int) -> Array:
+    """Which columns of a rows-last design are not an intercept."""
+    return np.append(np.ptp(x[0, :n]) > 0, np.ones(len(x) - 1, dtype=bool))
+
+
+def expert_arrays(
+    responses: ScaledResponses, design: Array, shared: Array | None = None
+) -> ExpertArrays:
     """Prepare an (n, q) design of full rank."""
     if design.shape[1] == 1 and (design == 1.0).all():
         return ExpertArrays(responses, padded(design), np.ones((1, 1)), responses.variance)
@@ -143,12 +151,14 @@ def expert_arrays(responses: ScaledResponses, design: Array) -> ExpertArrays:
     x = design @ basis
     spectrum = np.linalg.eigvalsh(x.T @ x)
     if spectrum[0] < 1e-8 * spectrum[-1]:  # too near collinear for cross-products
-        basis = orthonormaliser(design)
+        # With the shared columns last, their coefficients depend on no component's own.
+        order = np.arange(len(basis)) if shared is None else np.argsort(shared, kind="stable")
+        basis[np.ix_(order, order)] = orthonormaliser(design[:, order])
         x = design @ basis
     y = responses.y[:, : responses.n].T
     unexplained = y - x @ np.linalg.solve(x.T @ x, x.T @ y)
     yardstick = np.minimum(responses.variance, local_variance(unexplained))
-    return ExpertArrays(responses, padded(x), basis, yardstick)
+    return ExpertArrays(responses, padded(x), basis, yardstick, shared)
 
 
 @dataclass(frozen=True)

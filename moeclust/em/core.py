@@ -20,7 +20,13 @@ from ..gpcm.mstep import Covariances, new_covariances, update_covariances
 from ..numerics import Array
 from . import stopping
 from .gate import update_shares
-from .networks import fit_expert, fit_gate, gate_targets
+from .networks import (
+    fit_constrained_experts,
+    fit_constrained_gate,
+    fit_expert,
+    fit_gate,
+    gate_targets,
+)
 from .problem import Outcome, Parameters, Problem, Rules
 from .tails import fit_nu
 from .threads import Threads
@@ -52,11 +58,17 @@ def m_step(
     update_shares(gate, roles.weighted(z).sum(axis=0), problem.total, tau)
     if problem.gating:
         targets, design = roles.weighted(gate_targets(gate, z)), problem.gating.x[:, : len(z)].T
-        logit = fit_gate(targets, design, beta, rules.gate_tol, rules.gate_itmax)
-        beta = np.vstack([beta[0], logit.params.T])
+        if problem.gate_slots:
+            others = fit_constrained_gate(targets, design, beta, problem.gate_slots, rules)
+        else:
+            others = fit_gate(targets, design, beta, rules.gate_tol, rules.gate_itmax).params.T
+        beta = np.vstack([beta[0], others])
 
     # The expert network: one regression for each component, weighted by its column of z.
-    gamma = np.array([fit_expert(rows.y, rows.x, rows.weights) for rows in shares])
+    if problem.expert_slots:
+        gamma = fit_constrained_experts(shares, before, problem.expert_slots, rules.covariance_tol)
+    else:
+        gamma = np.array([fit_expert(rows.y, rows.x, rows.weights) for rows in shares])
 
     # The covariances: the GPCM constraint, applied to the scatter of the experts' residuals.
     covariances.weight[:] = [rows.size for rows in shares]

@@ -2,17 +2,19 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from ..gpcm.models import parameter_count
 from ..numerics import Array
-from .arrays import COLLAPSE, ExpertArrays, GateArrays, expert_arrays, scale_responses
+from .arrays import COLLAPSE, ExpertArrays, GateArrays, expert_arrays, scale_responses, slopes_of
 from .density import Background, Parameters, log_densities, log_priors
 from .gate import Gate
 from .prior import Prior, PseudoRows, pseudo_rows
 from .roles import PLAIN, Roles
+from .slots import Slots, Support, slots_of
 from .tails import Distances, distances, nu_count
 
 _NO_BACKGROUND = Background()
@@ -44,11 +46,27 @@ class Problem:
     prior: Prior | None = None
     roles: Roles = PLAIN
     nu: str | float | None = None  # of t experts: "equal", "variable" or a number
+    support: Support | None = None
+    penalty: float = 0.0  # the lasso's, on the slopes of the support
+    extended: bool = False  # the M-step may only improve on the parameters before it
 
-    @property
-    def extended(self) -> bool:
-        """Whether the M-step only improves on the parameters before it, and so needs them."""
-        return self.nu is not None
+    @cached_property
+    def expert_slots(self) -> Slots | None:
+        """The experts' free numbers; None if every coefficient is one."""
+        shared, shape = self.expert.shared, (self.gate.G, len(self.expert.x), len(self.floor))
+        if self.support is None and shared is None:
+            return None
+        kept = self.support.gamma if self.support else np.ones(shape, dtype=bool)
+        shared = np.zeros(shape[1], dtype=bool) if shared is None else shared
+        return slots_of(kept, shared, slopes_of(self.expert.x, self.n), self.penalty)
+
+    @cached_property
+    def gate_slots(self) -> Slots | None:
+        """Likewise the logit's, without its first class."""
+        if self.support is None or self.gating is None:
+            return None
+        slopes = slopes_of(self.gating.x, self.roles.units(self.n))
+        return slots_of(self.support.beta[1:], np.zeros_like(slopes), slopes, self.penalty)
 
     @property
     def n(self) -> int:
@@ -80,8 +98,10 @@ class Problem:
         """The number of estimated parameters. The noise's volume counts as one."""
         G, p, q = self.gate.G, len(self.floor), len(self.expert.x)
         r = len(self.gating.x) if self.gating else 1
-        gaussians = parameter_count(model_name, G, p) + G * p * q if G else 0
-        return gaussians + nu_count(self.nu, G) + self.gate.parameter_count(r) + self.gate.noise
+        experts = self.expert_slots.size if self.expert_slots else G * p * q
+        experts += (parameter_count(model_name, G, p) if G else 0) + nu_count(self.nu, G)
+        held = int((self.gate_slots.places < 0).sum()) if self.gate_slots else 0
+        return experts + self.gate.parameter_count(r) - held + self.gate.noise
 
     def blank_parameters(self) -> Parameters:
         """Zeros of the right shapes."""

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from ..em.cell import Cell
 from ..em.threads import Threads
 from ..errors import warn
-from ..spec.control import MoEControl, is_extended
+from ..spec.control import MoEControl
 from ..spec.formulas.design import Design
 from ..spec.model import ModelSpec, models_at
 from ..spec.sample import Sample
@@ -19,7 +19,7 @@ from .handover import Problems, method_of
 from .parallel import Pool, Serial
 from .seeding import Seeding, shared_out
 from .start_points import starter_for
-from .warmup import warm_up
+from .warmup import warm_up_for
 
 _NARROW = 30  # with more columns, even a small tree can take seconds
 
@@ -42,7 +42,6 @@ class GridFitter:
         pool: Pool | Serial,
         judge: Callable[[ModelSpec], Judge],
     ) -> None:
-        warm_up(control.verbose, sample.has_roles, is_extended(control))
         if control.engine == "statsmodels":  # now, so that the pool sees the BLAS that it loads
             importlib.import_module("..em.core", __package__)
         self._sample, self._control, self._pool, self._judge = sample.counted, control, pool, judge
@@ -98,6 +97,8 @@ class GridFitter:
     def fit(self, requests: Sequence[Request]) -> list[list[Cell]]:
         """Every cell of every request, all in one parallel run."""
         requests = [request._replace(spec=request.spec.counted) for request in requests]
+        for request in requests:
+            warm_up_for(request.spec, self._control.verbose)
         self._make_starts([(request.spec, G) for request in requests for G in request.sizes])
         groups = [self._group(request, G) for request in requests for G in request.sizes]
         control, owners = self._control, [k for k, r in enumerate(requests) for _ in r.sizes]

@@ -47,7 +47,8 @@ class Problems:
             scaled = scale_responses(y.filled, centred)
             self._responses[centred] = replace(scaled, gaps=y.gaps, weights=roles.row_weights)
         if design not in self._experts:
-            self._experts[design] = expert_arrays(self._responses[centred], design.matrix)
+            shared = design.shared if design.shared_names else None
+            self._experts[design] = expert_arrays(self._responses[centred], design.matrix, shared)
         if gate.classes and spec.gating not in self._gates:
             self._gates[spec.gating] = gate_arrays(roles.firsts(spec.gating.matrix), roles.weights)
         expert, gating = self._experts[design], self._gates[spec.gating] if gate.classes else None
@@ -61,4 +62,6 @@ class Problems:
             expert.floor(spec.control.eps),
             spec.control.nu if spec.control.family == "t" else None,
         )
-        return Problem(expert, gating, gate, floor, background, prior, roles, nu)
+        return Problem(
+            expert, gating, gate, floor, background, prior, roles, nu, extended=spec.extended
+        )

@@ -6,6 +6,7 @@ from ..em.arrays import orthonormaliser, standardiser
 from ..em.roles import Roles
 from ..errors import OptionError
 from ..numerics import Array
+from ..spec.formulas.design import Design
 from ..spec.model import ModelSpec
 from ..starts.hierarchical import transformed, with_indicators
 from ..starts.plan import Starter, StartSettings
@@ -64,9 +65,20 @@ def _of_groups(y: Array, x: Array, roles: Roles, slopes: bool) -> Array:
     return transformed(np.hstack([levels, trends]), "STD")
 
 
+def _for_partitions(spec: ModelSpec) -> tuple[Design, Array]:
+    """The experts' own terms, and the responses less one regression's share of the others."""
+    design, y = spec.expert, spec.sample.responses.filled
+    if not design.shared_names:
+        return design, y
+    basis, weights = orthonormaliser(design.matrix), spec.sample.roles.row_weights
+    root = 1.0 if weights is None else np.sqrt(weights)[:, None]
+    coef = basis @ np.linalg.lstsq(root * design.matrix @ basis, root * y, None)[0]
+    return design.own(), y - design.matrix[:, design.shared] @ coef[design.shared]
+
+
 def starter_for(spec: ModelSpec, seed: int) -> Starter:
     """The maker of a specification's starts, with its trees not yet built."""
-    control, design, y = spec.control, spec.expert, spec.sample.responses.filled
+    control, (design, y) = spec.control, _for_partitions(spec)
     rows, roles, unit_of = _chosen_rows(spec)
     best, round_x = control.init_z == "best", None
     if best or roles.groups is not None:

@@ -16,11 +16,12 @@ from ..em.roles import Roles
 from ..em.threads import Threads
 from ..errors import FitError
 from ..numerics.backend import OBSTACLE, event, numba
+from ..spec.model import ModelSpec
 from ..starts.hierarchical import build_tree
 from ..starts.plan import Start, first_memberships
 
 _lock = threading.Lock()
-_PLAIN, _ROLES, _EXTENDED = range(3)  # the three sets of kernels
+_PLAIN, _ROLES, _EXTENDED = range(3)  # each set of kernels can do what those before can
 _ready: set[int] = set()
 
 
@@ -55,20 +56,19 @@ def _tiny_fit(kernels: int) -> None:
     y = np.array([[0.0], [1.0], [3.0]])
     problem, z = plain_problem(y, 1), first_memberships(Start(1), len(y), None, False)
     if kernels != _PLAIN:
-        nu = 5.0 if kernels == _EXTENDED else None
-        problem = replace(problem, roles=Roles(np.ones(len(y))), nu=nu)
+        problem = replace(problem, roles=Roles(np.ones(len(y))), extended=kernels == _EXTENDED)
     method = Method("compiled", "EM", Rules(), plain_first=False)
     CellFitter(problem, method, Threads()).fit("E", z)
     build_tree(y, None, "VARS", None, Threads())
 
 
-def warm_up(verbose: bool | None, roles: bool = False, extended: bool = False) -> None:
-    """Load the kernels, or compile them, by a tiny fit in the calling thread.
+def warm_up_for(spec: ModelSpec, verbose: bool | None) -> None:
+    """``warm_up`` of the kernels that a specification needs."""
+    warm_up(verbose, _EXTENDED if spec.extended else _ROLES if spec.sample.has_roles else _PLAIN)
 
-    With ``roles`` they are those for weights, labels, groups and gaps too. The ``extended`` ones
-    can fit every model.
-    """
-    kernels = _EXTENDED if extended else _ROLES if roles else _PLAIN
+
+def warm_up(verbose: bool | None, kernels: int = _PLAIN) -> None:
+    """Load a set of kernels, or compile it, by a tiny fit in the calling thread."""
     if OBSTACLE:
         raise FitError(f"Fitting needs compiled kernels, and {OBSTACLE}.")
     with _lock:

@@ -7,6 +7,7 @@ memberships, any missing responses and a t expert's scales, of each row's or gro
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from ..em.arrays import orthonormaliser
 from ..em.gaps import completed, conditionals, gap_patterns
@@ -208,6 +209,15 @@ class Coordinates:
         unit = np.abs(complete.diagonal())
         unit[: self.gate_size] = e.spec.sample.total  # a saturated gate has none of its own
         return Information(complete - missing, outer, np.where(unit > 0, unit, 1.0))
+
+    def allowed(self) -> Array | None:
+        """Columns that span the moves which the constraints allow; None if there are none."""
+        slots, (G, _, p) = self.estimate.expert_slots, self.estimate.parameters.gamma.shape
+        if slots.size == slots.places.size:
+            return None
+        from_user = np.kron(np.eye(G), np.kron(np.linalg.inv(self.expert_basis), np.eye(p)))
+        rest = np.eye(self.size - self.gate_size - self.gamma.size)
+        return block_diag(np.eye(self.gate_size), from_user @ slots.matrix(), rest)
 
     def jacobian(self) -> Array:
         """The derivatives of ``table.coefficients``, one row for each."""

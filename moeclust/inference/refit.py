@@ -7,11 +7,11 @@ from ..em.threads import Threads
 from ..errors import FitError
 from ..fitting.handover import Problems, method_of
 from ..fitting.parallel import Pool
-from ..fitting.warmup import warm_up
+from ..fitting.warmup import warm_up_for
 from ..numerics import Array
 from ..numerics.lanes import padded
 from ..results.estimate import Estimate, why_failed
-from ..spec.control import changed, is_extended
+from ..spec.control import changed
 from ..spec.model import ModelSpec
 
 
@@ -29,7 +29,7 @@ def at_maximum(estimate: Estimate) -> Estimate:
     control = changed(estimate.spec.control, algo="EM", exact_gate=True, engine="compiled")
     tight = changed(control, stopping="aitken", as_mclust=False, tol=1e-11, itmax=100_000)
     spec = replace(estimate.spec, control=tight)
-    warm_up(control.verbose, spec.sample.has_roles, is_extended(control))
+    warm_up_for(spec, control.verbose)
     with Pool(control.n_jobs, control.verbose, "fit") as pool:
         (cell,) = pool.map(
             lambda _, z, threads: continue_from(spec, estimate.cell, z, threads),

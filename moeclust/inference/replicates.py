@@ -11,12 +11,12 @@ from ..em import stopping
 from ..em.density import Parameters, memberships
 from ..em.threads import Threads
 from ..fitting.parallel import Pool
-from ..fitting.warmup import warm_up
+from ..fitting.warmup import warm_up_for
 from ..numerics import Array
 from ..results.estimate import Estimate, Matrices
 from ..results.simulation import Simulator
 from ..selection.resampling import check_failures
-from ..spec.control import MoEControl, is_extended
+from ..spec.control import MoEControl
 from ..spec.refusals import refuse
 from ..spec.subsets import resampled, with_draws, written_out
 from .refit import at_maximum, continue_from
@@ -93,7 +93,7 @@ def bootstrap_inference(
     resampling = Resampling(
         source, Simulator(source, source.rows) if kind == "parametric" else None, seed
     )
-    warm_up(control.verbose, source.spec.sample.has_roles, is_extended(control))
+    warm_up_for(source.spec, control.verbose)
     with Pool(control.n_jobs, control.verbose, "replicate") as pool:
         results = pool.map(replicate, resampling, range(n_boot))
     draws = pd.DataFrame(

@@ -26,7 +26,7 @@ def estimated_shares(gate: Gate) -> range:
 
 
 def coefficients(gate: Gate, parameters: Parameters) -> Array:
-    """The table's estimates: the logit, any constant proportions, then the experts."""
+    """Every estimate: the logit, any constant proportions, then the experts."""
     shares, gamma = parameters.tau[estimated_shares(gate)], parameters.gamma.transpose(0, 2, 1)
     return np.concatenate([parameters.beta[1:].ravel(), shares, gamma.ravel()])
 
@@ -44,6 +44,14 @@ def keys(e: Estimate) -> list[tuple[Any, ...]]:
     terms, names = e.expert.names, e.responses.names
     experts = [("expert", c, name, t) for c in e.clusters[: e.G] for name in names for t in terms]
     return [*logit, *shares, *experts]
+
+
+def listed_keys(e: Estimate) -> dict[int, tuple[Any, ...]]:
+    """The table's rows, by their places in ``coefficients``. A shared one is there once, last."""
+    every, shared = dict(enumerate(keys(e))), e.expert.shared_names
+    tied = {k: key for k, key in every.items() if key[0] == "expert" and key[3] in shared}
+    once = {k: (key[0], "shared", *key[2:]) for k, key in tied.items() if key[1] == e.clusters[0]}
+    return {k: key for k, key in every.items() if k not in tied} | once
 
 
 class Inference(Result):
@@ -132,14 +140,15 @@ def inference_of(
         limits = np.array([estimates - margin, estimates + margin])
         shares = np.s_[:, logit_rows : logit_rows + len(estimated_shares(e.gate))]
         limits[shares] = limits[shares].clip(0, 1)
+    rows = np.array([*(listed := listed_keys(e))], dtype=int)
     return Inference(
         method=method,
         level=level,
         n_boot=n_boot,
         failed=failed,
-        _keys=keys(e),
-        _estimates=estimates,
-        _cov=cov,
-        _limits=limits,
-        _logit_rows=logit_rows,
+        _keys=list(listed.values()),
+        _estimates=estimates[rows],
+        _cov=cov[np.ix_(rows, rows)],
+        _limits=limits[:, rows],
+        _logit_rows=int((rows < logit_rows).sum()),
     )

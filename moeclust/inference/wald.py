@@ -9,7 +9,7 @@ from ..results.estimate import SATURATED, Estimate
 from ..spec.spelling import choice, real
 from .information import Coordinates
 from .refit import at_maximum
-from .table import Inference, inference_of, keys, require_coefficients
+from .table import Inference, inference_of, listed_keys, require_coefficients
 
 _MOST_PARAMETERS = 5000
 # A coefficient is not identified if more than this share of it lies along a flat direction.
@@ -21,11 +21,20 @@ def wald_covariance(e: Estimate, sandwich: bool = False) -> Array:
     coordinates = Coordinates(e)
     observed, outer, unit = coordinates.information()
     scale = 1 / np.sqrt(unit)
-    curvature, axes = np.linalg.eigh(observed * np.outer(scale, scale))
-    flat, jacobian = curvature < SATURATED, coordinates.jacobian() * scale
+    observed, outer = observed * np.outer(scale, scale), outer * np.outer(scale, scale)
+    jacobian = coordinates.jacobian() * scale
+    if (allowed := coordinates.allowed()) is not None:
+        basis = np.linalg.qr(allowed / scale[:, None])[0]
+        observed, outer, jacobian = (
+            basis.T @ observed @ basis,
+            basis.T @ outer @ basis,
+            jacobian @ basis,
+        )
+    curvature, axes = np.linalg.eigh(observed)
+    flat = curvature < SATURATED
     half = jacobian @ axes[:, ~flat] / curvature[~flat]
     if sandwich:
-        spread, directions = np.linalg.eigh(outer * np.outer(scale, scale))
+        spread, directions = np.linalg.eigh(outer)
         half = half @ axes[:, ~flat].T @ directions  # as a square, no variance can round below 0
         cov = (half * spread.clip(0)) @ half.T
     else:
@@ -38,9 +47,7 @@ def wald_covariance(e: Estimate, sandwich: bool = False) -> Array:
 
 def warn_of_gaps(e: Estimate, cov: Array) -> None:
     """Say which coefficients have no standard error, and why."""
-    gaps = [
-        key for key, variance in zip(keys(e), cov.diagonal(), strict=True) if np.isnan(variance)
-    ]
+    gaps = [key for k, key in listed_keys(e).items() if np.isnan(cov[k, k])]
     if gaps:
         cause = "The information matrix is singular, as when components coincide or lack a level"
         if e.separated:

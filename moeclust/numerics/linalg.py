@@ -149,3 +149,15 @@ def weighted_trace(whiten: Array, variances: Array) -> float:
             for k in range(j, len(whiten)):
                 trace += variances[j] * whiten[k, j] * whiten[k, j]
     return trace
+
+
+@kernel
+def precision_from(whiten: Array, out: Array) -> None:
+    """out = whiten' whiten, for a lower triangular ``whiten``."""
+    p = len(whiten)
+    for j in range(p):
+        for k in range(j + 1):
+            value = 0.0
+            for a in range(j, p):
+                value += whiten[a, j] * whiten[a, k]
+            out[j, k] = out[k, j] = value

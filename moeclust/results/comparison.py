@@ -13,7 +13,7 @@ from .prediction import Prediction
 
 TableEntry = dict[str, Any]
 _NUMBERS = ["model_name", "G", "df", "iters", "bic", "icl", "aic", "loglik", "gating", "expert"]
-_EXTENSIONS = {"family": "gaussian", "nu": ""}
+_EXTENSIONS = {"shared": "", "family": "gaussian", "nu": ""}
 
 
 def entry_for(name: str, spec: ModelSpec, cell: Cell) -> TableEntry:
@@ -45,6 +45,8 @@ def _extensions(spec: ModelSpec, cell: Cell) -> TableEntry:
     entry: TableEntry = {}
     if cell.G and spec.control.family == "t":
         entry |= {"family": "t", "nu": spec.control.nu}
+    if cell.G and spec.expert.formula.shared:
+        entry["shared"] = spec.expert.formula.shared_text
     return entry
 
 

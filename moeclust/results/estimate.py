@@ -14,6 +14,7 @@ from ..em.cell import Cell
 from ..em.density import Parameters, c_step, e_step, log_densities, log_priors
 from ..em.gate import Gate, logit_information
 from ..em.roles import PLAIN, Roles
+from ..em.slots import Slots, slots_of
 from ..errors import ConvergenceWarning, warn
 from ..numerics import Array
 from ..spec.control import changed
@@ -147,6 +148,12 @@ class Estimate:
     def expert(self) -> Design:
         """The experts' design: an intercept alone if there are none."""
         return self.spec.expert if self.G else build_design(Formula(), {}, self.n)
+
+    @cached_property
+    def expert_slots(self) -> Slots:
+        """Which free number each of the experts' coefficients is."""
+        shared = self.expert.shared
+        return slots_of(np.ones(self.parameters.gamma.shape, dtype=bool), shared, shared)
 
     @property
     def covariates(self) -> dict[str, pd.Series]:

@@ -133,7 +133,10 @@ class ExpertNetwork(_Network):
 
     @property
     def coef(self) -> dict[str, pd.DataFrame]:
-        """For each cluster, terms by responses. A term that it has no rows for gets 0."""
+        """For each cluster, terms by responses. A term that it has no rows for gets 0.
+
+        Shared terms are here too, with the same values in every cluster.
+        """
         e = self._estimate
         return {
             cluster: pd.DataFrame(gamma.copy(), e.expert.names, list(e.responses.names))
@@ -141,9 +144,17 @@ class ExpertNetwork(_Network):
         }
 
     @property
+    def shared(self) -> pd.DataFrame:
+        """The coefficients that all clusters share, terms by responses; empty if none."""
+        e = self._estimate
+        values = e.parameters.gamma[:1, e.expert.shared].reshape(-1, len(e.responses.names))
+        return pd.DataFrame(values, e.expert.shared_names, list(e.responses.names))
+
+    @property
     def _unlike_wls(self) -> str:
         """The feature, if any, by which the experts are not separate weighted regressions."""
-        return "t" if self._estimate.parameters.nu is not None else ""
+        e = self._estimate
+        return "t" if e.parameters.nu is not None else "shared" * bool(e.expert.shared_names)
 
     @property
     def results(self) -> dict[str, dict[Hashable, Any]]:
@@ -173,7 +184,9 @@ class ExpertNetwork(_Network):
         return {cluster: y - means for cluster, means in self.fitted().items()}
 
     def _blocks(self) -> list[Block]:
-        tables = [block for pair in self.coef.items() for block in pair]
+        shared = self.shared
+        tables = [b for name, coef in self.coef.items() for b in (name, coef.drop(shared.index))]
+        tables += ["Shared by all clusters", shared] * bool(len(shared))
         return [f"Expert network {self.formula}", *tables]
 
     def summary(self) -> Report:

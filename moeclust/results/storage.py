@@ -121,7 +121,7 @@ def _plain_design(design: Design) -> State:
     f = design.formula
     formula = {"text": f.text, "terms": f.terms, "variables": f.variables, "spelling": f.spelling}
     return {
-        "formula": formula | {"python_arithmetic": f.python_arithmetic},
+        "formula": formula | {"python_arithmetic": f.python_arithmetic, "shared": f.shared},
         "all_levels": {
             mark: _plain_index(pd.Index(own, tupleize_cols=False))
             for mark, own in f.all_levels.items()
@@ -131,6 +131,7 @@ def _plain_design(design: Design) -> State:
         "matrix": design.matrix,
         "names": design.names,
         "kept": design.kept,
+        "shared": design.shared_names,
     }
 
 
@@ -141,7 +142,9 @@ def _design(state: State, covariates: dict[str, pd.Series]) -> Design:
     }
     all_levels = {mark: _index(levels).tolist() for mark, levels in state["all_levels"].items()}
     formula = replace(Formula(**state["formula"]), constants=constants, all_levels=all_levels)
-    return Design(formula, covariates, state["matrix"], state["names"], state["kept"])
+    return Design(
+        formula, covariates, state["matrix"], state["names"], state["kept"], state.get("shared", ())
+    )
 
 
 def _plain_cell(cell: Cell) -> State:

@@ -19,7 +19,8 @@ def _components(e: Estimate) -> str:
 
 def _networks(e: Estimate) -> str:
     gating = e.gating.formula.text + " (equal proportions)" * e.gate.equal
-    return f"Gating: {gating}\nExpert: {e.expert.formula.text}"
+    shared = f"\nShared: {e.expert.formula.shared_text}" * bool(e.expert.formula.shared)
+    return f"Gating: {gating}\nExpert: {e.expert.formula.text}{shared}"
 
 
 def _noise(e: Estimate) -> list[Block]:

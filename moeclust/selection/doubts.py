@@ -68,7 +68,9 @@ def rival_of(
     words = f"{cell.model_name}, G = {cell.G}" if cell.G else "the noise alone"
     if networks and cell.G:
         words += f", gating {spec.gating.formula.text}" * bool(spec.gate(cell.G).classes)
-        words += f", expert {spec.expert.formula.text}" * spec.expert.has_covariates
+        expert = spec.expert.formula
+        words += f", expert {expert.text}" * bool(expert.own.factors)
+        words += f", shared {expert.shared_text}" * bool(expert.shared)
     return Rival(cell.G, words, loss(e.cell) - loss(cell) > math.log(e.spec.sample.total))
 
 

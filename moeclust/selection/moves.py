@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from ..spec.formulas.formula import Formula
+from ..spec.formulas.formula import Formula, column_formula
 
 
 class Candidate(NamedTuple):
@@ -68,9 +68,14 @@ class Moves:
             larger = model._replace(action="Add a component", G=G + 1, gating=gating)
             yield from self.variants(larger, equal=True, ungated=G >= 2)
         for name in (name for name in self.expert if G and name not in model.expert.columns):
-            expert = model.expert.plus(name)
+            expert = model.expert.plus(column_formula(name))
             if self.full_moe and gate:
-                both = Candidate(f"Add {name} to both networks", G, model.gating.plus(name), expert)
+                both = Candidate(
+                    f"Add {name} to both networks",
+                    G,
+                    model.gating.plus(column_formula(name)),
+                    expert,
+                )
                 yield from self.variants(both, ungated=True)
             else:  # R tries equal proportions here only while it may also add components
                 wider = model._replace(action=f"Add {name} to the experts", expert=expert)
@@ -78,6 +83,6 @@ class Moves:
         for name in self.gating if gate and not self.full_moe else ():
             if name not in model.gating.columns:
                 gated = model._replace(
-                    action=f"Add {name} to the gate", gating=model.gating.plus(name)
+                    action=f"Add {name} to the gate", gating=model.gating.plus(column_formula(name))
                 )
                 yield from self.variants(gated, ungated=True)

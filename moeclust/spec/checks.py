@@ -169,6 +169,13 @@ def prior(name: str, value: Any) -> Any:
     return {key: check[key](f"{name}'s {key}", part) for key, part in keys.items()} or True
 
 
+def formula(name: str, value: Any) -> str:
+    """Text, which is parsed once there are data."""
+    if not isinstance(value, str):
+        raise OptionError(f"{name} must be a formula such as '~ age + batch', not {value!r:.50}.")
+    return value
+
+
 def nu(name: str, value: Any) -> str | float:
     """How degrees of freedom are estimated, or their value."""
     if isinstance(value, str):

@@ -21,7 +21,7 @@ CAREFUL = {"init_z": "best", "guard": True, "resolution": "auto"}
 DEFAULTS: dict[str, Any] = {k: option.default for k, option in OPTIONS.items() if k != "careful"}
 NOISE_OPTIONS = ("tau0", "noise_init", "noise_meth", "noise_vol")
 ROW_OPTIONS = ("freq_weights", "sampling_weights", "labels", "groups")
-_SAMPLE_OPTIONS = (*NOISE_OPTIONS, *ROW_OPTIONS, "missing", "resolution")
+_SAMPLE_OPTIONS = (*NOISE_OPTIONS, *ROW_OPTIONS, "missing", "resolution", "shared")
 _LEAST_INNER_TOL = 1e-18  # a smaller gain could be lost in rounding, and never be reached
 _R_ONLY = ("MaxNWts", "warn_it")
 
@@ -151,11 +151,6 @@ def on_machine(control: MoEControl, n_jobs: int | None, verbose: bool | None) ->
 def has_noise(control: MoEControl) -> bool:
     """Whether the options ask for a noise component."""
     return control.tau0 is not None or control.noise_init is not None
-
-
-def is_extended(control: MoEControl) -> bool:
-    """Whether the options ask for the kernels of an extended problem."""
-    return control.family == "t"
 
 
 def check_for_idle_options(control: MoEControl) -> None:

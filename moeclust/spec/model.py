@@ -56,11 +56,22 @@ class ModelSpec:
         """The prior's settings, in the responses' units."""
         return prior_of(self.control.prior, self.sample.responses.names)
 
+    @property
+    def extended(self) -> bool:
+        """Whether the M-step goes beyond the paper's."""
+        return self.control.family == "t" or bool(self.expert.shared_names)
+
     def check_size(self, G: int) -> None:
-        """Refuse a gate with too many parameters."""
+        """Refuse a network that has too many parameters to solve for at once."""
         count = self.gate(G).parameter_count(len(self.gating.names))
         what, remedy = f"gating parameters at G = {G}", "Use fewer components or covariates."
         limits.check_limit(count, limits.GATING_PARAMETERS, what, remedy)
+        if shared := len(self.expert.shared_names):
+            count = (G * (len(self.expert.names) - shared) + shared) * len(
+                self.sample.responses.names
+            )
+            what = f"expert coefficients at G = {G} for shared terms to tie together"
+            limits.check_limit(count, limits.TIED_COEFFICIENTS, what, remedy)
 
 
 def specify(
@@ -74,9 +85,10 @@ def specify(
         parse(gating, "gating", sources),
         parse(expert, "expert", sources),
     )
-    sample = read_sample(
-        table, sources, control, row_options, [gate, experts], in_gate | in_experts
-    )
+    shared, in_shared = parse(control.shared, "shared", sources)
+    experts = experts.plus(shared, shared=True) if shared.factors else experts
+    named = in_gate | in_experts | in_shared
+    sample = read_sample(table, sources, control, row_options, [gate, experts], named)
     designs = []
     for formula, network in ((gate, "gating"), (experts, "expert")):
         formula = formula.without([c for c in formula.columns if c not in sample.covariates])

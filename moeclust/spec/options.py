@@ -42,6 +42,9 @@ class SearchedOptions(TypedDict, total=False):
         "What chooses the best model.")]
     noise_gate: Annotated[bool, Option(True, flag, "noise.args$noise.gate",
         "Let the gating covariates govern the noise's share too.")]
+    shared: Annotated[str | None, Option(None, checks.formula, "",
+        """A formula of expert terms whose coefficients are the same in all components. A term that
+        ``expert`` has too is shared; the intercept never is.""")]
 
 
 class CommonOptions(TypedDict, total=False):

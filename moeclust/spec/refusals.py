@@ -11,6 +11,7 @@ FEATURES = {
     "hull": "a hull as `noise_meth`",
     "simulated": "the parametric bootstrap or `moe_bootstrap_lrt`",
     "t": '`family="t"`',
+    "shared": "`shared`",
     "wls": "`fit.expert.results`",
 }
 REFUSED = {
@@ -24,6 +25,10 @@ REFUSED = {
         "Draws from the model lack the selection that the weights correct. Resample the rows."
     ),
     ("t", "wls"): "WLS's errors and likelihood are a Gaussian's. Use `fit.inference()`.",
+    (
+        "shared",
+        "wls",
+    ): "The experts are then one regression, not a WLS each. Use `fit.inference()`.",
 }
 
 

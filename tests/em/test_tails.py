@@ -4,6 +4,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
+from likelihood import assert_at_maximum, likelihood_about
 from numpy.testing import assert_allclose
 from rows import (
     ALL,
@@ -14,8 +15,8 @@ from rows import (
     assert_errors,
     with_features,
 )
-from scipy import optimize, special, stats
-from support import MODELS, Covariances
+from scipy import special, stats
+from support import MODELS
 
 import moeclust as m
 from moeclust.errors import OptionError
@@ -32,31 +33,10 @@ def fitted(features=(), model="VVV", units=200, p=2, **more):
     return m.moe_clust(y, 2, model, "w", "x", **options), Definition(y, options)
 
 
-def likelihood_about(fit, definition):
-    """Each unit's log-likelihood as a function of free numbers, and those at the fit."""
-    covariances, p = Covariances(fit.model_name, fit.parameters.variance.sigma), fit.d
-    x, w = (np.column_stack([np.ones(len(fit.z)), definition.x[name]]) for name in "xw")
-    count = {"variable": 2, "equal": 1}.get(fit.control.nu, 0)
-    coefficients = [fit.gating.coef, *(coef.T for coef in fit.expert.coef.values())]
-
-    def log_likelihoods(theta):
-        beta, gamma, sigma, nu = np.split(theta, np.cumsum([2, 4 * p, covariances.size]))
-        pro = special.softmax(np.outer(w @ beta, [0, 1]), axis=1)
-        nu = np.clip(fit.parameters.nu * np.exp(nu if count else 0), 2, 200)
-        means = [x @ own.T for own in gamma.reshape(2, p, 2)]
-        return special.logsumexp(definition.joint(pro, means, covariances(sigma), nu=nu), axis=1)
-
-    rest = np.zeros(covariances.size + count)
-    return log_likelihoods, np.concatenate([*(np.ravel(c) for c in coefficients), rest])
-
-
 @pytest.mark.parametrize("model", ["E", "V", *MODELS])
 def test_a_general_optimiser_gains_nothing(model):
     fit, definition = fitted(model=model, p=1 if len(model) == 1 else 2, units=150)
-    log_likelihoods, theta = likelihood_about(fit, definition)
-    assert len(theta) == fit.df and log_likelihoods(theta).sum() == pytest.approx(fit.llf)
-    best = optimize.minimize(lambda t: -log_likelihoods(t).sum(), theta, options={"maxiter": 3})
-    assert -best.fun < fit.llf + 1e-6
+    assert_at_maximum(fit, definition)
 
 
 @each
@@ -114,7 +94,7 @@ def test_one_component_is_scipys_fit():
 )
 def test_errors_match_a_numerical_hessian(features, model, nu):
     fit, definition = fitted(features, model, nu=nu)
-    assert_errors(fit, *likelihood_about(fit, definition), definition.weights, 10)
+    assert_errors(fit, *likelihood_about(fit, definition), definition.weights)
 
 
 def test_parameters_are_recovered_from_draws():

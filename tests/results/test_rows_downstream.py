@@ -57,7 +57,7 @@ def test_errors_match_a_numerical_hessian(features, model):
         return special.logsumexp(joint, axis=1)
 
     theta = np.append(fit.inference().table["estimate"], np.zeros(covariances.size))
-    assert_errors(fit, log_likelihoods, theta, definition.weights, 12)
+    assert_errors(fit, log_likelihoods, theta, definition.weights)
 
 
 @each

@@ -63,6 +63,8 @@ class CompiledEngine:
             self._solver.prior.hold(prior)
         if resumed:
             self._resume(resumed)
+        elif self._problem.extended:  # the first M-step weighs all alike
+            work.components.whiten[:] = np.eye(len(self._problem.floor))
         if work.tails:
             work.tails.begin(self._problem, resumed)
         arguments = work, self._solver, CONSTRAINTS[model], rules, progress, self._buffer

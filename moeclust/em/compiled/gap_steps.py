@@ -21,14 +21,8 @@ FACTOR, COVARIANCE, PULLS, CARRY = range(4)  # the matrices of a thread's ``room
 def prepare_gaps(roles: PaddedRoles | None, whiten: Array) -> None:
     """Each precision, after an M-step."""
     if roles is not None and len(roles.gaps.ends):
-        G, p, _ = whiten.shape
-        for g in range(G):
-            for j in range(p):
-                for k in range(j + 1):
-                    value = 0.0
-                    for a in range(j, p):
-                        value += whiten[g, a, j] * whiten[g, a, k]
-                    roles.gaps.precision[g, j, k] = roles.gaps.precision[g, k, j] = value
+        for g in range(len(whiten)):
+            linalg.precision_from(whiten[g], roles.gaps.precision[g])
 
 
 @inlined

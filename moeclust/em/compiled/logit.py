@@ -9,14 +9,16 @@ import math
 
 from ...numerics import Array, atomics, linalg
 from ...numerics.jit import kernel, spliced
+from ...numerics.quadratic import penalty_after
 from ..gate import FIRST_STEP, GATE_RIDGE, GATE_ROUNDING
 from ..problem import Rules
 from .crew import GRADIENT, HESSIAN, run_pass
-from .workspace import Newton, Sums, Work
+from .slot_steps import constrained_newton_step
+from .workspace import Extras, Newton, Sums, Work
 
 
 @spliced
-def update_logit(work: Work, rules: Rules, newton: Newton) -> None:
+def update_logit(work: Work, rules: Rules, newton: Newton, extras: Extras | None) -> None:
     """Move ``work.logit.beta`` to the maximum, and leave ``log_norm`` to match."""
     gate, data, fresh = work.gate, work.data, not newton.memory[0].known
     reweighed = False
@@ -27,21 +29,35 @@ def update_logit(work: Work, rules: Rules, newton: Newton) -> None:
         run_pass(work, GRADIENT)
         _remember(work.sums, newton)
 
-    stale, last_gain, enough = fresh, math.inf, rules.gate_tol * FIRST_STEP
+    observed, beta, tol = work.sums.observed[0], work.logit.beta, rules.covariance_tol
+    stale, last_gain = fresh or _is_constrained(extras), math.inf
+    enough = rules.gate_tol * FIRST_STEP
     for _ in range(rules.gate_itmax):
-        gain = math.inf if stale else _find_step(work.sums.observed[0], work.logit.beta, newton)
+        gain = math.inf if stale else _find_step(observed, beta, newton, extras, tol)
         if not gain < 0.01 * last_gain:
             run_pass(work, HESSIAN)
-            _factor_hessian(work.sums, work.logit.beta.shape[1], data.total, newton.factor)
-            gain = _find_step(work.sums.observed[0], work.logit.beta, newton)
+            _factor_hessian(work.sums, beta.shape[1], data.total, newton.factor, extras)
+            gain = _find_step(observed, beta, newton, extras, tol)
         if not gain >= enough or atomics.read(work.stop, 0):
             return
-        stale = not _take_step(work, newton)
+        stale = not _take_step(work, newton, extras)
         last_gain, enough = gain, rules.gate_tol
 
 
 @kernel
-def _find_step(observed: Array, beta: Array, newton: Newton) -> float:
+def _is_constrained(extras: Extras | None) -> bool:
+    return extras is not None and len(extras.gate.places) > 0
+
+
+@kernel
+def _rise_in_penalty(extras: Extras | None, halvings: int) -> float:
+    return 0.0 if extras is None else penalty_after(extras.gate.objective, 0.5**halvings)
+
+
+@kernel
+def _find_step(
+    observed: Array, beta: Array, newton: Newton, extras: Extras | None, tol: float
+) -> float:
     """Newton's step under the kept Hessian. Returns twice the gain that it promises."""
     classes, r = beta.shape
     for k in range(1, classes):
@@ -49,6 +65,9 @@ def _find_step(observed: Array, beta: Array, newton: Newton) -> float:
             j = (k - 1) * r + a
             newton.step[j] = newton.gradient[j] = observed[k - 1, a] - newton.expected[j]
             newton.before[j] = beta[k, a]
+    if extras is not None and _is_constrained(extras):
+        known = newton.factor, newton.gradient, newton.before
+        return constrained_newton_step(*known, extras.gate, tol, newton.step)
     linalg.solve_factored(newton.factor, newton.step)
     gain = 0.0
     for j in range(len(newton.step)):
@@ -57,12 +76,12 @@ def _find_step(observed: Array, beta: Array, newton: Newton) -> float:
 
 
 @spliced
-def _take_step(work: Work, newton: Newton) -> bool:
+def _take_step(work: Work, newton: Newton, extras: Extras | None) -> bool:
     """Halve the step until it does no harm. Returns whether the whole step was good."""
     beta, observed, step = work.logit.beta, work.sums.observed[0], newton.step
     classes, r = beta.shape
     for halvings in range(50):
-        rise = newton.memory[0].log_norm
+        rise = newton.memory[0].log_norm - _rise_in_penalty(extras, halvings)
         for k in range(1, classes):
             for a in range(r):
                 j = (k - 1) * r + a
@@ -101,7 +120,8 @@ def _reweigh(pattern_of: Array, by_row: Array, by_pattern: Array, spare: Array) 
 
 
 @kernel
-def _factor_hessian(sums: Sums, r: int, n: float, factor: Array) -> None:
+def _factor_hessian(sums: Sums, r: int, n: float, factor: Array, extras: Extras | None) -> None:
+    """Under constraints it is left as it is, for their own solver."""
     expected, outer, ridge = sums.expected[0], sums.outer[0], GATE_RIDGE * n
     for _ in range(8):
         for j in range(len(factor)):
@@ -111,6 +131,6 @@ def _factor_hessian(sums: Sums, r: int, n: float, factor: Array) -> None:
             for k in range(own_class, j + 1):
                 factor[j, k] += expected[j, k - own_class]
             factor[j, j] += ridge
-        if linalg.cholesky(factor, len(factor), 0.0) > -math.inf:
+        if _is_constrained(extras) or linalg.cholesky(factor, len(factor), 0.0) > -math.inf:
             return
         ridge *= 100.0

@@ -4,7 +4,7 @@ import math
 from typing import Any
 
 from ...gpcm.models import Constraints
-from ...gpcm.mstep import Covariances, forget_axes, solve_covariances
+from ...gpcm.mstep import forget_axes, solve_covariances
 from ...numerics import Array, atomics, linalg, regression
 from ...numerics.jit import entry, kernel, spliced
 from ...numerics.regression import FIRST, LOWER
@@ -14,9 +14,10 @@ from ..problem import Rules
 from .crew import DISTANCES, FROM_START, HARD, SOFT, assist, run_pass
 from .gap_steps import prepare_gaps
 from .logit import update_logit
+from .slot_steps import improve_all_experts
 from .tail_arrays import PaddedTails
 from .tail_steps import update_nu
-from .workspace import Components, FlatParameters, PaddedPrior, Solver, Work
+from .workspace import Components, Extras, FlatParameters, PaddedPrior, Solver, Work
 
 
 @entry
@@ -83,7 +84,7 @@ def _m_step(
         if attempt:
             run_pass(work, last_pass)
         cross, anchor = work.sums.cross[0], work.components.anchor
-        if _update_experts(cross, sizes, anchor, covariances, solver.prior, solver.rounding):
+        if _update_experts(cross, sizes, anchor, solver, solver.extras, rules.covariance_tol):
             break
 
     inner = rules.covariance_tol, rules.covariance_itmax
@@ -95,26 +96,31 @@ def _m_step(
     of_units = work.sums.sizes[0, 1 if work.data.grouped else 0]
     update_shares(work.gate, of_units, work.data.total, solver.current.tau[0])
     if work.gate.classes:
-        update_logit(work, rules, solver.newton)
+        update_logit(work, rules, solver.newton, solver.extras)
 
 
 @kernel
 def _update_experts(
-    cross: Array, sizes: Array, anchor: Array, c: Covariances, prior: PaddedPrior, rounding: Array
+    cross: Array, sizes: Array, anchor: Array, solver: Solver, extras: Extras | None, tol: float
 ) -> bool:
     """Each expert's regression and residual scatter. Returns whether all are accurate."""
-    accurate, height, pseudo_rows = True, cross.shape[1], prior.y.shape[1]
-    for g in range(len(anchor)):
-        own = cross[g * height :]
-        if pseudo_rows:
+    c, prior, accurate, height = solver.covariances, solver.prior, True, cross.shape[1]
+    pseudo_rows = prior.y.shape[1]
+    if pseudo_rows:
+        for g in range(len(anchor)):
             regression.residuals(prior.y, anchor[g], FIRST, pseudo_rows, prior.block)
-            regression.add_cross_products(
-                prior.block[:-1], prior.block[:-1], pseudo_rows, LOWER, own
-            )
-        accurate &= regression.improve_coefficients(own, sizes[g], anchor[g], c.scatter[g])
+            rows = prior.block[:-1]
+            regression.add_cross_products(rows, rows, pseudo_rows, LOWER, cross[g * height :])
+    if extras is not None and len(extras.experts.places):
+        accurate = improve_all_experts(cross, anchor, c, extras.experts, tol)
+    else:
+        for g in range(len(anchor)):
+            own = cross[g * height :]
+            accurate &= regression.improve_coefficients(own, sizes[g], anchor[g], c.scatter[g])
+    for g in range(len(anchor)):
         c.weight[g] = sizes[g] + prior.weight[0]
-        for j in range(len(rounding)):
-            c.scatter[g, j, j] += sizes[g] * rounding[j]
+        for j in range(len(solver.rounding)):
+            c.scatter[g, j, j] += sizes[g] * solver.rounding[j]
     return accurate
 
 

@@ -13,6 +13,7 @@ from ..gate import Gate
 from ..prior import PseudoRows
 from ..problem import Problem
 from .role_arrays import PaddedRoles, padded_roles
+from .slot_steps import SlotArrays, slot_arrays
 from .tail_arrays import PaddedTails, padded_tails
 
 ROWS_PER_CHUNK = 4096
@@ -131,6 +132,13 @@ class PaddedPrior(NamedTuple):
         self.block[:q, :count], self.y[:, :count], self.weight[0] = rows.x.T, rows.y.T, rows.weight
 
 
+class Extras(NamedTuple):
+    """What the M-step of an extended problem has beside that of a plain one."""
+
+    experts: SlotArrays
+    gate: SlotArrays
+
+
 class Solver(NamedTuple):
     """All that the M-step needs beside the sums, and what it makes of them."""
 
@@ -143,6 +151,7 @@ class Solver(NamedTuple):
     newton: Newton
     current: FlatParameters
     previous: FlatParameters  # of the round before
+    extras: Extras | None  # None compiles the plain M-step alone
 
 
 class Work(NamedTuple):
@@ -227,4 +236,7 @@ def allocate(problem: Problem, threads: int, stop: Array) -> tuple[Work, Solver]
     rounding = np.zeros(p) if rounding is None else rounding.copy()
     M = whole_lanes(q + p) if problem.prior else 0
     prior = PaddedPrior(np.zeros((m, M)), np.zeros((p, M)), np.zeros(1))
-    return work, Solver(covariances, *constants, rounding, prior, newton, current, previous)
+    extras = None
+    if problem.extended:
+        extras = Extras(slot_arrays(problem.expert_slots), slot_arrays(problem.gate_slots))
+    return work, Solver(covariances, *constants, rounding, prior, newton, current, previous, extras)

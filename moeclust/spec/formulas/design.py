@@ -3,7 +3,7 @@
 import math
 import re
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -69,8 +69,10 @@ class Design:
         matrix: Array,
         names: list[str],
         kept: list[int],
+        shared_names: Sequence[str] = (),
     ) -> None:
         self.formula, self.matrix, self.names, self.kept = formula, matrix, names, kept
+        self.shared_names = [name for name in names if name in shared_names]
         self.data = {name: data[name] for name in formula.columns}
         matrix.flags.writeable = False
 
@@ -95,6 +97,15 @@ class Design:
     def has_intercept(self) -> bool:
         """Whether the first column is all ones."""
         return () in self.formula.terms
+
+    @property
+    def shared(self) -> Array:
+        """Which columns have one coefficient for all components."""
+        return np.array([name in self.shared_names for name in self.names])
+
+    def own(self) -> "Design":
+        """The design of the terms that are not shared."""
+        return build_design(self.formula.own, self.data, len(self.matrix))
 
     @cached_property
     def coding(self) -> Coding:
@@ -150,8 +161,14 @@ class DesignOnRows(Design):
         matrix, varied = whole.matrix[rows], whole.has_covariates
         self.columns = full_rank_columns(matrix, whole.has_intercept) if varied else [0]
         names, kept = [whole.names[j] for j in self.columns], [whole.kept[j] for j in self.columns]
-        super().__init__(whole.formula, whole.data, matrix[:, self.columns], names, kept)
+        super().__init__(
+            whole.formula, whole.data, matrix[:, self.columns], names, kept, whole.shared_names
+        )
         self.whole, self.rows = whole, rows
+
+    def own(self) -> Design:
+        """The whole design's, on these rows."""
+        return DesignOnRows(self.whole.own(), self.rows)
 
     def numeric_covariates(self) -> list[Array]:
         """The whole design's, on these rows."""
@@ -194,6 +211,12 @@ def build_design(
             f"Dropped {listed(dropped)} from the {network} network: aliased with the columns "
             "before, as a duplicate or an empty cell of an interaction is."
         )
-    design = Design(formula, data, matrix[:, kept], [names[j] for j in kept], kept)
+    shared = [
+        name
+        for term, span in coding.info.term_slices.items()
+        if {factor.code for factor in term.factors} in map(set, formula.shared)
+        for name in names[span]
+    ]
+    design = Design(formula, data, matrix[:, kept], [names[j] for j in kept], kept, shared)
     design.coding = coding
     return design

@@ -4,7 +4,7 @@ import copy
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import patsy
@@ -17,6 +17,7 @@ from .terms import terms_of
 from .translate import MEMBERSHIP, PLACEHOLDER, Translation, quoted
 
 _MARK = re.compile(r"_moe\d+_")
+Term: TypeAlias = tuple[str, ...]
 
 
 @dataclass(frozen=True)
@@ -31,12 +32,13 @@ class Formula:
     """Terms as tuples of factors, each Python code over placeholders. () is the intercept."""
 
     text: str = "~1"
-    terms: tuple[tuple[str, ...], ...] = ((),)
+    terms: tuple[Term, ...] = ((),)
     variables: dict[str, str] = field(default_factory=dict)  # placeholder: column
     spelling: dict[str, str] = field(default_factory=dict)  # placeholder: as it is shown
     constants: dict[str, Any] = field(default_factory=dict)  # placeholder: the caller's object
     all_levels: dict[str, list[Any]] = field(default_factory=dict)  # placeholder: unused ones too
     python_arithmetic: bool = False  # &, |, ~ and round are Python's, as in a fit saved by 0.1.0
+    shared: tuple[Term, ...] = ()  # those of ``terms`` that all components share; not in ``text``
 
     @property
     def factors(self) -> list[str]:
@@ -73,11 +75,28 @@ class Formula:
         code = code.replace(f"% {MEMBERSHIP} %", "%in%")
         return PLACEHOLDER.sub(restore, code.replace(" ** ", "^") if "^" in self.text else code)
 
-    def with_terms(self, terms: Sequence[tuple[str, ...]]) -> "Formula":
+    def words(self, term: Term) -> str:
+        """A term as a formula would spell it."""
+        return ":".join(self.label(code, quoted) for code in term)
+
+    @property
+    def shared_text(self) -> str:
+        """The shared terms as a formula; "" if there are none."""
+        return "~" * bool(self.shared) + " + ".join(map(self.words, self.shared))
+
+    @property
+    def own(self) -> "Formula":
+        """The formula less its shared terms."""
+        own = tuple(term for term in self.terms if term not in self.shared)
+        return replace(self, terms=own or ((),), shared=())
+
+    def with_terms(self, terms: Sequence[Term]) -> "Formula":
         """The formula with other terms, and its text written out from them."""
-        words = [":".join(self.label(code, quoted) for code in term) for term in terms if term]
-        text = " + ".join(words) + ("" if () in terms else " - 1") if words else "1"
-        return replace(self, text="~" + text, terms=tuple(terms) if words else ((),))
+        shared = tuple(term for term in self.shared if term in terms)
+        words = [self.words(term) for term in terms if term and term not in shared]
+        terms = tuple(terms) if words else ((), *shared)
+        text = (" + ".join(words) or "1") + ("" if () in terms else " - 1")
+        return replace(self, text="~" + text, terms=terms, shared=shared)
 
     def without(self, columns: Sequence[str]) -> "Formula":
         """The formula less every term that uses one of some columns."""
@@ -85,13 +104,54 @@ class Formula:
         kept = [term for term in self.terms if not set(term) & set(gone)]
         return self.with_terms(kept) if gone else self
 
-    def plus(self, column: str) -> "Formula":
-        """The formula with one more column as a term. The name is never parsed."""
+    def _with_marks_of(self, other: "Formula") -> tuple["Formula", list[Term]]:
+        """This formula with another's placeholders too, and that one's terms in them."""
+        spelling, marks = dict(self.spelling), {}
         known = {name: mark for mark, name in self.variables.items()}
-        mark = known.get(column, f"_moe{len(self.spelling)}_")
-        variables, spelling = self.variables | {mark: column}, {mark: column} | self.spelling
-        wider = replace(self, variables=variables, spelling=spelling)
-        return wider.with_terms([*self.terms, (mark,)])
+        for mark in filter(_MARK.fullmatch, other.spelling):
+            word = other.spelling[mark]
+            alike = (m for m in self.constants if self.spelling[m] == word)
+            same = (
+                known.get(other.variables[mark]) if mark in other.variables else next(alike, None)
+            )
+            marks[mark] = same or f"_moe{len(spelling)}_"
+            spelling.setdefault(marks[mark], word)
+
+        def renamed(code: str) -> str:
+            return _MARK.sub(lambda match: marks[match[0]], code)
+
+        def joined(ours: dict[str, Any], theirs: dict[str, Any]) -> dict[str, Any]:
+            return {renamed(key): value for key, value in theirs.items()} | ours
+
+        wider = replace(
+            self,
+            variables=joined(self.variables, other.variables),
+            spelling=joined(spelling, other.spelling),
+            constants=joined(self.constants, other.constants),
+            all_levels=joined(self.all_levels, other.all_levels),
+            python_arithmetic=self.python_arithmetic
+            and bool(re.search("[&|~]|round", str(self.terms))),
+        )
+        return wider, [tuple(map(renamed, term)) for term in other.terms if term]
+
+    def found(self, other: "Formula") -> list[Term | None]:
+        """For each of another formula's terms but the intercept, the same one here, if any."""
+        ours = {frozenset(term): term for term in self.terms}
+        return [ours.get(frozenset(term)) for term in self._with_marks_of(other)[1]]
+
+    def plus(self, other: "Formula", shared: bool = False) -> "Formula":
+        """The formula with another's terms too. They end up ``shared`` or not, as asked."""
+        wider, added = self._with_marks_of(other)
+        added = [ours or term for ours, term in zip(self.found(other), added, strict=True)]
+        common = [term for term in self.shared if term not in added] + added * shared
+        own = [term for term in dict.fromkeys([*self.terms, *added]) if term not in common]
+        return replace(wider, shared=tuple(common)).with_terms([*own, *common])
+
+
+def column_formula(column: str) -> Formula:
+    """The formula of one column. The name is never parsed."""
+    mark = "_moe0_"
+    return Formula("", (), {mark: column}, {mark: column}).with_terms([(), (mark,)])
 
 
 def _right_side(text: Any, network: str) -> str:
@@ -104,7 +164,7 @@ def _right_side(text: Any, network: str) -> str:
 
 
 def parse(text: Any, network: str, sources: Sources) -> tuple[Formula, set[str]]:
-    """The formula of the "gating" or "expert" network, and the columns that it spells out."""
+    """The formula of "gating", "expert" or "shared", and the columns that it spells out."""
     body = "1" if text is None else _right_side(text, network)
     if body == "1":
         return Formula(), set()
