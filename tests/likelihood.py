@@ -6,13 +6,35 @@ from scipy import optimize, special
 from support import Covariances
 
 
+class FactorCovariances:
+    """As ``Covariances``, for a factor model. Holding a triangle of loadings fixes the rotation."""
+
+    def __init__(self, fit):
+        self.loadings, self.psi = fit.parameters.loadings, fit.parameters.uniquenesses
+        G, p, k = self.loadings.shape
+        owners = [{"C": 1, "U": G}[letter] for letter in fit.model_name[:2]]
+        self.free = np.broadcast_to(np.tri(p, k, dtype=bool), (owners[0], p, k))
+        self.shape = owners[1], {"C": 1, "U": p}[fit.model_name[2]]
+        self.size = self.free.sum() + np.prod(self.shape)
+
+    def __call__(self, theta):
+        change, count = np.zeros(self.free.shape), self.free.sum()
+        change[self.free] = theta[:count]
+        loadings, psi = self.loadings + change, self.psi * np.exp(theta[count:].reshape(self.shape))
+        return loadings @ loadings.transpose(0, 2, 1) + psi[:, None] * np.eye(psi.shape[1])
+
+
 def likelihood_about(fit, definition):
     """Each unit's log-likelihood, and the numbers at the fit. The first are those of its table.
 
     The fit has gating covariates and no noise, and its terms are columns of the data.
     """
     table, x = fit.inference().table, definition.x.assign(Intercept=1.0)
-    covariances = Covariances(fit.model_name, fit.parameters.variance.sigma)
+    covariances = (
+        FactorCovariances(fit)
+        if fit.n_factors
+        else Covariances(fit.model_name, fit.parameters.variance.sigma)
+    )
     count, clusters = {"variable": fit.G, "equal": 1}.get(fit.control.nu, 0), list(fit.z)
     count *= fit.parameters.nu is not None
     terms = x[table["term"]].to_numpy()

@@ -32,7 +32,7 @@ _OPTIONS = {
 }
 
 
-def with_features(features, units=120, p=3, seed=0, outliers=0, nu=None):
+def with_features(features, units=120, p=3, seed=0, outliers=0, nu=None, factors=0):
     """Two clusters, in shuffled rows: the responses, and the keywords that fit them."""
     rng = np.random.default_rng(seed)
     w = rng.normal(size=units)
@@ -53,6 +53,10 @@ def with_features(features, units=120, p=3, seed=0, outliers=0, nu=None):
     x["x"] = rng.normal(size=len(x))
     mixing = np.eye(p) + 0.25 * rng.normal(size=(2, p, p))
     y = np.einsum("nij,nj->ni", mixing[second.astype(int)], rng.normal(size=(len(x), p)))
+    if factors:
+        y = rng.normal(size=y.shape) + rng.normal(size=(len(y), factors)) @ np.cos(
+            np.outer(range(factors), range(p))
+        )
     if nu:
         y /= np.sqrt(rng.chisquare(nu, (len(x), 1)) / nu)
     y += np.where(second, 3.5 - 0.4 * x["x"], 0.7 * x["x"])[:, None]

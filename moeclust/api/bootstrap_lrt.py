@@ -27,8 +27,8 @@ def _tested_model(
         check_for_endless_work(spec.control)
         if options := changed_sample_options(e.spec.control, spec.control):
             raise OptionError(
-                f"A fit brings its own noise, rows and resolution. To change {listed(options)}, "
-                "pass the responses."
+                "A fit brings its own terms, noise, rows and resolution. To change "
+                f"{listed(options)}, pass the responses."
             )
         if model_name is None and e.G > 1:  # below that, "E" stands for "V" too
             model_name = e.cell.model_name
@@ -40,7 +40,10 @@ def _tested_model(
         raise OptionError(
             "z_list and noise_init belong to the observed rows, not to simulated ones."
         )
-    return spec, covariance_models(model_name, spec.sample)[0]
+    name, *others = covariance_models(model_name, spec.sample, spec.control)
+    if others:
+        raise OptionError(f"The test needs one number of factors. Name it, as in {name!r}.")
+    return spec, name
 
 
 @r_keywords

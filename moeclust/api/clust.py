@@ -37,6 +37,7 @@ def moe_clust(
         The numbers of Gaussian components. By default 1 to 9, and with noise 0 to 9.
     model_names : str or iterable of str, optional
         The covariance models, such as "EVE". By default all that the data allow.
+        With ``n_factors`` they are the factor models, such as "CUU".
     gating, expert : str
         Formulas, such as "~ x + sex", for the mixing proportions and the component means.
     control : MoEControl, optional
@@ -61,7 +62,7 @@ def moe_clust(
         control, options, ("G", "model_names", "gating", "expert", "network_data")
     )
     spec = specify(data, gating, expert, network_data, control)
-    grid = sizes(G, spec), covariance_models(model_names, spec.sample)
+    grid = sizes(G, spec), covariance_models(model_names, spec.sample, control)
     with Pool(control.n_jobs, control.verbose, "fit") as pool:
         cells = fit_cells(spec, *grid, pool)
     estimate = choose(spec, cells)

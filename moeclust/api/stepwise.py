@@ -148,10 +148,12 @@ def moe_stepwise(
     step_g = flag("step_g", step_g)
     moves = Moves(in_gate, in_experts, has_noise(control), step_g, full_moe, equal_pro, noise_gate)
 
-    names = covariance_models(model_names, sample)
+    names = covariance_models(model_names, sample, control)
     if initial:
         sample = joined_sample(sample, initial)
-        names = covariance_models({*names, initial.cell.model_name} if initial.G else names, sample)
+        names = covariance_models(
+            {*names, initial.cell.model_name} if initial.G else names, sample, control
+        )
     with Pool(control.n_jobs, control.verbose, "fit") as pool:
         search = Search(sample, control, names, GridFitter(sample, control, pool, Guard))
         if initial:

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..gpcm.factors import factor_model
 from ..numerics import Array
 from ..numerics.lanes import padded
 from . import stopping
@@ -46,11 +47,17 @@ class Cell(NamedTuple):
     previous: Parameters | None = None  # their E-step gave the last M-step its weights
     starts: int = 1
     starts_at_optimum: int = 1
+    floored: tuple[int, ...] = ()  # the uniquenesses that rest on their floor, each as g * p + j
 
     @property
     def failed(self) -> bool:
         """Whether there is no estimate."""
         return self.parameters is None
+
+    @property
+    def n_factors(self) -> int | None:
+        """None unless it has a factor model."""
+        return model.k if self.G and (model := factor_model(self.model_name)) else None
 
     @property
     def loglik(self) -> float:
@@ -81,6 +88,13 @@ def _engine(name: str, problem: Problem, threads: Threads) -> Engine:
 
 def _carry_on(problem: Problem, outcome: Outcome, hard: bool) -> Array:
     return padded(problem.memberships(outcome.parameters, hard)[0])
+
+
+def _floored(problem: Problem, model: str, psi: Array | None) -> tuple[int, ...]:
+    factors = factor_model(model)
+    if psi is None or factors is None or factors.isotropic:  # which on its floor has collapsed
+        return ()
+    return tuple(np.flatnonzero(psi < 2 * problem.least_psi).tolist())
 
 
 class CellFitter:
@@ -153,4 +167,5 @@ class CellFitter:
             sizes=tuple(outcome.sizes[:G]),
             parameters=problem.in_user_units(outcome.parameters),
             previous=outcome.previous and problem.in_user_units(outcome.previous),
+            floored=_floored(problem, model, outcome.parameters.psi),
         )

@@ -15,6 +15,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..gpcm.factor_step import update_factors
+from ..gpcm.factors import factor_model
 from ..gpcm.models import CONSTRAINTS
 from ..gpcm.mstep import Covariances, new_covariances, update_covariances
 from ..numerics import Array
@@ -73,12 +75,17 @@ def m_step(
     # The covariances: the GPCM constraint, applied to the scatter of the experts' residuals.
     covariances.weight[:] = [rows.size for rows in shares]
     covariances.scatter[:] = [rows.scatter(gamma[g]) for g, rows in enumerate(shares)]
-    collapsed = update_covariances(
-        covariances, CONSTRAINTS[model], problem.floor, rules.covariance_tol, rules.covariance_itmax
-    )
+    loadings = psi = None
+    if factored := factor_model(model):
+        factors = problem.factors(factored, before)
+        collapsed = update_factors(covariances, factors)
+        loadings, psi = factors.loadings.transpose(0, 2, 1), factors.psi
+    else:
+        inner = rules.covariance_tol, rules.covariance_itmax
+        collapsed = update_covariances(covariances, CONSTRAINTS[model], problem.floor, *inner)
     if collapsed >= 0:
         raise Degenerate(stopping.COLLAPSED, collapsed)
-    parameters = Parameters(tau, beta, gamma, covariances.sigma.copy())
+    parameters = Parameters(tau, beta, gamma, covariances.sigma.copy(), None, loadings, psi)
 
     if problem.nu is not None:  # t experts: the degrees of freedom, given all the rest
         return parameters._replace(nu=fit_nu(problem.nu, weights, problem.distances(parameters)))

@@ -18,6 +18,8 @@ class Parameters(NamedTuple):
     gamma: Array  # (G, q, p) the experts' coefficients
     sigma: Array  # (G, p, p) the covariances; for t experts, the scale matrices
     nu: Array | None = None  # (G,) the degrees of freedom of t experts
+    loadings: Array | None = None  # (G, p, k) of a factor model
+    psi: Array | None = None  # (G, p) its uniquenesses
 
 
 def log_sum_exp(logs: Array) -> Array:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..gpcm.models import CONSTRAINTS, VARIABLE
+from ..gpcm.models import varies
 from ..numerics import Array
 from ..numerics.regression import independent_columns, triangular_factor
 
@@ -59,7 +59,7 @@ class PseudoRows(NamedTuple):
 def pseudo_rows(prior: Prior, pooled: PooledRegression, G: int, model: str) -> PseudoRows:
     """The rows for one cell. Components that share a matrix share its prior out among them."""
     q, p = pooled.coef.shape
-    sharing = 1 if VARIABLE in CONSTRAINTS[model] else G
+    sharing = 1 if varies(model) else G
     scale = pooled.cov / G ** (2 / p) if prior.scale is None else prior.scale
     x = np.sqrt(prior.shrinkage) * pooled.root
     spread = np.sqrt(scale.diagonal())  # a response that the design explains wholly has none

@@ -7,6 +7,8 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from ..gpcm.factor_step import LEAST_UNIQUENESS, Factors, new_factors
+from ..gpcm.factors import FactorModel
 from ..gpcm.models import parameter_count
 from ..numerics import Array
 from .arrays import COLLAPSE, ExpertArrays, GateArrays, expert_arrays, scale_responses, slopes_of
@@ -133,6 +135,16 @@ class Problem:
         """The E-step, or C-step: the units' z, and the log-likelihood."""
         return self.roles.memberships(self.log_joint(scaled), hard)
 
+    @property
+    def least_psi(self) -> Array:
+        """The floor of a factor model's uniquenesses."""
+        return self.expert.floor(LEAST_UNIQUENESS)
+
+    def factors(self, model: FactorModel, before: Parameters | None) -> Factors:
+        """Room for a factor model's M-step, which goes on from ``before`` if it can."""
+        known = (before.loadings, before.psi) if before else (None, None)
+        return new_factors(model, self.gate.G, self.least_psi, self.floor, *known)
+
     def pseudo_rows(self, model_name: str) -> PseudoRows | None:
         """The prior, if there is one."""
         return self.prior and pseudo_rows(self.prior, self.expert.pooled, self.gate.G, model_name)
@@ -156,6 +168,8 @@ class Problem:
 
 
 def _with_spread_times(parameters: Parameters, scale: float) -> Parameters:
+    if (loadings := parameters.loadings) is not None and (psi := parameters.psi) is not None:
+        parameters = parameters._replace(loadings=loadings * scale, psi=psi * scale**2)
     return parameters._replace(sigma=parameters.sigma * scale**2)
 
 

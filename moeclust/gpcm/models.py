@@ -1,14 +1,16 @@
 """The table of covariance models (the paper's Table 1).
 
 A name's letters say whether volume, shape and orientation are Equal across components,
-Variable, or the Identity.
+Variable, or the Identity. The functions here take the names of ``factors`` too.
 """
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 
 from ..numerics import Array
+from .factors import factor_model
 
 UNIVARIATE = ("E", "V")
 DIAGONAL = ("EII", "VII", "EEI", "VEI", "EVI", "VVI")
@@ -39,17 +41,38 @@ def available(n: int, p: int) -> tuple[str, ...]:
 
 def for_one_component(name: str) -> str:
     """The model that ``name`` reduces to when there is nothing to vary between."""
-    return name.replace("V", "E")
+    return "CC" + name[2:] if factor_model(name) else name.replace("V", "E")
+
+
+def varies(name: str) -> bool:
+    """Whether the components have different matrices."""
+    return name != for_one_component(name)
+
+
+def letters_of(name: str) -> str:
+    """A name without any number of factors."""
+    return name[:3]
+
+
+def in_order(names: Iterable[str]) -> list[str]:
+    """Distinct names, in the order of the paper's table, or by their number of factors."""
+    known = {*names}
+    factored = sorted(known - {*CONSTRAINTS}, key=lambda name: (int(name[3:]), name))
+    return [name for name in CONSTRAINTS if name in known] + factored
 
 
 def is_nested(small: str, large: str) -> bool:
     """Whether one model is a special case of another."""
+    if (inner := factor_model(small)) and (outer := factor_model(large)):
+        return small != large and inner.is_nested_in(outer)
     pairs = zip(CONSTRAINTS[small], CONSTRAINTS[large], strict=True)
     return small != large and all(ours <= theirs for ours, theirs in pairs)
 
 
 def parameter_count(name: str, G: int, p: int) -> int:
     """The number of free parameters in G covariance matrices."""
+    if factors := factor_model(name):
+        return factors.parameter_count(G, p)
     copies = {IDENTITY: 0, EQUAL: 1, VARIABLE: G}
     volume, shape, orientation = (copies[letter] for letter in CONSTRAINTS[name])
     return volume + shape * (p - 1) + orientation * p * (p - 1) // 2
@@ -57,6 +80,8 @@ def parameter_count(name: str, G: int, p: int) -> int:
 
 def describe(name: str) -> str:
     """The model in words."""
+    if factors := factor_model(name):
+        return factors.words()
     volume, shape, orientation = CONSTRAINTS[name]
     word = {EQUAL: "equal", VARIABLE: "varying"}
     if name in UNIVARIATE:
@@ -72,7 +97,7 @@ def describe(name: str) -> str:
 def decompose(name: str, sigma: Array) -> tuple[Array, Array, Array]:
     """Volumes (G,), shapes (G, p) and orientations (G, p, p), with one axis in each column."""
     G, p, _ = sigma.shape
-    orientation = CONSTRAINTS[name].orientation
+    orientation = VARIABLE if factor_model(name) else CONSTRAINTS[name].orientation
     if orientation == IDENTITY:
         axes = np.tile(np.eye(p), (G, 1, 1))
     else:

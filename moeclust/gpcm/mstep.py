@@ -185,7 +185,7 @@ def _whole_matrices(c: Covariances, model: Constraints) -> float:
 
 
 @kernel
-def _collapsed_response(c: Covariances, floor: Array) -> int:
+def collapsed_response(c: Covariances, floor: Array) -> int:
     """Factor each sigma. Returns ``g * p + j`` if response j has collapsed in g, else -1."""
     G, p, _ = c.scatter.shape
     for g in range(G):
@@ -277,7 +277,7 @@ def solve_covariances(
             if not gain > tol:
                 break
         _compose_matrices(c, shared)
-    return _collapsed_response(c, floor)
+    return collapsed_response(c, floor)
 
 
 @entry

@@ -9,8 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..em.cell import Cell
+from ..errors import FitError
+from ..gpcm.factors import FactorModel, factor_model
 from ..gpcm.models import CONSTRAINTS, EQUAL, IDENTITY, decompose
 from ..numerics import Array
+
+_MOST_NUMBERS = 100_000_000
 
 
 class Directions(NamedTuple):
@@ -20,6 +25,7 @@ class Directions(NamedTuple):
     matrices: Array  # (count, p, p) each B_a
     rotates: Array  # (count,)
     parameter: Array  # (count,) which of the model's covariance parameters each one is
+    loading: Array | None = None  # (count, 2) in a factor model its response and factor, or -1
 
     def pulls(self, u: Array, blur: Array) -> Array:
         """The gradient of each row's -|u|^2 / 2. ``blur`` is what E[u u'] has beyond u u'."""
@@ -51,18 +57,52 @@ class Directions(NamedTuple):
         spread = moved.reshape(count, -1) @ (second @ moved).reshape(count, -1).T
         return of_gamma, of_both, total / 2 * inner @ inner.T + spread
 
-    def information(self, scatter: Array) -> Array:
-        """Minus the Hessian, summed over rows whose weighted u u' add up to ``scatter``."""
+    def information(self, scatter: Array, weight: float) -> Array:
+        """Minus the Hessian, summed over rows of that ``weight`` whose u u' add to ``scatter``."""
         B, count = self.matrices, len(self.matrices)
         moved = (B @ scatter).reshape(count, -1)
         chained = B.transpose(0, 2, 1).reshape(count, -1) @ moved.T  # trace(B_a B_b scatter)
         # Within an exponential both orders count half. A stretch always follows a rotation.
         order = 0.5 + 0.5 * (self.rotates[None, :].astype(float) - self.rotates[:, None])
-        return B.reshape(count, -1) @ moved.T + order * chained + (order * chained).T
+        total = B.reshape(count, -1) @ moved.T + order * chained + (order * chained).T
+        if self.loading is None:
+            return total
+        # L L' + Psi bends away from the exponential, which matters where Sigma is not the scatter.
+        misfit, (j, a) = scatter - weight * np.eye(len(scatter)), self.loading.T
+        bends = (self.whiten.T @ misfit @ self.whiten)[np.ix_(j, j)] * (a[:, None] == a) * (a >= 0)
+        return total - bends + 2 * (B @ misfit).reshape(count, -1) @ B.reshape(count, -1).T
 
 
-def directions(model: str, sigma: Array) -> list[Directions]:
+def _of_factors(model: FactorModel, cell: Cell) -> list[Directions]:
+    """One for each loading, and each uniqueness off its floor. Rotations stay, and are flat."""
+    assert cell.parameters is not None and cell.parameters.loadings is not None
+    G, p, k = cell.parameters.loadings.shape
+    if G * (k + 1) * p**3 > _MOST_NUMBERS:
+        raise FitError(f"The information of {p} responses is too large. Use moe_bootstrap.")
+    numbers: dict[tuple[int, ...], int] = {}
+    result = []
+    for g, loadings in enumerate(cell.parameters.loadings):
+        whiten = np.linalg.inv(np.linalg.cholesky(cell.parameters.sigma[g]))
+        moves = {}  # by owner, response and factor: the change in the whitened Sigma
+        for j, a in np.ndindex(p, k):
+            half = np.outer(whiten[:, j], whiten @ loadings[:, a])
+            moves[0 if model.common_loadings else g, j, a] = half + half.T
+        for j in range(1 if model.isotropic else p):
+            if model.isotropic or g * p + j not in cell.floored:
+                part = whiten if model.isotropic else whiten[:, [j]]
+                moves[0 if model.common_psi else g, j, -1] = part @ part.T
+        parameter = np.array([numbers.setdefault(key, len(numbers)) for key in moves])
+        matrices, rotates = -0.5 * np.array([*moves.values()]), np.zeros(len(moves), dtype=bool)
+        result.append(Directions(whiten, matrices, rotates, parameter, np.array([*moves])[:, 1:]))
+    return result
+
+
+def directions(cell: Cell) -> list[Directions]:
     """Each component's directions, numbered so that shared ones have one parameter."""
+    if factors := factor_model(cell.model_name):
+        return _of_factors(factors, cell)
+    assert cell.parameters is not None
+    model, sigma = cell.model_name, cell.parameters.sigma
     G, p, _ = sigma.shape
     letters, eye = CONSTRAINTS[model], np.eye(p)
     # Where shape and orientation go together, any stretch is allowed and no axes are needed.

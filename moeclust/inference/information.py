@@ -14,7 +14,6 @@ from ..em.gaps import completed, conditionals, gap_patterns
 from ..em.gate import logit_information
 from ..em.prior import Prior, pooled_regression, pseudo_rows
 from ..em.tails import LEAST_NU, MOST_NU, Distances, distances
-from ..gpcm.models import parameter_count
 from ..numerics import Array
 from ..results.estimate import Estimate
 from .covariance import directions
@@ -60,9 +59,9 @@ class Coordinates:
         self.gate_size = self.logit_size + self.free_noise
         self.gamma = self.gate_size + np.arange(G * q * p).reshape(G, q * p)
         first = self.gate_size + self.gamma.size
-        self.size = first + parameter_count(estimate.cell.model_name, G, p)
-        self.directions = directions(estimate.cell.model_name, estimate.parameters.sigma)
+        self.directions = directions(estimate.cell)
         self.sigma = [first + d.parameter for d in self.directions]
+        self.size = int(np.concatenate(self.sigma).max()) + 1
         self.nu = [self.size + places for places in _places_of_nu(estimate)]
         self.size += len(np.unique(np.concatenate(self.nu)))
 
@@ -114,7 +113,7 @@ class Coordinates:
                     root, scaled_x[own], scaled_u[own], weights[own], blur
                 )
                 missing[np.ix_(where, where)] += np.block([[first, both], [both.T, last]])
-        self._add_known(g, scaled_x, scaled_u, weights, scatter, complete)
+        self._add_known(g, scaled_x, scaled_u, weights, scatter, weights.sum(), complete)
         scores = steady + scales[:, None] * pulls
         if tails is None or nu is None:
             return scores
@@ -173,7 +172,14 @@ class Coordinates:
         outer += mean_score.T @ (weights**2 * mean_score) if roles.sampled else products
 
     def _add_known(
-        self, g: int, x: Array, u: Array, weights: Array, scatter: Array, complete: Array
+        self,
+        g: int,
+        x: Array,
+        u: Array,
+        weights: Array,
+        scatter: Array,
+        size: float,
+        complete: Array,
     ) -> None:
         """Gaussian rows that surely belong to g."""
         d, gamma, sigma = self.directions[g], self.gamma[g], self.sigma[g]
@@ -182,7 +188,7 @@ class Coordinates:
         complete[np.ix_(gamma, gamma)] += np.kron(weighted.T @ x, d.whiten.T @ d.whiten)
         complete[np.ix_(gamma, sigma)] += both
         complete[np.ix_(sigma, gamma)] += both.T
-        complete[np.ix_(sigma, sigma)] += d.information(scatter)
+        complete[np.ix_(sigma, sigma)] += d.information(scatter, size)
 
     def _add_prior(self, prior: Prior, complete: Array) -> None:
         """Its curvature makes the errors those of the posterior at its mode."""
@@ -190,10 +196,10 @@ class Coordinates:
         pooled = pooled_regression(
             e.expert.matrix @ self.expert_basis, e.responses.filled, e.roles.row_weights
         )
-        x, y, _ = pseudo_rows(prior, pooled, e.G, e.cell.model_name)
+        x, y, size = pseudo_rows(prior, pooled, e.G, e.cell.model_name)
         for g, gamma in enumerate(np.linalg.solve(self.expert_basis, e.parameters.gamma)):
             u = (y - x @ gamma) @ self.directions[g].whiten.T
-            self._add_known(g, x, u, np.ones(len(x)), u.T @ u, complete)
+            self._add_known(g, x, u, np.ones(len(x)), u.T @ u, size, complete)
 
     def information(self) -> Information:
         """Sum over the units, a few at a time."""

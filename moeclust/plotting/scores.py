@@ -9,7 +9,8 @@ from matplotlib.ticker import MaxNLocator
 from ..em.cell import best_cell
 from ..em.criteria import CRITERIA
 from ..errors import OptionError
-from ..gpcm.models import CONSTRAINTS
+from ..gpcm.factors import FACTOR_MODELS
+from ..gpcm.models import in_order
 from ..results.comparison import MoESearch, estimate_of
 from ..results.fit import MoEClust
 from ..spec.spelling import choice, r_keywords
@@ -29,21 +30,43 @@ _COLOUR = dict(zip(("EE", "VV", "EV", "VE", "EI", "VI"), COLOURS, strict=False))
     "V": COLOURS[1],
 }
 _STROKE = {"I": ("o", ":"), "E": ("s", "-"), "V": ("^", "--"), "": ("o", "-")}
+_BY_FACTORS = "os^DvP*X"
 
 
 def _whole_numbers(axis: Any) -> None:
     axis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10], min_n_ticks=1))
 
 
+def _looks(names: list[str]) -> list[dict[str, Any]]:
+    """A factor model's colour and dashes tell its letters, and its marker its number of factors."""
+    counts = list(dict.fromkeys(name[3:] for name in names))
+    looks = []
+    for name in names:
+        if name[:3] in FACTOR_MODELS:
+            colour, dashes = COLOURS[FACTOR_MODELS.index(name[:3]) // 2], ":-"[name[2] == "U"]
+            marker = _BY_FACTORS[counts.index(name[3:]) % len(_BY_FACTORS)]
+        else:
+            colour, (marker, dashes) = _COLOUR[name[:2]], _STROKE[name[2:]]
+        looks.append({"color": colour, "marker": marker, "linestyle": dashes})
+    return looks
+
+
 def _lines(ax: Any, table: Any) -> list[Any]:
-    """A line for each covariance model, from a table of G by model."""
-    handles = []
-    for name, values in table.items():
-        marker, dashes = _STROKE[name[2:]]
-        look = {"color": _COLOUR[name[:2]], "marker": marker, "linestyle": dashes}
-        handles += ax.plot(table.index, values, ms=4.5, linewidth=1.1, label=name, **look)
+    """A line for each covariance model, from a table of G by model. Returns the legend's."""
+    names, handles, looks = list(table), [], _looks(list(table))
+    for name, look in zip(names, looks, strict=True):
+        handles += ax.plot(table.index, table[name], ms=4.5, linewidth=1.1, label=name, **look)
     _whole_numbers(ax.xaxis)
-    return handles
+    if len(names[0]) <= 3:
+        return handles
+    lines: dict[str, Any] = {
+        name[:3]: look | {"marker": ""} for name, look in zip(names, looks, strict=True)
+    }
+    marks: dict[str, Any] = {
+        f"{name[3:]} factor{'s' * (name[3:] != '1')}": look | {"color": INK, "linestyle": ""}
+        for name, look in zip(names, looks, strict=True)
+    }
+    return [Line2D([], [], ms=4.5, label=label, **look) for label, look in (lines | marks).items()]
 
 
 def _ring(ax: Any, G: int, value: float, label: str) -> list[Any]:
@@ -73,25 +96,26 @@ def moe_plot_crit(fit: Any, criterion: str | None = None, *, ax: Any = None) -> 
     ranked = criterion in CRITERIA and not passed_over
     best = best_cell(e.cells, criterion) if ranked else e.cell
     assert best is not None
-    label = (
-        f"{'Best' if ranked else 'Chosen'}: {best.model_name if best.G else 'noise'}, G = {best.G}"
-    )
-    handles += _ring(ax, best.G, table.loc[best.G, best.model_name], label)
+    name = e.heading(best.model_name)
+    label = f"{'Best' if ranked else 'Chosen'}: {name if best.G else 'noise'}, G = {best.G}"
+    handles += _ring(ax, best.G, table.loc[best.G, name], label)
     return finish(ax, "Gaussian components, G", _TABLES[criterion], handles)
 
 
 def plot_validation(result: Any, *, ax: Any = None) -> Any:
     """Each model's held-out log-likelihood, and at each G the error of the best one's gap."""
     table, ax, best = result.table, new_axes(ax), result.optimal
-    named = table.assign(model_name=[cell.model_name for cell in estimate_of(best).cells])
+    e = estimate_of(best)
+    named = table.assign(model_name=[cell.model_name for cell in e.cells])
     wide = named.pivot(index="G", columns="model_name", values="loglik")
-    handles = _lines(ax, wide[[name for name in CONSTRAINTS if name in wide]])
+    handles = _lines(ax, wide[in_order(wide)].rename(columns=e.heading))
     leaders = table.dropna().sort_values("behind").drop_duplicates("G")
     look = {"fmt": "none", "ecolor": INK, "capsize": 3, "linewidth": 1, "zorder": 4}
     ax.errorbar(leaders["G"], leaders["loglik"], leaders["behind_std_error"], **look)
     top = table["loglik"].max()
     ax.axhline(top, color=RULE, linewidth=0.8, zorder=0)
-    handles += _ring(ax, best.G, top, f"Best: {best.model_name or 'noise'}, G = {best.G}")
+    name = e.heading(e.cell.model_name) if e.G else "noise"
+    handles += _ring(ax, best.G, top, f"Best: {name}, G = {best.G}")
     # A model that overfits can fall without limit, and would flatten all the others.
     depth = 2.5 * max(leaders["behind"].median(), leaders["behind_std_error"].median(), 1.0)
     depth = max(depth, 1.15 * leaders.sort_values("G")["behind"].iloc[0])

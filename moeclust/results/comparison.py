@@ -5,6 +5,7 @@ from typing import Any
 import pandas as pd
 
 from ..em.cell import Cell
+from ..gpcm.models import letters_of
 from ..spec.model import ModelSpec
 from .display import Block, Report, Result
 from .estimate import Estimate
@@ -13,7 +14,7 @@ from .prediction import Prediction
 
 TableEntry = dict[str, Any]
 _NUMBERS = ["model_name", "G", "df", "iters", "bic", "icl", "aic", "loglik", "gating", "expert"]
-_EXTENSIONS = {"shared": "", "family": "gaussian", "nu": ""}
+_EXTENSIONS: TableEntry = {"n_factors": 0, "shared": "", "family": "gaussian", "nu": ""}
 
 
 def entry_for(name: str, spec: ModelSpec, cell: Cell) -> TableEntry:
@@ -21,7 +22,7 @@ def entry_for(name: str, spec: ModelSpec, cell: Cell) -> TableEntry:
     gate = spec.gate(cell.G)
     return {
         "name": name,
-        "model_name": cell.model_name if cell.G else "",
+        "model_name": letters_of(cell.model_name) if cell.G else "",
         "G": cell.G,
         "df": cell.df,
         "iters": len(cell.trace),
@@ -42,7 +43,7 @@ def entry_for(name: str, spec: ModelSpec, cell: Cell) -> TableEntry:
 
 def _extensions(spec: ModelSpec, cell: Cell) -> TableEntry:
     """The columns of _EXTENSIONS in which a model is not plain."""
-    entry: TableEntry = {}
+    entry: TableEntry = {"n_factors": cell.n_factors} if cell.n_factors else {}
     if cell.G and spec.control.family == "t":
         entry |= {"family": "t", "nu": spec.control.nu}
     if cell.G and spec.expert.formula.shared:

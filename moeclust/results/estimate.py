@@ -15,7 +15,8 @@ from ..em.density import Parameters, c_step, e_step, log_densities, log_priors
 from ..em.gate import Gate, logit_information
 from ..em.roles import PLAIN, Roles
 from ..em.slots import Slots, slots_of
-from ..errors import ConvergenceWarning, warn
+from ..errors import ConvergenceWarning, listed, warn
+from ..gpcm.models import letters_of
 from ..numerics import Array
 from ..spec.control import changed
 from ..spec.formulas.design import Design, build_design
@@ -129,6 +130,17 @@ class Estimate:
         assert self.cell.parameters is not None
         parameters = self.cell.parameters  # without experts, there are no expert covariates either
         return parameters if self.G else parameters._replace(gamma=parameters.gamma[:, :1])
+
+    def heading(self, model_name: str) -> str:
+        """A model's name in a table. It keeps its number of factors only if there are several."""
+        return model_name if len(self.spec.control.n_factors or ()) > 1 else letters_of(model_name)
+
+    @property
+    def floored(self) -> str:
+        """Words for the uniquenesses that have reached their floor; "" if none has."""
+        names = self.responses.names
+        places = (divmod(place, len(names)) for place in self.cell.floored)
+        return listed(dict.fromkeys(names[j] for _, j in places), 5)
 
     @property
     def hard(self) -> bool:
@@ -287,6 +299,11 @@ class Estimate:
             doubts.append(
                 "the gate is separated: its covariates rule a component in or out entirely. "
                 "The fit is finite and usable, but the gating coefficients' sizes mean nothing"
+            )
+        if self.cell.floored:
+            doubts.append(
+                f"the uniqueness of {self.floored} is at its floor, so that a factor is just that "
+                "response (a Heywood case). Fewer factors, or prior=True, may avoid it"
             )
         if doubts:
             model = f"{self.cell.model_name}, G = {self.G}"

@@ -11,7 +11,7 @@ import pandas as pd
 from ..em import stopping
 from ..em.cell import Cell
 from ..errors import FitError
-from ..gpcm.models import CONSTRAINTS
+from ..gpcm.models import in_order, letters_of
 from ..numerics import Array
 from ..spec.control import MoEControl
 from ..spec.spelling import flag, r_keywords
@@ -35,12 +35,11 @@ def _of_cell(read: Callable[[Cell], Any], doc: str) -> Any:
 def _of_every_cell(read: Callable[[Cell], float], what: str) -> Any:
     def table(fit: "MoEClust") -> pd.DataFrame:
         cells = fit._estimate.cells
-        sizes, used = sorted({c.G for c in cells}), {c.model_name for c in cells}
-        names = [name for name in CONSTRAINTS if name in used]
+        sizes, names = sorted({c.G for c in cells}), in_order(c.model_name for c in cells)
         values = np.full((len(sizes), len(names)), np.nan)
         for cell in (cell for cell in cells if not cell.failed):
             values[sizes.index(cell.G), names.index(cell.model_name)] = read(cell)
-        return pd.DataFrame(values, pd.Index(sizes, name="G"), names)
+        return pd.DataFrame(values, pd.Index(sizes, name="G"), [*map(fit._estimate.heading, names)])
 
     return property(
         table, doc=f"Every model's {what}, G by model name; NaN if not fitted or failed."
@@ -58,7 +57,11 @@ class MoEClust(Result):
 
     G: int = _of_cell(lambda cell: cell.G, "The number of Gaussian components.")
     model_name: str = _of_cell(
-        lambda cell: cell.model_name if cell.G else "", 'The covariance model; "" if G is 0.'
+        lambda cell: letters_of(cell.model_name) if cell.G else "",
+        'The covariance model; "" if G is 0.',
+    )
+    n_factors: int | None = _of_cell(
+        lambda cell: cell.n_factors, "The number of factors; None for other models."
     )
     df: int = _of_cell(lambda cell: cell.df, "The number of estimated parameters.")
     iters: int = _of_cell(lambda cell: len(cell.trace), "The number of EM iterations.")
@@ -121,7 +124,9 @@ class MoEClust(Result):
     def failures(self) -> pd.DataFrame:
         """The models that could not be fitted: G, model_name and reason."""
         e = self._estimate
-        rows = [(c.G, c.model_name, why_failed(c, e.responses)) for c in e.cells if c.failed]
+        rows = [
+            (c.G, e.heading(c.model_name), why_failed(c, e.responses)) for c in e.cells if c.failed
+        ]
         return pd.DataFrame(rows, columns=["G", "model_name", "reason"])
 
     @property
@@ -238,14 +243,14 @@ class MoEClust(Result):
         return diagnose(self._estimate)
 
     @r_keywords
-    def select(self, G: Any = None, model_name: Any = None) -> "MoEClust":
+    def select(self, G: Any = None, model_name: Any = None, n_factors: Any = None) -> "MoEClust":
         """The best fitted model among some, as a fit. Nothing is refitted.
 
-        ``G`` and ``model_name`` each take one value or several; by default all.
+        Each argument takes one value or several; by default all.
         """
         from ..selection.choice import select
 
-        return MoEClust(_estimate=select(self._estimate, G, model_name))
+        return MoEClust(_estimate=select(self._estimate, G, model_name, n_factors))
 
     def summary(
         self, classification: bool = True, parameters: bool = False, networks: bool = False

@@ -5,7 +5,8 @@ from copy import copy
 import numpy as np
 import pandas as pd
 
-from ..gpcm.models import decompose
+from ..gpcm.factors import unrotated
+from ..gpcm.models import decompose, varies
 from ..numerics import Array
 from .display import Block, Result
 from .estimate import Estimate
@@ -84,6 +85,19 @@ class FittedParameters(Result):
         return copy(self._estimate.parameters.nu)
 
     @property
+    def loadings(self) -> Array | None:
+        """A factor model's L_g, of shape (G, d, n_factors), unrotated; None for other models."""
+        loadings, psi = self._estimate.parameters.loadings, self._estimate.parameters.psi
+        if loadings is None or psi is None:
+            return None
+        return unrotated(loadings, psi, common=self._estimate.cell.model_name[0] == "C")
+
+    @property
+    def uniquenesses(self) -> Array | None:
+        """The diagonals of its Psi_g, of shape (G, d), in the responses' squared units."""
+        return copy(self._estimate.parameters.psi)
+
+    @property
     def vinv(self) -> float | None:
         """The noise's density, one over its volume; None without noise."""
         e = self._estimate
@@ -97,5 +111,17 @@ class FittedParameters(Result):
         blocks: list[Block] = [title, pd.DataFrame([mean], columns=e.clusters)]
         if e.G:
             title = "Posterior means of the fitted values" if e.expert.has_covariates else "Means"
-            blocks += [title, self.mean, *self.variance._blocks()]
+            blocks += [title, self.mean, *(self._factor_blocks() or self.variance._blocks())]
+        return blocks
+
+    def _factor_blocks(self) -> list[Block]:
+        loadings, psi, e = self.loadings, self.uniquenesses, self._estimate
+        if loadings is None or psi is None:
+            return []
+        columns = [*(f"Factor{a + 1}" for a in range(loadings.shape[2])), "uniqueness"]
+        owners = e.clusters[: e.G] if varies(e.cell.model_name) else ["every cluster"]
+        blocks: list[Block] = []
+        for g, owner in enumerate(owners):
+            table = pd.DataFrame(np.c_[loadings[g], psi[g]], list(e.responses.names), columns)
+            blocks += [f"Loadings of {owner}", table]
         return blocks

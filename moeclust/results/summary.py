@@ -5,7 +5,7 @@ import pandas as pd
 
 from ..em import stopping
 from ..em.tails import LEAST_NU, MOST_NU
-from ..gpcm.models import describe
+from ..gpcm.models import describe, letters_of
 from .display import Block
 from .estimate import Estimate
 
@@ -14,7 +14,7 @@ def _components(e: Estimate) -> str:
     if not e.G:
         return "the noise component alone"
     count = f"{e.G} component{'s' * (e.G > 1)}" + " and noise" * e.gate.noise
-    return f"{e.cell.model_name} ({describe(e.cell.model_name)}), {count}"
+    return f"{letters_of(e.cell.model_name)} ({describe(e.cell.model_name)}), {count}"
 
 
 def _networks(e: Estimate) -> str:
@@ -56,6 +56,8 @@ def _regularisers(e: Estimate) -> list[Block]:
         ]
         alike = len(pairs) == len(steps) and np.ptp(steps) == 0
         lines.append(f"Resolution: {f'{steps[0]:.4g}' if alike else ', '.join(pairs)}")
+    if e.cell.floored:
+        lines.append(f"Uniqueness at its floor: {e.floored}")
     if prior := e.spec.prior:
         lines.append(f"Prior: conjugate, shrinkage {prior.shrinkage:g}, dof {prior.dof:g}")
     return lines

@@ -8,8 +8,10 @@ from ..em.cell import Cell, best_cell
 from ..errors import FitError, OptionError, listed
 from ..fitting.grid import GridFitter, Request
 from ..fitting.parallel import Pool, Serial
-from ..gpcm.models import CONSTRAINTS
+from ..gpcm.factors import FACTOR_MODELS
+from ..gpcm.models import CONSTRAINTS, letters_of
 from ..results.estimate import Estimate, why_failed
+from ..spec import checks
 from ..spec.model import ModelSpec, models_at
 from ..spec.spelling import choice, one_or_several, whole
 from .guard import Guard, preferred
@@ -45,13 +47,23 @@ def choose(spec: ModelSpec, cells: list[Cell]) -> Estimate:
     return Estimate(spec, tuple(cells), best)
 
 
-def select(e: Estimate, G: Any, model_name: Any) -> Estimate:
+def _selected_names(e: Estimate, model_name: Any, n_factors: Any) -> list[str]:
+    """The cells' names that some letters and numbers of factors stand for."""
+    counts = None if n_factors is None else checks.counts("n_factors", n_factors)
+    if fitted := e.spec.control.n_factors:
+        every = [f"{name}{k}" for k in counts or fitted for name in FACTOR_MODELS]
+        offered = [*FACTOR_MODELS, *every]
+    else:
+        every, offered = [] if counts else [*CONSTRAINTS], [*CONSTRAINTS]
+    wanted = offered if model_name is None else one_or_several("model_name", model_name)
+    names = {choice("model_name", name, offered) for name in wanted}
+    return [name for name in every if {name, letters_of(name)} & names]
+
+
+def select(e: Estimate, G: Any, model_name: Any, n_factors: Any) -> Estimate:
     """See ``MoEClust.select``."""
     sizes = None if G is None else {whole("G", g, 0) for g in one_or_several("G", G)}
-    names = list(CONSTRAINTS)
-    if model_name is not None:
-        wanted = one_or_several("model_name", model_name)
-        names = [choice("model_name", name, CONSTRAINTS) for name in wanted]
+    names = _selected_names(e, model_name, n_factors)
     among = tuple(
         k
         for k, cell in enumerate(e.cells)

@@ -10,6 +10,7 @@ import numpy as np
 from ..em.cell import Cell
 from ..em.density import memberships
 from ..em.roles import Roles
+from ..gpcm.factors import factor_model
 from ..gpcm.models import CONSTRAINTS, EQUAL, VARIABLE
 from ..numerics import Array
 from ..results.estimate import Estimate
@@ -24,8 +25,10 @@ def freedom(cell: Cell, p: int, q: int) -> int:
     """k: the rows that a component can fit exactly, by its mean and its own covariance.
 
     It lies flat through p rows more if it has axes of its own, or its own shape along shared
-    axes, which will turn to suit it.
+    axes, which will turn to suit it. Loadings of its own take a row for each factor.
     """
+    if factors := factor_model(cell.model_name):
+        return q + (not factors.common_psi if factors.common_loadings else factors.k)
     _, shape, orientation = letters = CONSTRAINTS[cell.model_name]
     can_lie_flat = orientation == VARIABLE or (orientation == EQUAL and shape == VARIABLE)
     return q + (p if can_lie_flat else VARIABLE in letters)

@@ -55,12 +55,12 @@ class CrossValidation(Result):
         return plot_validation(self, **options)
 
     def _blocks(self) -> list[Block]:
-        table = self.table.dropna().sort_values("behind", kind="stable")
+        e, table = self._estimate, self.table.dropna().sort_values("behind", kind="stable")
         fewest = table.loc[table["behind"] <= table["behind_std_error"], "G"].min()
         return [
             f"Held-out log-likelihood over {self.folds} folds (larger is better): each G's best",
             table.drop_duplicates("G").sort_values("G").reset_index(drop=True),
-            f"Best: {self.optimal.model_name or 'noise'}, G = {self.optimal.G}. The smallest G "
+            f"Best: {e.heading(e.cell.model_name) if e.G else 'noise'}, G = {e.G}. The smallest G "
             f"within one standard error of it is {fewest}.",
         ]
 
@@ -101,7 +101,7 @@ def cross_validate(e: Estimate, folds: int, seed: int, control: MoEControl) -> C
     best = int(np.nanargmax(totals))
     columns = totals, _std_error(bins), totals[best] - totals, _std_error(bins[best] - bins)
     rows = [
-        (cell.G, cell.model_name if cell.G else "", *map(float, figures))
+        (cell.G, e.heading(cell.model_name) if cell.G else "", *map(float, figures))
         for cell, *figures in zip(e.cells, *columns, strict=True)
     ]
     chosen = Estimate(e.spec, e.cells, e.cells[best], (best,))

@@ -15,7 +15,7 @@ import pandas as pd
 from ..errors import OptionError
 from .data import limits
 from .data.tables import as_table, is_frame, is_vector
-from .spelling import choice, flag, real, seed_of, whole
+from .spelling import choice, flag, one_or_several, real, seed_of, whole
 
 ENDLESS = 2**62  # the count that stands for infinity
 
@@ -174,6 +174,13 @@ def formula(name: str, value: Any) -> str:
     if not isinstance(value, str):
         raise OptionError(f"{name} must be a formula such as '~ age + batch', not {value!r:.50}.")
     return value
+
+
+def counts(name: str, value: Any) -> tuple[int, ...]:
+    """One whole number or several, in order."""
+    if not (values := {whole(name, one) for one in one_or_several(name, value)}):
+        raise OptionError(f"{name} is empty. R's 1:3 is range(1, 4).")
+    return tuple(sorted(values))
 
 
 def nu(name: str, value: Any) -> str | float:

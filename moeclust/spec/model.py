@@ -10,6 +10,7 @@ from ..em.gate import Gate, gate_for
 from ..em.prior import Prior
 from ..errors import DataError, OptionError, listed, warn
 from ..gpcm import models
+from ..gpcm.factors import FACTOR_MODELS, most_factors
 from .control import MoEControl
 from .data import limits
 from .data.sources import Sources, caller_scope
@@ -59,7 +60,9 @@ class ModelSpec:
     @property
     def extended(self) -> bool:
         """Whether the M-step goes beyond the paper's."""
-        return self.control.family == "t" or bool(self.expert.shared_names)
+        return bool(
+            self.control.family == "t" or self.control.n_factors or self.expert.shared_names
+        )
 
     def check_size(self, G: int) -> None:
         """Refuse a network that has too many parameters to solve for at once."""
@@ -155,17 +158,37 @@ def sizes(G: Any, spec: ModelSpec) -> list[int]:
     return wanted
 
 
-def covariance_models(model_names: Any, sample: Sample) -> list[str]:
+def _factor_models(model_names: Any, n: int, p: int, n_factors: tuple[int, ...]) -> list[str]:
+    """Each wanted model with each number of factors. A name such as "CUU2" has just its own."""
+    most = most_factors(n, p)
+    if beyond := [k for k in n_factors if k > most]:
+        cause = f"{n} rows of {p} response{'s' * (p > 1)} can support at most {most}"
+        if len(beyond) == len(n_factors):
+            raise DataError(f"n_factors = {listed(beyond)} cannot be fitted: {cause}.")
+        warn(f"Left out n_factors = {listed(beyond)}: {cause}.")
+    every = [f"{letters}{k}" for k in n_factors if k <= most for letters in FACTOR_MODELS]
+    wanted = {
+        name if name in every else choice("With n_factors, model_names", name, FACTOR_MODELS)
+        for name in one_or_several("model_names", every if model_names is None else model_names)
+    }
+    return [name for name in every if {name, models.letters_of(name)} & wanted]
+
+
+def covariance_models(model_names: Any, sample: Sample, control: MoEControl) -> list[str]:
     """The covariance models to fit, in the order of the paper's table."""
     n, p = int(sample.counted.responses.occurrences), len(sample.responses.names)
+    if model_names is not None and not (model_names := one_or_several("model_names", model_names)):
+        raise OptionError("model_names is empty. Leave it out to fit every model.")
+    if control.n_factors:
+        return _factor_models(model_names, n, p, control.n_factors)
+    for name in (name for name in model_names or () if str(name)[:3] in FACTOR_MODELS):
+        raise OptionError(f"{name!r} is a factor model. Give its number of factors as n_factors.")
     possible = models.available(n, p)
     if model_names is None:
         return list(possible)
     what = f"For {'one response' if p == 1 else 'several responses'}, model_names"
     offered = models.available(p + 1, p)
-    wanted = {choice(what, name, offered) for name in one_or_several("model_names", model_names)}
-    if not wanted:
-        raise OptionError("model_names is empty. Leave it out to fit every model.")
+    wanted = {choice(what, name, offered) for name in model_names}
     if beyond := sorted(wanted - set(possible)):
         cause = f"with {n} rows and {p} responses, only {listed(possible)} can be estimated"
         if len(beyond) == len(wanted):

@@ -5,7 +5,7 @@ mypy read them directly, through ``**options: Unpack[Options]``.
 """
 
 import textwrap
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
 from typing import Annotated, Any, NamedTuple, TypeAlias, TypedDict, get_type_hints
 
@@ -74,6 +74,9 @@ class CommonOptions(TypedDict, total=False):
     nu: Annotated[str | float, Option("equal", checks.nu, "",
         """The degrees of freedom of t experts: a number, or "equal" or "variable" to estimate one
         for all or one for each, between 2 and 200.""")]
+    n_factors: Annotated[int | Iterable[int] | None, Option(None, checks.counts, "",
+        """Factor-analytic covariances with this many factors, or each of several numbers.
+        ``model_names`` are then pgmm's, "CCC" to "UUU".""")]
 
     # Clusters that are really there
     careful: Annotated[bool, Option(False, flag, "",

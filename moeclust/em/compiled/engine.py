@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from ...gpcm.factors import factor_model
 from ...gpcm.models import CONSTRAINTS
 from ...numerics import Array
 from .. import stopping
@@ -67,7 +68,12 @@ class CompiledEngine:
             work.components.whiten[:] = np.eye(len(self._problem.floor))
         if work.tails:
             work.tails.begin(self._problem, resumed)
-        arguments = work, self._solver, CONSTRAINTS[model], rules, progress, self._buffer
+        solver, factored = self._solver, factor_model(model)
+        if factored and solver.extras:
+            factors = self._problem.factors(factored, resumed)
+            solver = solver._replace(extras=solver.extras._replace(factors=factors))
+        constraints = CONSTRAINTS["VVV" if factored else model]
+        arguments = work, solver, constraints, rules, progress, self._buffer
         trace = [np.array(history)] if history else []
         work.board[DISMISSED], status = 0, stopping.RUNNING
         try:
@@ -83,6 +89,10 @@ class CompiledEngine:
             helper.join()
 
         current, previous = self._parameters()
+        if factored:
+            current = current._replace(
+                loadings=factors.loadings.transpose(0, 2, 1), psi=factors.psi
+            )
         return Outcome(
             status,
             culprit,

@@ -3,8 +3,9 @@
 import math
 from typing import Any
 
+from ...gpcm.factor_step import solve_factors
 from ...gpcm.models import Constraints
-from ...gpcm.mstep import forget_axes, solve_covariances
+from ...gpcm.mstep import Covariances, forget_axes, solve_covariances
 from ...numerics import Array, atomics, linalg, regression
 from ...numerics.jit import entry, kernel, spliced
 from ...numerics.regression import FIRST, LOWER
@@ -18,6 +19,8 @@ from .slot_steps import improve_all_experts
 from .tail_arrays import PaddedTails
 from .tail_steps import update_nu
 from .workspace import Components, Extras, FlatParameters, PaddedPrior, Solver, Work
+
+_NOT_FACTORED = -2
 
 
 @entry
@@ -87,8 +90,10 @@ def _m_step(
         if _update_experts(cross, sizes, anchor, solver, solver.extras, rules.covariance_tol):
             break
 
-    inner = rules.covariance_tol, rules.covariance_itmax
-    now.culprit = solve_covariances(covariances, constraints, solver.floor, *inner)
+    now.culprit = _update_factors(covariances, solver.extras)
+    if now.culprit == _NOT_FACTORED:
+        inner = rules.covariance_tol, rules.covariance_itmax
+        now.culprit = solve_covariances(covariances, constraints, solver.floor, *inner)
     if now.culprit >= 0:
         now.status = stopping.COLLAPSED
         return
@@ -122,6 +127,14 @@ def _update_experts(
         for j in range(len(solver.rounding)):
             c.scatter[g, j, j] += sizes[g] * solver.rounding[j]
     return accurate
+
+
+@kernel
+def _update_factors(c: Covariances, extras: Extras | None) -> int:
+    """A kernel of its own, so that a plain fit does not compile ``solve_factors``."""
+    if extras is not None and extras.factors.model.k:
+        return solve_factors(c, extras.factors)
+    return _NOT_FACTORED
 
 
 @kernel

@@ -5,6 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...gpcm.factor_step import Factors, new_factors
+from ...gpcm.factors import FactorModel
 from ...gpcm.mstep import Covariances, new_covariances
 from ...numerics import Array
 from ...numerics.lanes import WIDTH, aligned_zeros, whole_lanes
@@ -137,6 +139,7 @@ class Extras(NamedTuple):
 
     experts: SlotArrays
     gate: SlotArrays
+    factors: Factors  # with k = 0 for the other covariance models
 
 
 class Solver(NamedTuple):
@@ -180,6 +183,7 @@ def _writable(array: Array) -> Array:
 
 
 _NO_ROWS, _NO_INDEX = np.zeros((1, 0)), np.zeros(0, dtype=np.intp)
+_NO_FACTORS = new_factors(FactorModel(True, True, True, 0), 0, np.ones(1), np.ones(1), None, None)
 
 
 def allocate(problem: Problem, threads: int, stop: Array) -> tuple[Work, Solver]:
@@ -238,5 +242,6 @@ def allocate(problem: Problem, threads: int, stop: Array) -> tuple[Work, Solver]
     prior = PaddedPrior(np.zeros((m, M)), np.zeros((p, M)), np.zeros(1))
     extras = None
     if problem.extended:
-        extras = Extras(slot_arrays(problem.expert_slots), slot_arrays(problem.gate_slots))
+        slots = slot_arrays(problem.expert_slots), slot_arrays(problem.gate_slots)
+        extras = Extras(*slots, _NO_FACTORS)
     return work, Solver(covariances, *constants, rounding, prior, newton, current, previous, extras)
