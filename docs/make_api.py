@@ -10,6 +10,7 @@ from moeclust.inference.table import Inference
 from moeclust.results.comparison import MoESearch
 from moeclust.results.networks import ExpertNetwork, GatingNetwork
 from moeclust.results.parameters import FittedParameters, Variance
+from moeclust.results.path import LassoPath
 from moeclust.results.prediction import Prediction
 from moeclust.selection.diagnosis import Diagnosis
 from moeclust.selection.stability import Stability
@@ -17,7 +18,7 @@ from moeclust.selection.validation import CrossValidation
 
 FIRST = ["moe_clust", "moe_stepwise", "moe_compare", "moe_control"]
 RESULTS = [moeclust.MoEClust, moeclust.MoECompare, MoESearch, GatingNetwork, ExpertNetwork]
-RESULTS += [FittedParameters, Variance, Prediction, Inference, BootstrapLRT]
+RESULTS += [FittedParameters, Variance, LassoPath, Prediction, Inference, BootstrapLRT]
 RESULTS += [Diagnosis, CrossValidation, Stability, moeclust.MoEControl]
 
 

@@ -28,6 +28,7 @@ from ..spec.formulas.formula import Formula
 from ..spec.model import covariance_models, rows_varying_in_groups, sizes
 from ..spec.options import CommonOptions
 from ..spec.reading import read_responses, read_sample
+from ..spec.refusals import refuse
 from ..spec.row_options import RowOptions
 from ..spec.spelling import choice, flag, one_or_several, r_keywords, whole
 
@@ -117,6 +118,8 @@ def moe_stepwise(
     initial = None if initial_model is None else estimate_of(initial_model)
     arguments = ("network_data", "model_names", "full_moe", "initial_model", "initial_g", "step_g")
     control = with_options(control, options, arguments)
+    if control.penalty or (initial and initial.spec.control.penalty):
+        refuse("lasso", "search")
     if initial:
         control = inherited_control(control, initial)
         if initial_g is not None or (flag("noise", noise) and not has_noise(control)):

@@ -4,7 +4,7 @@ Arrays are stored rows-last and padded with zeros, as ``numerics.lanes`` needs t
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -109,6 +109,12 @@ class ExpertArrays:
         n = self.responses.n
         return pooled_regression(self.x[:, :n].T, self.responses.y[:, :n].T, self.responses.weights)
 
+    def on_columns(self, columns: Array) -> "ExpertArrays":
+        """Some columns of a wide design, the first among them."""
+        basis, shared = self.basis[np.ix_(columns, columns)], self.shared
+        shared = None if shared is None else shared[columns]
+        return ExpertArrays(self.responses, self.x[columns], basis, self.yardstick, shared)
+
     def floor(self, share: float) -> Array:
         """The variances at which a component has collapsed."""
         return np.maximum(share * self.yardstick, self.responses.precision)
@@ -139,6 +145,14 @@ def orthonormaliser(design: Array) -> Array:
 def slopes_of(x: Array, n: int) -> Array:
     """Which columns of a rows-last design are not an intercept."""
     return np.append(np.ptp(x[0, :n]) > 0, np.ones(len(x) - 1, dtype=bool))
+
+
+def wide_expert_arrays(
+    responses: ScaledResponses, design: Array, shared: Array | None
+) -> ExpertArrays:
+    """Prepare a design of any rank for the lasso: a slope is 0 here just where the user's is."""
+    basis = standardiser(design)
+    return ExpertArrays(responses, padded(design @ basis), basis, responses.variance, shared)
 
 
 def expert_arrays(
@@ -174,11 +188,16 @@ class GateArrays:
     counts: Array  # (1, U) the weight of the units that have each
     pattern_of: Array  # (N,) which of them each row is
 
+    def on_columns(self, columns: Array) -> "GateArrays":
+        """Some columns of a wide design, the first among them."""
+        basis = self.basis[np.ix_(columns, columns)]
+        return replace(self, x=self.x[columns], basis=basis, patterns=self.patterns[columns])
 
-def gate_arrays(design: Array, weights: Array | None) -> GateArrays:
-    """Prepare the units' (n, r) design, of full rank."""
+
+def gate_arrays(design: Array, weights: Array | None, wide: bool = False) -> GateArrays:
+    """Prepare the units' (n, r) design: of full rank, or as ``wide_expert_arrays`` does."""
     n, r = design.shape
-    basis = orthonormaliser(design)
+    basis = standardiser(design) if wide else orthonormaliser(design)
     x = padded(design @ basis)
     first = inverse = np.arange(n)
     key = x[:, :n].T @ np.sqrt(np.arange(2.0, r + 2))

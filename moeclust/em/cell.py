@@ -17,6 +17,7 @@ from .compiled.engine import CompiledEngine
 from .criteria import criteria
 from .density import Parameters
 from .problem import Engine, Outcome, Problem, Rules
+from .slots import Support
 from .threads import Threads
 
 
@@ -27,6 +28,19 @@ class Method(NamedTuple):
     algo: str
     rules: Rules
     plain_first: bool  # the first M-step fits plain means, whatever the experts' covariates
+    lasso: str = ""  # the criterion that chooses along the lasso's path, if there is one
+    shuffles: int = 0  # of a start, that the lasso also tries
+
+
+class Path(NamedTuple):
+    """A cell's lasso path, from the largest penalty down."""
+
+    penalties: Array  # (S,)
+    places: Array  # the slopes that are ever nonzero, in ``Support.flat``
+    values: Array  # (S, places) their penalised estimates
+    scores: Array  # (S, 3) the df, log-likelihood and charge of each support's refit
+    chosen: int
+    slopes: int  # how many there were to choose from
 
 
 class Cell(NamedTuple):
@@ -48,6 +62,9 @@ class Cell(NamedTuple):
     starts: int = 1
     starts_at_optimum: int = 1
     floored: tuple[int, ...] = ()  # the uniquenesses that rest on their floor, each as g * p + j
+    support: Support | None = None  # the lasso's choice
+    path: Path | None = None
+    charge: float = 0.0  # what the extended criteria take off for that choice
 
     @property
     def failed(self) -> bool:
@@ -64,9 +81,13 @@ class Cell(NamedTuple):
         """The final log-likelihood."""
         return math.nan if self.failed else float(self.trace[-1])
 
+    def score(self, criterion: str) -> float:
+        """A criterion; after the lasso, the extended one."""
+        return getattr(self, criterion) - self.charge
+
     def rank(self, criterion: str) -> tuple[float, int, int]:
         """A sort key that puts the best first; a tie goes to the smaller df, then G."""
-        return -getattr(self, criterion), self.df, self.G
+        return -self.score(criterion), self.df, self.G
 
 
 def best_cell(cells: Iterable[Cell], criterion: str) -> Cell | None:
@@ -151,9 +172,8 @@ class CellFitter:
         df = problem.df(model)
         if outcome.status not in _SURVIVED:
             return Cell(G, model, df, outcome.status, int(outcome.culprit))
-        bic, icl, aic = criteria(
-            float(outcome.trace[-1]), df, problem.total, outcome.log_certainty
-        ).values()
+        loglik = float(outcome.trace[-1]) if len(outcome.trace) else math.nan  # with itmax = 0
+        bic, icl, aic = criteria(loglik, df, problem.total, outcome.log_certainty).values()
         return Cell(
             G,
             model,
@@ -168,4 +188,5 @@ class CellFitter:
             parameters=problem.in_user_units(outcome.parameters),
             previous=outcome.previous and problem.in_user_units(outcome.previous),
             floored=_floored(problem, model, outcome.parameters.psi),
+            support=problem.support,
         )

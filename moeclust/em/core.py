@@ -21,13 +21,12 @@ from ..gpcm.models import CONSTRAINTS
 from ..gpcm.mstep import Covariances, new_covariances, update_covariances
 from ..numerics import Array
 from . import stopping
-from .gate import update_shares
+from .gate import gate_targets, update_shares
 from .networks import (
     fit_constrained_experts,
     fit_constrained_gate,
     fit_expert,
     fit_gate,
-    gate_targets,
 )
 from .problem import Outcome, Parameters, Problem, Rules
 from .tails import fit_nu
@@ -76,7 +75,14 @@ def m_step(
     covariances.weight[:] = [rows.size for rows in shares]
     covariances.scatter[:] = [rows.scatter(gamma[g]) for g, rows in enumerate(shares)]
     loadings = psi = None
-    if factored := factor_model(model):
+    if problem.penalty and before:  # the lasso holds them
+        covariances.sigma[:], loadings, psi, collapsed = (
+            before.sigma,
+            before.loadings,
+            before.psi,
+            -1,
+        )
+    elif factored := factor_model(model):
         factors = problem.factors(factored, before)
         collapsed = update_factors(covariances, factors)
         loadings, psi = factors.loadings.transpose(0, 2, 1), factors.psi

@@ -85,6 +85,19 @@ def update_shares(gate: Gate, weight: Array, n: float, tau: Array) -> None:
             tau[k] = weight[k] / n
 
 
+def gate_targets(gate: Gate, z: Array) -> Array:
+    """The columns of z that the logit is fitted to.
+
+    With ungated noise, R rescales each row of the Gaussian columns to sum to 1. Left as they
+    are, they carry the row weights 1 - z_0 of a true EM step.
+    """
+    targets = z[:, : gate.classes]
+    if gate.ungated_noise and not gate.exact:
+        sums = targets.sum(axis=1, keepdims=True)
+        targets = np.divide(targets, sums, out=np.zeros_like(targets), where=sums > 1e-304)
+    return targets + LEAST_TARGET * (targets.sum(axis=1, keepdims=True) - gate.classes * targets)
+
+
 def logit_information(design: Array, tau: Array, weights: Array) -> Array:
     """Minus the Hessian of a multinomial logit, given tau for every class but the first."""
     n, r = design.shape

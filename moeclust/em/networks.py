@@ -13,7 +13,7 @@ from statsmodels.regression.linear_model import WLS
 from ..numerics import Array
 from ..numerics.regression import ABSENT, ALIASED, independent_columns
 from .density import log_sum_exp
-from .gate import FIRST_STEP, GATE_RIDGE, GATE_ROUNDING, LEAST_TARGET, Gate, logit_information
+from .gate import FIRST_STEP, GATE_RIDGE, GATE_ROUNDING, logit_information
 from .problem import Parameters, Rules
 from .slots import Slots
 from .weighted_rows import WeightedRows
@@ -114,19 +114,6 @@ def fit_constrained_gate(
             (t for t in trials if model.loglike(t) - weights @ np.abs(t) >= least), params
         )
     return params.reshape(beta[1:].shape)
-
-
-def gate_targets(gate: Gate, z: Array) -> Array:
-    """The columns of z that the logit is fitted to.
-
-    With ungated noise, R rescales each row of the Gaussian columns to sum to 1. Left as they
-    are, they carry the row weights 1 - z_0 of a true EM step.
-    """
-    targets = z[:, : gate.classes]
-    if gate.ungated_noise and not gate.exact:
-        sums = targets.sum(axis=1, keepdims=True)
-        targets = np.divide(targets, sums, out=np.zeros_like(targets), where=sums > 1e-304)
-    return targets + LEAST_TARGET * (targets.sum(axis=1, keepdims=True) - gate.classes * targets)
 
 
 def fit_expert(y: Array, design: Array, weights: Array) -> Array:

@@ -1,7 +1,7 @@
 """What an engine is given, and what it gives back."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple, Protocol
 
@@ -49,7 +49,7 @@ class Problem:
     roles: Roles = PLAIN
     nu: str | float | None = None  # of t experts: "equal", "variable" or a number
     support: Support | None = None
-    penalty: float = 0.0  # the lasso's, on the slopes of the support
+    penalty: float = 0.0  # the lasso's, on the support's slopes. It holds Sigma as resumed
     extended: bool = False  # the M-step may only improve on the parameters before it
 
     @cached_property
@@ -104,6 +104,17 @@ class Problem:
         experts += (parameter_count(model_name, G, p) if G else 0) + nu_count(self.nu, G)
         held = int((self.gate_slots.places < 0).sum()) if self.gate_slots else 0
         return experts + self.gate.parameter_count(r) - held + self.gate.noise
+
+    def on_support(self, support: Support, penalty: float = 0.0) -> "Problem":
+        """The problem of just the columns that a support uses."""
+        experts, gate = support.columns()
+        expert, gating = (
+            self.expert.on_columns(experts),
+            self.gating and self.gating.on_columns(gate),
+        )
+        return replace(
+            self, expert=expert, gating=gating, support=support.narrowed(), penalty=penalty
+        )
 
     def blank_parameters(self) -> Parameters:
         """Zeros of the right shapes."""

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from ..em.cell import Cell, CellFitter, Method
 from ..em.compiled.workspace import chunk_count
+from ..em.lasso import LassoFitter
 from ..em.problem import Problem
 from ..em.threads import Threads
 from ..numerics.lanes import padded
@@ -51,6 +52,11 @@ def _fit_batch(groups: list[CellGroup], batch: Batch, threads: Threads) -> list[
         z = first_memberships(starts[batch.start], problem.n, noise, method.rules.hard)
         if not problem.roles.plain:
             z = padded(problem.roles.obeyed(problem.roles.means(z[:, : problem.n].T)))
+    if method.lasso and problem.gate.G:
+        lasso = LassoFitter(
+            problem, method if batch.start == 0 else method._replace(shuffles=0), threads, z
+        )
+        return [lasso.fit(model, batch.trial) for model in batch.models]
     if batch.trial:
         itmax = min(method.rules.itmax, TRIAL_ITERATIONS)
         method = method._replace(rules=method.rules._replace(itmax=itmax))
@@ -65,9 +71,10 @@ def run_batches(
     workers, chunks = pool.workers, chunk_count(groups[0].problem.n)
     count, compiled = sum(len(b.models) for b in batches), groups[0].method.engine == "compiled"
     efforts = [group.problem.effort for group in groups]
-    brief = compiled and max(efforts) < _BRIEF
+    brief = compiled and not groups[0].method.lasso and max(efforts) < _BRIEF
     # Small models go several to a task, since setting one up takes as long as fitting it.
     size = max(1, min(7, count // (8 * workers))) if brief else 1
+    size = 7 if groups[0].method.lasso else size  # they share the search for a first point
     tasks = [
         batch._replace(models=batch.models[first : first + size])
         for batch in sorted(batches, key=lambda batch: -efforts[batch.group])

@@ -50,13 +50,13 @@ class Contest:
         """What the starts are ranked by."""
         if self._control.guard:
             return self.judge.score(cell)
-        best = self._control.init_z == "best"
-        return getattr(cell, self._control.criterion) if best else cell.loglik
+        best = self._control.init_z == "best" or self._control.penalty
+        return cell.score(self._control.criterion) if best else cell.loglik
 
     def _wins(self, cell: Cell, batch: Batch) -> bool:
         held, control = self.held, self._control
         if not (control.guard or control.init_z == "best"):
-            return held.failed or cell.loglik > held.loglik
+            return held.failed or self.merit(cell) > self.merit(held)
         if batch.nested and not cell.loglik <= held.loglik:
             # A model should reach one that it contains. If it still loses to it, that is harmless.
             criterion = control.criterion
@@ -65,7 +65,7 @@ class Contest:
         if control.guard:
             better = not self.sound or self.merit(cell) > self.merit(held) + SAME_OPTIMUM
         else:  # never a lower likelihood than the first start's, whatever the criterion
-            better = not cell.loglik < self._logliks[0] + SAME_OPTIMUM
+            better = bool(control.penalty) or not cell.loglik < self._logliks[0] + SAME_OPTIMUM
             better &= held.failed or self.merit(cell) > self.merit(held) + SAME_OPTIMUM
             better = better and self.judge.is_ample(cell)
         return better and not self.judge.bars(cell)

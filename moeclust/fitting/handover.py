@@ -10,6 +10,7 @@ from ..em.arrays import (
     expert_arrays,
     gate_arrays,
     scale_responses,
+    wide_expert_arrays,
 )
 from ..em.cell import Method
 from ..em.problem import Problem
@@ -22,7 +23,9 @@ def method_of(spec: ModelSpec) -> Method:
     """The algorithm that a specification asks for."""
     control = spec.control
     plain_first = spec.expert.has_covariates and not control.mahalanobis
-    return Method(control.engine, control.algo, rules_of(control), plain_first)
+    lasso = control.criterion if control.penalty else ""
+    shuffles = 2 if control.init_z in (None, "best") and control.z_list is None else 0
+    return Method(control.engine, control.algo, rules_of(control), plain_first, lasso, shuffles)
 
 
 class Problems:
@@ -42,15 +45,18 @@ class Problems:
         """The problem of one G, on the rows that count."""
         spec = spec.counted
         design, gate, centred = spec.expert, spec.gate(G), spec.expert.has_intercept
-        y, roles = spec.sample.responses, spec.sample.roles
+        y, roles, wide = spec.sample.responses, spec.sample.roles, bool(spec.control.penalty)
         if centred not in self._responses:
             scaled = scale_responses(y.filled, centred)
             self._responses[centred] = replace(scaled, gaps=y.gaps, weights=roles.row_weights)
         if design not in self._experts:
+            prepare = wide_expert_arrays if wide else expert_arrays
             shared = design.shared if design.shared_names else None
-            self._experts[design] = expert_arrays(self._responses[centred], design.matrix, shared)
+            self._experts[design] = prepare(self._responses[centred], design.matrix, shared)
         if gate.classes and spec.gating not in self._gates:
-            self._gates[spec.gating] = gate_arrays(roles.firsts(spec.gating.matrix), roles.weights)
+            self._gates[spec.gating] = gate_arrays(
+                roles.firsts(spec.gating.matrix), roles.weights, wide
+            )
         expert, gating = self._experts[design], self._gates[spec.gating] if gate.classes else None
 
         background, prior, unit = spec.sample.background, spec.prior, expert.responses.scale**2

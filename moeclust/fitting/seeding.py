@@ -105,7 +105,8 @@ class Seeding:
     def _catching_up(self, k: int) -> Iterator[Batch]:
         """Each cell that is below one nested in it starts from the best of those."""
         below, gate = self._beside(k, -1), self._groups[k].problem.gate
-        for model, contest in self._contests[k].items() if gate.G > 1 else ():
+        nesting = gate.G > 1 and not self._groups[k].method.lasso  # whose cells differ in slopes
+        for model, contest in self._contests[k].items() if nesting else ():
             inside = [(k, c.held) for m, c in self._contests[k].items() if is_nested(m, model)]
             if below is not None and not gate.equal:
                 name = for_one_component(model) if gate.G == 2 else model

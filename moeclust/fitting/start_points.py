@@ -6,7 +6,8 @@ from ..em.arrays import orthonormaliser, standardiser
 from ..em.roles import Roles
 from ..errors import OptionError
 from ..numerics import Array
-from ..spec.formulas.design import Design
+from ..spec.formulas.design import Design, build_design
+from ..spec.formulas.formula import Formula
 from ..spec.model import ModelSpec
 from ..starts.hierarchical import transformed, with_indicators
 from ..starts.plan import Starter, StartSettings
@@ -66,8 +67,13 @@ def _of_groups(y: Array, x: Array, roles: Roles, slopes: bool) -> Array:
 
 
 def _for_partitions(spec: ModelSpec) -> tuple[Design, Array]:
-    """The experts' own terms, and the responses less one regression's share of the others."""
+    """The experts' own terms, and the responses less one regression's share of the others.
+
+    The lasso's starts have no terms, since most of them would be idle.
+    """
     design, y = spec.expert, spec.sample.responses.filled
+    if spec.control.penalty:
+        return build_design(Formula(), {}, len(y)), y
     if not design.shared_names:
         return design, y
     basis, weights = orthonormaliser(design.matrix), spec.sample.roles.row_weights

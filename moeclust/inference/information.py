@@ -218,12 +218,17 @@ class Coordinates:
 
     def allowed(self) -> Array | None:
         """Columns that span the moves which the constraints allow; None if there are none."""
-        slots, (G, _, p) = self.estimate.expert_slots, self.estimate.parameters.gamma.shape
-        if slots.size == slots.places.size:
+        e = self.estimate
+        slots, (G, _, p) = e.expert_slots, e.parameters.gamma.shape
+        if e.cell.support is None and slots.size == slots.places.size:
             return None
-        from_user = np.kron(np.eye(G), np.kron(np.linalg.inv(self.expert_basis), np.eye(p)))
+        logit: Array = np.eye(self.logit_size)
+        if e.cell.support and e.gate.classes:
+            logit = np.kron(np.eye(self.classes - 1), np.linalg.inv(self.gate_basis))
+            logit = logit[:, e.cell.support.beta[1:].ravel()]
+        experts = np.kron(np.eye(G), np.kron(np.linalg.inv(self.expert_basis), np.eye(p)))
         rest = np.eye(self.size - self.gate_size - self.gamma.size)
-        return block_diag(np.eye(self.gate_size), from_user @ slots.matrix(), rest)
+        return block_diag(logit, np.eye(int(self.free_noise)), experts @ slots.matrix(), rest)
 
     def jacobian(self) -> Array:
         """The derivatives of ``table.coefficients``, one row for each."""

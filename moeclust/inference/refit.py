@@ -18,12 +18,13 @@ from ..spec.model import ModelSpec
 def continue_from(spec: ModelSpec, cell: Cell, z: Array, threads: Threads) -> Cell:
     """Fit a cell's model to a specification's data, from the memberships of its counted units."""
     method = method_of(spec)._replace(plain_first=False)
-    fitter = CellFitter(Problems().at(spec, cell.G), method, threads)
-    return fitter.fit(cell.model_name, padded(z), cell.parameters)
+    problem = replace(Problems().at(spec, cell.G), support=cell.support)
+    return CellFitter(problem, method, threads).fit(cell.model_name, padded(z), cell.parameters)
 
 
 def at_maximum(estimate: Estimate) -> Estimate:
     """The fit converged tightly, with the exact gate step, so that its score is zero."""
+    estimate = estimate.active
     if estimate.hard:
         return estimate
     control = changed(estimate.spec.control, algo="EM", exact_gate=True, engine="compiled")

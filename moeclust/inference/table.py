@@ -16,6 +16,10 @@ from ..results.estimate import Estimate
 
 KEYS = ["network", "cluster", "response", "term"]
 _MOST_ROWS_SHOWN = 200
+_AFTER_LASSO = (
+    "They ignore the selection: the lasso chose these slopes on the same data, so the intervals\n"
+    "are too narrow and the p-values too small. The slopes that it left at 0 are not listed.\n"
+)
 
 
 def estimated_shares(gate: Gate) -> range:
@@ -46,9 +50,18 @@ def keys(e: Estimate) -> list[tuple[Any, ...]]:
     return [*logit, *shares, *experts]
 
 
+def held(e: Estimate) -> Array:
+    """Which of ``coefficients`` the lasso holds at 0."""
+    if (support := e.cell.support) is None:
+        return np.zeros(len(coefficients(e.gate, e.parameters)), dtype=bool)
+    kept = Parameters(np.ones(e.gate.K), support.beta, support.gamma, e.parameters.sigma)
+    return coefficients(e.gate, kept) == 0
+
+
 def listed_keys(e: Estimate) -> dict[int, tuple[Any, ...]]:
     """The table's rows, by their places in ``coefficients``. A shared one is there once, last."""
-    every, shared = dict(enumerate(keys(e))), e.expert.shared_names
+    shared, zero = e.expert.shared_names, held(e)
+    every = {k: key for k, key in enumerate(keys(e)) if not zero[k]}
     tied = {k: key for k, key in every.items() if key[0] == "expert" and key[3] in shared}
     once = {k: (key[0], "shared", *key[2:]) for k, key in tied.items() if key[1] == e.clusters[0]}
     return {k: key for k, key in every.items() if k not in tied} | once
@@ -76,6 +89,7 @@ class Inference(Result):
     _cov: Array
     _limits: Array  # (2, rows)
     _logit_rows: int
+    _selected = False  # by the lasso
 
     @property
     def table(self) -> pd.DataFrame:
@@ -108,6 +122,7 @@ class Inference(Result):
             f"intervals from {source.get(self.method, replicates)}.\n"
             "They allow for uncertain memberships, but not for the choice of the model.\n"
         ]
+        blocks += [_AFTER_LASSO] * self._selected
         table = self.table
         logit, rest = table[: self._logit_rows], table[self._logit_rows :]
         with np.errstate(over="ignore"):
@@ -151,4 +166,5 @@ def inference_of(
         _cov=cov[np.ix_(rows, rows)],
         _limits=limits[:, rows],
         _logit_rows=int((rows < logit_rows).sum()),
+        _selected=e.cell.support is not None,
     )

@@ -5,11 +5,12 @@ import numpy as np
 from ..em import stopping
 from ..errors import ConvergenceWarning, FitError, listed, warn
 from ..numerics import Array
-from ..results.estimate import SATURATED, Estimate
+from ..results.estimate import Estimate
+from ..results.separation import SATURATED
 from ..spec.spelling import choice, real
 from .information import Coordinates
 from .refit import at_maximum
-from .table import Inference, inference_of, listed_keys, require_coefficients
+from .table import Inference, held, inference_of, listed_keys, require_coefficients
 
 _MOST_PARAMETERS = 5000
 # A coefficient is not identified if more than this share of it lies along a flat direction.
@@ -42,6 +43,7 @@ def wald_covariance(e: Estimate, sandwich: bool = False) -> Array:
     along = np.linalg.norm(jacobian @ axes[:, flat], axis=1)
     affected = along >= _AFFECTED * np.linalg.norm(jacobian, axis=1)
     cov[affected] = cov[:, affected] = np.nan
+    cov[held(e)] = cov[:, held(e)] = 0.0
     return cov
 
 

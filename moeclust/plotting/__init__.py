@@ -7,6 +7,7 @@ from ..spec.spelling import choice
 from .experts import moe_plot_density, moe_plot_expert
 from .gpairs import moe_gpairs
 from .memberships import moe_plot_gate, moe_similarity, moe_uncertainty
+from .path import plot_path
 from .scores import moe_plot_crit, moe_plot_loglik, plot_steps
 
 _PLOTS: dict[str, Callable[..., Any]] = {
@@ -19,6 +20,7 @@ _PLOTS: dict[str, Callable[..., Any]] = {
     "expert": moe_plot_expert,
     "density": moe_plot_density,
     "steps": plot_steps,
+    "path": plot_path,
 }
 _SHORT = {"gate": "gating", "crit": "criterion"}  # as in the functions' names
 

@@ -150,7 +150,7 @@ class Lines:
     """The regression lines of a fit. What several panels need is computed once."""
 
     def __init__(self, e: Estimate) -> None:
-        self._e = e
+        self._e = e.active
         self._designs: dict[str, Array] = {}
         self._cov: Array | None = None
 

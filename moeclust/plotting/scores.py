@@ -20,6 +20,7 @@ _TABLES = {
     "bic": "BIC (larger is better)",
     "icl": "ICL (larger is better)",
     "aic": "AIC (larger is better)",
+    "ebic": "Extended BIC (larger is better)",
     "loglik": "Log-likelihood",
     "df": "Parameters",
     "iters": "Iterations",
@@ -78,8 +79,8 @@ def _ring(ax: Any, G: int, value: float, label: str) -> list[Any]:
 def moe_plot_crit(fit: Any, criterion: str | None = None, *, ax: Any = None) -> Any:
     """Every model's criterion against G, with the winner ringed.
 
-    ``criterion`` is "bic", "icl", "aic", "loglik", "df" or "iters"; by default the fit's own.
-    For the last three the ring marks the model that the fit chose.
+    ``criterion`` is "bic", "icl", "aic", "ebic", "loglik", "df" or "iters"; by default the fit's
+    own. For the last four the ring marks the model that the fit chose.
 
     Examples
     --------
@@ -87,13 +88,14 @@ def moe_plot_crit(fit: Any, criterion: str | None = None, *, ax: Any = None) -> 
     'BIC (larger is better)'
     """
     e = estimate_of(fit)
-    criterion = choice("criterion", criterion or e.spec.control.criterion, _TABLES)
+    own = "ebic" if e.spec.control.penalty and e.spec.control.criterion == "bic" else None
+    criterion = choice("criterion", criterion or own or e.spec.control.criterion, _TABLES)
     table, ax = getattr(MoEClust(_estimate=e), criterion.upper()), new_axes(ax)
     handles = _lines(ax, table)
 
-    control = e.spec.control  # the guard, or a selection, may have passed the highest over
+    control = e.spec.control  # the guard, the lasso or a selection may have passed the highest over
     passed_over = criterion == control.criterion and (control.guard or e.among)
-    ranked = criterion in CRITERIA and not passed_over
+    ranked = criterion in CRITERIA and not (passed_over or control.penalty)
     best = best_cell(e.cells, criterion) if ranked else e.cell
     assert best is not None
     name = e.heading(best.model_name)

@@ -62,10 +62,12 @@ def responses(e: Estimate) -> list[Variable]:
 
 
 def covariates(e: Estimate) -> list[Variable]:
-    """The covariates, the continuous ones first."""
-    result = []
+    """The covariates, the continuous ones first. After the lasso, those that it kept."""
+    designs, result = {"gating": e.active.gating, "expert": e.active.expert}, []
+    used = {k: design.used if e.cell.support else design.data for k, design in designs.items()}
     for name, column in e.covariates.items():
-        using = {k: d for k, d in (("gating", e.gating), ("expert", e.expert)) if name in d.data}
+        if not (using := {k: design for k, design in designs.items() if name in used[k]}):
+            continue
         formulas = [design.formula for design in using.values()]
         as_levels = any(f.declares_levels(name) for f in formulas) or (
             any(f.is_in_levels(name) for f in formulas) and column.nunique() <= 20

@@ -1,5 +1,7 @@
 """The results of ``moe_compare`` and ``moe_stepwise``."""
 
+from functools import partial
+from textwrap import shorten
 from typing import Any
 
 import pandas as pd
@@ -14,7 +16,13 @@ from .prediction import Prediction
 
 TableEntry = dict[str, Any]
 _NUMBERS = ["model_name", "G", "df", "iters", "bic", "icl", "aic", "loglik", "gating", "expert"]
-_EXTENSIONS: TableEntry = {"n_factors": 0, "shared": "", "family": "gaussian", "nu": ""}
+_EXTENSIONS: TableEntry = {
+    "n_factors": 0,
+    "shared": "",
+    "family": "gaussian",
+    "nu": "",
+    "charge": 0.0,
+}
 
 
 def entry_for(name: str, spec: ModelSpec, cell: Cell) -> TableEntry:
@@ -48,7 +56,7 @@ def _extensions(spec: ModelSpec, cell: Cell) -> TableEntry:
         entry |= {"family": "t", "nu": spec.control.nu}
     if cell.G and spec.expert.formula.shared:
         entry["shared"] = spec.expert.formula.shared_text
-    return entry
+    return entry | ({"charge": cell.charge} if cell.support else {})
 
 
 def table_of(rows: list[TableEntry]) -> pd.DataFrame:
@@ -68,6 +76,10 @@ def _shown(table: pd.DataFrame, columns: list[str]) -> pd.DataFrame:
     if (table["noise"] & (table["gating"] != "~1")).any() and "noise_gate" not in used:
         used.append("noise_gate")
     columns = columns + [name for name in _EXTENSIONS if name in table]
+    if "charge" in table:  # the lasso's formulas can be very long
+        table = table.assign(
+            **{k: table[k].map(partial(shorten, width=30)) for k in ("gating", "expert")}
+        )
     return table[columns + ["algo"] * bool((table["algo"] != "EM").any()) + used]
 
 
@@ -89,7 +101,10 @@ class MoECompare(Result):
 
     @property
     def table(self) -> pd.DataFrame:
-        """The models, best first. ``noise_gate`` is True where covariates govern the noise."""
+        """The models, best first. ``noise_gate`` is True where covariates govern the noise.
+
+        A lasso fit is ranked by its criterion less its ``charge`` for having chosen its slopes.
+        """
         return _numbered(self._ranked, "rank")
 
     def _blocks(self) -> list[Block]:

@@ -9,10 +9,9 @@ import numpy as np
 import pandas as pd
 
 from ..em import stopping
-from ..em.arrays import orthonormaliser
 from ..em.cell import Cell
 from ..em.density import Parameters, c_step, e_step, log_densities, log_priors
-from ..em.gate import Gate, logit_information
+from ..em.gate import Gate
 from ..em.roles import PLAIN, Roles
 from ..em.slots import Slots, slots_of
 from ..errors import ConvergenceWarning, listed, warn
@@ -23,10 +22,8 @@ from ..spec.formulas.design import Design, build_design
 from ..spec.formulas.formula import Formula
 from ..spec.model import ModelSpec
 from ..spec.responses import Responses
+from .separation import is_separated
 
-# Per row of an orthonormal design, less information than this about some direction of the
-# gate's coefficients means that they run off to infinity along it.
-SATURATED = 1e-7
 T = TypeVar("T")
 
 
@@ -98,6 +95,27 @@ class Estimate:
         spec = self.spec.counted
         return self if spec is self.spec else replace(self, spec=spec)
 
+    @cached_property
+    def active(self) -> "Estimate":
+        """The same without the columns that the lasso left out altogether."""
+        cell, spec = self.cell, self.spec
+        if (support := cell.support) is None:
+            return self
+        (experts, gate), previous = (
+            support.columns(),
+            cell.previous and support.narrow(cell.previous),
+        )
+        cell = cell._replace(
+            parameters=support.narrow(self.parameters),
+            previous=previous,
+            support=support.narrowed(),
+            path=None,
+        )
+        spec = replace(
+            spec, gating=self.gating.on_columns(gate), expert=self.expert.on_columns(experts)
+        )
+        return Estimate(spec, (cell,), cell)
+
     @property
     def roles(self) -> Roles:
         return self.spec.sample.roles
@@ -164,8 +182,9 @@ class Estimate:
     @cached_property
     def expert_slots(self) -> Slots:
         """Which free number each of the experts' coefficients is."""
-        shared = self.expert.shared
-        return slots_of(np.ones(self.parameters.gamma.shape, dtype=bool), shared, shared)
+        shared, support = self.expert.shared, self.cell.support
+        kept = support.gamma if support else np.ones(self.parameters.gamma.shape, dtype=bool)
+        return slots_of(kept, shared, shared)
 
     @property
     def covariates(self) -> dict[str, pd.Series]:
@@ -278,17 +297,9 @@ class Estimate:
         """Whether the gate has saturated, so that some coefficients have no finite estimate."""
         if not self.gate.classes:
             return False
-        return bool(np.linalg.eigvalsh(self.gate_information()[0])[0] < SATURATED)
-
-    def gate_information(self) -> tuple[Array, Array]:
-        """The logit's information per row in an orthonormal basis, and that basis."""
-        design, classes = self.counted.roles.firsts(self.counted.gating.matrix), self.gate.classes
-        basis, total = orthonormaliser(design), np.zeros(())
-        for part in np.array_split(design, 1 + self.n // 20_000):
-            tau = self.priors(part)[:, :classes]
-            tau /= tau.sum(axis=1, keepdims=True)
-            total = total + logit_information(part @ basis, tau[:, 1:], np.ones(len(part)))
-        return total / len(design), basis
+        e = self.active.counted
+        kept = e.cell.support and e.cell.support.beta
+        return is_separated(e.parameters, e.roles.firsts(e.gating.matrix), kept)
 
     def warn_of_convergence(self) -> None:
         """Give at most one warning about how the chosen model's EM ended."""

@@ -20,6 +20,7 @@ from .display import Block, Report, Result
 from .estimate import Estimate, why_failed
 from .networks import ExpertNetwork, GatingNetwork
 from .parameters import FittedParameters
+from .path import LassoPath, path_of
 from .prediction import Prediction, predict
 from .simulation import impute, simulate
 
@@ -78,6 +79,10 @@ class MoEClust(Result):
     bic: float = _of_cell(lambda cell: cell.bic, "2 llf - df ln n. Larger is better.")
     icl: float = _of_cell(lambda cell: cell.icl, "BIC + 2 sum_i ln max_g z_ig.")
     aic: float = _of_cell(lambda cell: cell.aic, "2 llf - 2 df.")
+    ebic: float = _of_cell(
+        lambda cell: cell.score("bic"),
+        "BIC less 2 ln of the ways to choose as many slopes, if the lasso chose them.",
+    )
     llf: float = _of_cell(lambda cell: cell.loglik, "The final log-likelihood.")
     loglik: Array = _of_cell(
         lambda cell: cell.trace.copy(), "The log-likelihood at each iteration."
@@ -86,6 +91,7 @@ class MoEClust(Result):
     BIC: pd.DataFrame = _of_every_cell(lambda cell: cell.bic, "BIC")
     ICL: pd.DataFrame = _of_every_cell(lambda cell: cell.icl, "ICL")
     AIC: pd.DataFrame = _of_every_cell(lambda cell: cell.aic, "AIC")
+    EBIC: pd.DataFrame = _of_every_cell(lambda cell: cell.score("bic"), "extended BIC")
     LOGLIK: pd.DataFrame = _of_every_cell(lambda cell: cell.loglik, "log-likelihood")
     DF: pd.DataFrame = _of_every_cell(lambda cell: cell.df, "number of parameters")
     ITERS: pd.DataFrame = _of_every_cell(lambda cell: len(cell.trace), "number of iterations")
@@ -161,6 +167,11 @@ class MoEClust(Result):
     def expert(self) -> ExpertNetwork:
         """The expert network."""
         return ExpertNetwork(_estimate=self._estimate)
+
+    @property
+    def path(self) -> LassoPath | None:
+        """The lasso's path for the chosen G and covariance model; None without ``penalty``."""
+        return path_of(self._estimate)
 
     @property
     def data(self) -> pd.DataFrame:
@@ -302,7 +313,7 @@ class MoEClust(Result):
         """Draw one of the plots, with its options.
 
         ``what`` is "gpairs", "gating", "criterion", "loglik", "similarity", "uncertainty",
-        "expert" or "density".
+        "expert", "density" or, after the lasso, "path".
         """
         from ..plotting import plot
 

@@ -40,6 +40,14 @@ class _Network(Result):
         """The formula; "~1" without covariates."""
         return self._design.formula.text
 
+    def _title(self, network: str) -> str:
+        lasso = self._estimate.cell.support is not None
+        return f"{network} network {'as the lasso left it' if lasso else self.formula}"
+
+    def _shown(self, coef: pd.DataFrame) -> pd.DataFrame:
+        """After the lasso, just the terms that are in."""
+        return coef[(coef != 0).any(axis=1)] if self._estimate.cell.support else coef
+
 
 class GatingNetwork(_Network):
     """The model for the mixing proportions: a multinomial logit with Cluster1 as its baseline."""
@@ -70,6 +78,8 @@ class GatingNetwork(_Network):
         from .regressions import gating_results
 
         e, beta = self._estimate, self._beta()
+        if e.cell.support and e.gate.classes:
+            refuse("lasso", "results")
         if len(beta) < 2 or e.gate.equal or not np.isfinite(beta).all():
             return None
         return e.once("gating results", lambda: gating_results(e, beta))
@@ -105,11 +115,13 @@ class GatingNetwork(_Network):
         return self._without_noise(self._estimate.z, keep_noise) - self.fitted("probs", keep_noise)
 
     def _blocks(self) -> list[Block]:
-        title = f"Gating network {self.formula}"
-        return [f"{title}: log odds against Cluster1", self.coef] if len(self.coef) else [title]
+        title, coef = self._title("Gating"), self._shown(self.coef.T).T
+        return [f"{title}: log odds against Cluster1", coef] if len(self.coef) else [title]
 
     def summary(self) -> Report:
         """The coefficients, with odds ratios and MNLogit's naive standard errors."""
+        if self._estimate.cell.support and self._estimate.gate.classes:
+            return Report([*self._blocks(), SEE_INFERENCE])
         results, coef = self.results, self.coef
         if results is None:
             return Report(self._blocks())
@@ -164,6 +176,8 @@ class ExpertNetwork(_Network):
         """
         from .regressions import expert_results
 
+        if self._estimate.cell.support:
+            refuse("lasso", "results")
         if feature := self._unlike_wls:
             refuse(feature, "wls")
         fits = self._estimate.once("expert results", lambda: expert_results(self._estimate))
@@ -185,13 +199,17 @@ class ExpertNetwork(_Network):
 
     def _blocks(self) -> list[Block]:
         shared = self.shared
-        tables = [b for name, coef in self.coef.items() for b in (name, coef.drop(shared.index))]
-        tables += ["Shared by all clusters", shared] * bool(len(shared))
-        return [f"Expert network {self.formula}", *tables]
+        tables = [
+            b
+            for name, coef in self.coef.items()
+            for b in (name, self._shown(coef.drop(shared.index)))
+        ]
+        tables += ["Shared by all clusters", self._shown(shared)] * bool(len(shared))
+        return [self._title("Expert"), *tables]
 
     def summary(self) -> Report:
         """The coefficients, with WLS's naive standard errors where WLS gives them."""
-        if self._unlike_wls:
+        if self._unlike_wls or self._estimate.cell.support:
             return Report([*self._blocks(), SEE_INFERENCE])
         blocks: list[Block] = [f"Expert network {self.formula}"]
         for cluster, fits in self.results.items():

@@ -16,8 +16,8 @@ from statsmodels.regression.linear_model import WLS, RegressionResults, Regressi
 
 from ..em.arrays import inverse_factor, orthonormaliser
 from ..em.gaps import completed, conditionals, gap_patterns
-from ..em.gate import logit_information
-from ..em.networks import SoftLogit, fit_gate, gate_targets
+from ..em.gate import gate_targets, logit_information
+from ..em.networks import SoftLogit, fit_gate
 from ..numerics import Array
 from ..spec.control import rules_of
 from ..spec.data.tables import is_frame

@@ -14,9 +14,10 @@ import cloudpickle
 import numpy as np
 import pandas as pd
 
-from ..em.cell import Cell
+from ..em.cell import Cell, Path
 from ..em.density import Parameters, memberships
 from ..em.roles import Roles
+from ..em.slots import Support
 from ..errors import MoEError
 from ..spec.control import DEFAULTS, MoEControl
 from ..spec.data import columns
@@ -147,13 +148,20 @@ def _design(state: State, covariates: dict[str, pd.Series]) -> Design:
     )
 
 
+_RECORDS: State = {
+    "parameters": Parameters,
+    "previous": Parameters,
+    "support": Support,
+    "path": Path,
+}
+
+
 def _plain_cell(cell: Cell) -> State:
-    return {k: v._asdict() if isinstance(v, Parameters) else v for k, v in cell._asdict().items()}
+    return {k: v._asdict() if k in _RECORDS and v else v for k, v in cell._asdict().items()}
 
 
 def _cell(state: State) -> Cell:
-    parts: State = {k: Parameters(**v) if isinstance(v, dict) else v for k, v in state.items()}
-    return Cell(**parts)
+    return Cell(**{k: _RECORDS[k](**v) if k in _RECORDS and v else v for k, v in state.items()})
 
 
 def plain_state(estimate: Estimate) -> State:
@@ -240,6 +248,7 @@ def restore(state: State) -> Estimate:
     )
     gating, expert = (_design(state[network], covariates) for network in ("gating", "expert"))
     control = MoEControl(**{name: _option(value) for name, value in state["control"].items()})
+    gating.wide = expert.wide = bool(control.penalty)
     spec = ModelSpec(sample, gating, expert, control)
     cells = tuple(_with_sizes(spec, _cell(cell)) for cell in state["cells"])
     return Estimate(

@@ -5,9 +5,11 @@ import pandas as pd
 
 from ..em import stopping
 from ..em.tails import LEAST_NU, MOST_NU
+from ..errors import listed
 from ..gpcm.models import describe, letters_of
 from .display import Block
 from .estimate import Estimate
+from .path import path_of
 
 
 def _components(e: Estimate) -> str:
@@ -17,10 +19,22 @@ def _components(e: Estimate) -> str:
     return f"{letters_of(e.cell.model_name)} ({describe(e.cell.model_name)}), {count}"
 
 
+def _formula(e: Estimate, network: str) -> str:
+    """After the lasso, a long one gives way to the terms that were kept."""
+    text = getattr(e, network).formula.text
+    if e.cell.support is None or len(text) <= 80:
+        return text
+    design, offered = getattr(e.active, network), getattr(e, network)
+    kept = [
+        name for name in design.names[design.has_intercept :] if name not in design.shared_names
+    ]
+    return f"of {len(offered.names) - offered.has_intercept} terms, {listed(kept, 12) or 'none'}"
+
+
 def _networks(e: Estimate) -> str:
-    gating = e.gating.formula.text + " (equal proportions)" * e.gate.equal
+    gating = _formula(e, "gating") + " (equal proportions)" * e.gate.equal
     shared = f"\nShared: {e.expert.formula.shared_text}" * bool(e.expert.formula.shared)
-    return f"Gating: {gating}\nExpert: {e.expert.formula.text}{shared}"
+    return f"Gating: {gating}\nExpert: {_formula(e, 'expert')}{shared}"
 
 
 def _noise(e: Estimate) -> list[Block]:
@@ -56,6 +70,10 @@ def _regularisers(e: Estimate) -> list[Block]:
         ]
         alike = len(pairs) == len(steps) and np.ptp(steps) == 0
         lines.append(f"Resolution: {f'{steps[0]:.4g}' if alike else ', '.join(pairs)}")
+    if path := path_of(e):
+        line, among = path.table.query("chosen").iloc[0], path._path.slopes
+        kept = f"{line['slopes']} of {among:,} slopes at penalty {line['penalty']:.3g}"
+        lines.append(f"Lasso: kept {kept}; EBIC {line['ebic']:.2f} (see .path)")
     if e.cell.floored:
         lines.append(f"Uniqueness at its floor: {e.floored}")
     if prior := e.spec.prior:
@@ -82,13 +100,14 @@ def _rows(e: Estimate) -> list[Block]:
 
 def _selection(e: Estimate) -> str:
     cells, criterion = e.eligible, e.spec.control.criterion.upper()
+    criterion = "extended " * bool(e.spec.control.penalty) + criterion
     failed, guard = sum(cell.failed for cell in cells), " with the guard" * e.spec.control.guard
     count = f"{len(cells)}{' selected' * bool(e.among)} model{'s' * (len(cells) > 1)}"
     text = f"Best of {count} by {criterion}{guard}; {failed} failed"
     text += " (see .failures)." if failed else "."
     if e.cell.starts > 1:
         text += f" {e.cell.starts_at_optimum} of {e.cell.starts} starts reached this optimum."
-    elif e.G > 1:
+    elif e.G > 1 and not e.cell.path:  # the lasso may have shuffled it
         text += " EM had only one start."
     return text + " EM did not converge." * (e.cell.status != stopping.CONVERGED)
 

@@ -46,7 +46,7 @@ def _largest_g(e: Estimate) -> Check:
 def _runner_up(e: Estimate) -> Check:
     criterion = e.spec.control.criterion
     gaps = [
-        (abs(getattr(e.cell, criterion) - getattr(cell, criterion)), cell.model_name, cell.G)
+        (abs(e.cell.score(criterion) - cell.score(criterion)), cell.model_name, cell.G)
         for cell in e.cells
         if cell is not e.cell and not cell.failed
     ]
@@ -78,8 +78,8 @@ def _failures(e: Estimate) -> Check:
 
 
 def _falling(e: Estimate) -> Check:
-    """One more component can always do as well, unless the proportions must be equal."""
-    logliks = {(cell.G, cell.model_name): cell.loglik for cell in e.cells}
+    """One more component can always do as well, with free proportions and the same slopes."""
+    logliks = {(cell.G, cell.model_name): cell.loglik for cell in e.cells if not cell.support}
     falls = [
         (logliks.get((G - 1, name if G > 2 else for_one_component(name)), np.nan) - loglik, G, name)
         for (G, name), loglik in logliks.items()

@@ -21,12 +21,14 @@ _TIGHT = 0.01  # of a response's variance: a tenth of its deviation
 _ROWS = 5000  # enough to show that a component has rows
 
 
-def freedom(cell: Cell, p: int, q: int) -> int:
+def freedom(cell: Cell, p: int, shared: Array) -> int:
     """k: the rows that a component can fit exactly, by its mean and its own covariance.
 
     It lies flat through p rows more if it has axes of its own, or its own shape along shared
     axes, which will turn to suit it. Loadings of its own take a row for each factor.
+    ``shared`` marks the experts' columns that are not its own.
     """
+    q = int(cell.support.gamma[:, ~shared].sum(axis=1).max() if cell.support else (~shared).sum())
     if factors := factor_model(cell.model_name):
         return q + (not factors.common_psi if factors.common_loadings else factors.k)
     _, shape, orientation = letters = CONSTRAINTS[cell.model_name]
@@ -45,8 +47,8 @@ def _known(e: Estimate) -> int:
 
 def thin(e: Estimate) -> str:
     """A component with no more rows than it can fit exactly, and one."""
-    (_, q, p), sizes = e.parameters.gamma.shape, np.array(e.cell.sizes) / design_effect(e.roles)
-    g, least = _known(e) + int(sizes[_known(e) :].argmin()), freedom(e.cell, p, q) + 1
+    p, sizes = len(e.responses.names), np.array(e.cell.sizes) / design_effect(e.roles)
+    g, least = _known(e) + int(sizes[_known(e) :].argmin()), freedom(e.cell, p, e.expert.shared) + 1
     if sizes[g] <= least + 0.01:  # certain memberships add up to whole rows, but for rounding
         return f"{e.clusters[g]} rests on {sizes[g]:.1f} rows, and needs more than {least}"
     if e.roles.groups is not None:
@@ -77,7 +79,7 @@ def _heaps(e: Estimate, j: int) -> tuple[Array, Array]:
 
 def spike(e: Estimate) -> str:
     """A narrow component that is mostly one value, or a far narrower one that is a few."""
-    steps, sizes, (_, q, p) = e.spec.sample.steps, np.array(e.cell.sizes), e.parameters.gamma.shape
+    steps, sizes, p = e.spec.sample.steps, np.array(e.cell.sizes), len(e.responses.names)
     variances = e.parameters.sigma.diagonal(axis1=1, axis2=2)
     narrow = variances < _TIGHT * e.responses.variances
     narrow[: _known(e)] = False
@@ -89,7 +91,7 @@ def spike(e: Estimate) -> str:
         for g in np.flatnonzero(narrow[:, j]):
             own, size = heaps[:, g], sizes[g]
             distinct = size**2 / (own @ own + size - own.sum())  # copies add nothing to it
-            few = narrowest[g, j] and distinct <= 2 * (freedom(e.cell, p, q) + 1)
+            few = narrowest[g, j] and distinct <= 2 * (freedom(e.cell, p, e.expert.shared) + 1)
             if own.max() > max(size / 2, 2.5) or (few and own.max() > 1):
                 return (
                     f"{e.clusters[g]} is a spike: {own.max():.0f} of its {size:.0f} rows have "

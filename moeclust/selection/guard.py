@@ -28,12 +28,12 @@ class Guard:
     def __init__(self, spec: ModelSpec) -> None:
         self.spec, sample = spec.counted, spec.sample.counted
         self.terms, self.least = frozenset(spec.expert.names), sample.least_size
-        self._p, self._q = len(sample.responses.names), len(spec.expert.names)
+        self._p, self._shared = len(sample.responses.names), spec.expert.shared
         self._effect = flaws.design_effect(sample.roles)
 
     def _correction(self, cell: Cell) -> float:
         """Half of what AICc adds for each component. It grows without bound as one thins."""
-        k = flaws.freedom(cell, self._p, self._q)
+        k = flaws.freedom(cell, self._p, self._shared)
         # A known class may be small, and is charged no more than a barely sound component.
         least = [1.0] * len(self.spec.sample.class_names) + [0.01] * cell.G
         spare = (
@@ -49,11 +49,11 @@ class Guard:
     def score(self, cell: Cell) -> float:
         """The criterion, corrected for small samples."""
         correction = _CHARGE * math.log(self.spec.sample.total) * self._correction(cell)
-        return getattr(cell, self.spec.control.criterion) - correction - self._overstated(cell)
+        return cell.score(self.spec.control.criterion) - correction - self._overstated(cell)
 
     def aicc(self, cell: Cell) -> float:
         """AIC, corrected for small samples."""
-        return cell.aic - 2 * self._correction(cell) - self._overstated(cell)
+        return cell.score("aic") - 2 * self._correction(cell) - self._overstated(cell)
 
     def bars(self, cell: Cell, thoroughly: bool = False) -> str:
         """Why a cell may not win, or "". Twin and empty components cost more to look for."""
@@ -70,7 +70,7 @@ class Guard:
         new = cell.sizes[len(self.spec.sample.class_names) :]
         return (
             min(new, default=math.inf) / self._effect
-            > 2 * flaws.freedom(cell, self._p, self._q) + 0.01
+            > 2 * flaws.freedom(cell, self._p, self._shared) + 0.01
         )
 
     def hurdle(self, cell: Cell, single: Cell) -> float:

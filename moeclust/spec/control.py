@@ -21,7 +21,15 @@ CAREFUL = {"init_z": "best", "guard": True, "resolution": "auto"}
 DEFAULTS: dict[str, Any] = {k: option.default for k, option in OPTIONS.items() if k != "careful"}
 NOISE_OPTIONS = ("tau0", "noise_init", "noise_meth", "noise_vol")
 ROW_OPTIONS = ("freq_weights", "sampling_weights", "labels", "groups")
-_SAMPLE_OPTIONS = (*NOISE_OPTIONS, *ROW_OPTIONS, "missing", "resolution", "shared", "n_factors")
+_SAMPLE_OPTIONS = (
+    *NOISE_OPTIONS,
+    *ROW_OPTIONS,
+    "missing",
+    "resolution",
+    "shared",
+    "penalty",
+    "n_factors",
+)
 _LEAST_INNER_TOL = 1e-18  # a smaller gain could be lost in rounding, and never be reached
 _R_ONLY = ("MaxNWts", "warn_it")
 

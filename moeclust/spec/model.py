@@ -60,12 +60,14 @@ class ModelSpec:
     @property
     def extended(self) -> bool:
         """Whether the M-step goes beyond the paper's."""
-        return bool(
-            self.control.family == "t" or self.control.n_factors or self.expert.shared_names
-        )
+        control = self.control
+        beyond = control.family == "t", control.penalty, control.n_factors, self.expert.shared_names
+        return any(beyond)
 
     def check_size(self, G: int) -> None:
         """Refuse a network that has too many parameters to solve for at once."""
+        if self.control.penalty:  # the lasso solves only for those near entering
+            return
         count = self.gate(G).parameter_count(len(self.gating.names))
         what, remedy = f"gating parameters at G = {G}", "Use fewer components or covariates."
         limits.check_limit(count, limits.GATING_PARAMETERS, what, remedy)
@@ -96,7 +98,11 @@ def specify(
     for formula, network in ((gate, "gating"), (experts, "expert")):
         formula = formula.without([c for c in formula.columns if c not in sample.covariates])
         n, rows = len(sample.responses.index), sample.counted_rows
-        designs.append(build_design(formula, sample.covariates, n, network, rows))
+        designs.append(
+            build_design(formula, sample.covariates, n, network, rows, bool(control.penalty))
+        )
+    if control.penalty and not any(design.has_covariates for design in designs):
+        raise OptionError("penalty has no slopes to choose among. Give gating or expert, as '~ .'.")
     for name in designs[0].data:
         if (varying := rows_varying_in_groups(sample, name)).size:
             raise DataError(

@@ -74,6 +74,9 @@ class CommonOptions(TypedDict, total=False):
     nu: Annotated[str | float, Option("equal", checks.nu, "",
         """The degrees of freedom of t experts: a number, or "equal" or "variable" to estimate one
         for all or one for each, between 2 and 200.""")]
+    penalty: Annotated[str | None, Option(None, OneOf("lasso"), "",
+        """Let the lasso choose each slope of both networks. The chosen ones are refitted without
+        it, and models are ranked by the extended criterion.""")]
     n_factors: Annotated[int | Iterable[int] | None, Option(None, checks.counts, "",
         """Factor-analytic covariances with this many factors, or each of several numbers.
         ``model_names`` are then pgmm's, "CCC" to "UUU".""")]

@@ -12,6 +12,9 @@ FEATURES = {
     "simulated": "the parametric bootstrap or `moe_bootstrap_lrt`",
     "t": '`family="t"`',
     "shared": "`shared`",
+    "lasso": '`penalty="lasso"`',
+    "search": "`moe_stepwise`",
+    "results": "the networks' `results`",
     "wls": "`fit.expert.results`",
 }
 REFUSED = {
@@ -24,6 +27,8 @@ REFUSED = {
     ("sampling", "simulated"): (
         "Draws from the model lack the selection that the weights correct. Resample the rows."
     ),
+    ("lasso", "search"): "Each is a way to choose covariates. Give them all to `moe_clust`.",
+    ("lasso", "results"): "WLS and MNLogit cannot hold single slopes at 0. Use `fit.inference()`.",
     ("t", "wls"): "WLS's errors and likelihood are a Gaussian's. Use `fit.inference()`.",
     (
         "shared",

@@ -37,6 +37,7 @@ class CompiledEngine:
         """Put parameters where an M-step looks for those of the round before."""
         components = self._work.components
         self._current.beta[:] = parameters.beta
+        self._solver.covariances.sigma[:] = parameters.sigma
         components.anchor[:] = parameters.gamma.transpose(0, 2, 1)
         components.whiten[:] = np.linalg.inv(np.linalg.cholesky(parameters.sigma))
 

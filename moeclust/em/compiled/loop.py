@@ -5,7 +5,7 @@ from typing import Any
 
 from ...gpcm.factor_step import solve_factors
 from ...gpcm.models import Constraints
-from ...gpcm.mstep import Covariances, forget_axes, solve_covariances
+from ...gpcm.mstep import Covariances, collapsed_response, forget_axes, solve_covariances
 from ...numerics import Array, atomics, linalg, regression
 from ...numerics.jit import entry, kernel, spliced
 from ...numerics.regression import FIRST, LOWER
@@ -20,7 +20,7 @@ from .tail_arrays import PaddedTails
 from .tail_steps import update_nu
 from .workspace import Components, Extras, FlatParameters, PaddedPrior, Solver, Work
 
-_NOT_FACTORED = -2
+_NEITHER = -2
 
 
 @entry
@@ -90,8 +90,8 @@ def _m_step(
         if _update_experts(cross, sizes, anchor, solver, solver.extras, rules.covariance_tol):
             break
 
-    now.culprit = _update_factors(covariances, solver.extras)
-    if now.culprit == _NOT_FACTORED:
+    now.culprit = _other_covariances(covariances, solver.extras, solver.floor)
+    if now.culprit == _NEITHER:
         inner = rules.covariance_tol, rules.covariance_itmax
         now.culprit = solve_covariances(covariances, constraints, solver.floor, *inner)
     if now.culprit >= 0:
@@ -130,11 +130,13 @@ def _update_experts(
 
 
 @kernel
-def _update_factors(c: Covariances, extras: Extras | None) -> int:
-    """A kernel of its own, so that a plain fit does not compile ``solve_factors``."""
+def _other_covariances(c: Covariances, extras: Extras | None, floor: Array) -> int:
+    """Those that the lasso holds, or a factor model's. A plain fit compiles neither."""
+    if extras is not None and extras.experts.objective.strength:
+        return collapsed_response(c, floor)
     if extras is not None and extras.factors.model.k:
         return solve_factors(c, extras.factors)
-    return _NOT_FACTORED
+    return _NEITHER
 
 
 @kernel

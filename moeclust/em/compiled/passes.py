@@ -143,7 +143,7 @@ def add_expert_sums(
 
 @kernel
 def gate_targets(z: Array, gate: Gate, first: int, size: int, weight: Array) -> None:
-    """Turn z into the logit's targets, as ``networks.gate_targets`` does."""
+    """Turn z into the logit's targets, as ``gate.gate_targets`` does."""
     kept = 1.0 - gate.classes * LEAST_TARGET
     for i in range(0, size, WIDTH):
         mass = repeat(1.0)

@@ -60,7 +60,12 @@ class Coding:
 
 
 class Design:
-    """A formula's full-rank matrix on the fitted rows, and the means to make it for new ones."""
+    """A formula's full-rank matrix on the fitted rows, and the means to make it for new ones.
+
+    For the lasso it is ``wide``: with as many columns as rows, or more, it keeps them all.
+    """
+
+    wide = False
 
     def __init__(
         self,
@@ -98,10 +103,24 @@ class Design:
         """Whether the first column is all ones."""
         return () in self.formula.terms
 
-    @property
+    @cached_property
     def shared(self) -> Array:
         """Which columns have one coefficient for all components."""
         return np.array([name in self.shared_names for name in self.names])
+
+    def on_columns(self, columns: Array) -> "Design":
+        """Some of the columns."""
+        names, kept = [self.names[j] for j in columns], [self.kept[j] for j in columns]
+        return Design(
+            self.formula, self.data, self.matrix[:, columns], names, kept, self.shared_names
+        )
+
+    @property
+    def used(self) -> list[str]:
+        """The covariates in its columns, which after ``on_columns`` may not be all of ``data``."""
+        spans = self.coding.info.term_slices.items() if self.has_covariates else []
+        terms = [term for term, span in spans if {*range(span.start, span.stop)} & {*self.kept}]
+        return [c for term in terms for f in term.factors for c in self.formula.columns_of(f.code)]
 
     def own(self) -> "Design":
         """The design of the terms that are not shared."""
@@ -159,12 +178,12 @@ class DesignOnRows(Design):
 
     def __init__(self, whole: Design, rows: Array) -> None:
         matrix, varied = whole.matrix[rows], whole.has_covariates
-        self.columns = full_rank_columns(matrix, whole.has_intercept) if varied else [0]
+        self.columns = full_rank_columns(matrix, whole.has_intercept, whole.wide) if varied else [0]
         names, kept = [whole.names[j] for j in self.columns], [whole.kept[j] for j in self.columns]
         super().__init__(
             whole.formula, whole.data, matrix[:, self.columns], names, kept, whole.shared_names
         )
-        self.whole, self.rows = whole, rows
+        self.whole, self.rows, self.wide = whole, rows, whole.wide
 
     def own(self) -> Design:
         """The whole design's, on these rows."""
@@ -180,11 +199,13 @@ class DesignOnRows(Design):
         return [(codes[self.rows], involved[self.columns]) for codes, involved in factors]
 
 
-def full_rank_columns(matrix: Array, has_intercept: bool) -> list[int]:
+def full_rank_columns(matrix: Array, has_intercept: bool, wide: bool = False) -> list[int]:
     """The columns that are not aliased with those before them, at the tolerance of R's ``lm``."""
     tested = matrix.copy()
     if has_intercept:  # so that a column far from zero does not pass for it
         tested[:, 1:] -= matrix[0, 1:]
+    if wide and tested.shape[1] >= len(tested):
+        return np.flatnonzero(tested.any(axis=0)).tolist()
     return independent_columns(tested, 1e-7)
 
 
@@ -194,6 +215,7 @@ def build_design(
     n: int,
     network: str | None = None,
     counted: Array | None = None,
+    wide: bool = False,
 ) -> Design:
     """Evaluate a formula on clean columns.
 
@@ -203,7 +225,9 @@ def build_design(
         return Design(formula, data, np.ones((n, 1)), ["Intercept"], [0])
     coding = Coding(formula, data, n)
     matrix, names = coding.matrix(coding.values), coding.names()
-    kept = full_rank_columns(matrix if counted is None else matrix[counted], () in formula.terms)
+    kept = full_rank_columns(
+        matrix if counted is None else matrix[counted], () in formula.terms, wide
+    )
     if not kept:
         raise DataError(f"Every column of {formula.text!r} is zero.")
     if network and (dropped := [name for j, name in enumerate(names) if j not in kept]):
@@ -218,5 +242,5 @@ def build_design(
         for name in names[span]
     ]
     design = Design(formula, data, matrix[:, kept], [names[j] for j in kept], kept, shared)
-    design.coding = coding
+    design.coding, design.wide = coding, wide
     return design
