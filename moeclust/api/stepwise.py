@@ -3,10 +3,11 @@
 from collections.abc import Iterable
 from typing import Any
 
+import numpy as np
 from typing_extensions import Unpack
 
 from ..em.criteria import CRITERIA
-from ..errors import FormulaError, MoEWarning, did_you_mean, listed, warn
+from ..errors import MoEWarning, warn
 from ..fitting.grid import GridFitter
 from ..fitting.parallel import Pool
 from ..results.comparison import MoECompare, MoESearch, estimate_of
@@ -14,6 +15,7 @@ from ..results.fit import MoEClust
 from ..selection.guard import Guard
 from ..selection.initial import first_step, inherited_control, joined_sample
 from ..selection.moves import Candidate, Moves
+from ..selection.offers import constant_in_groups, offers, usable
 from ..selection.search import Search
 from ..spec.control import (
     DEFAULTS,
@@ -23,28 +25,16 @@ from ..spec.control import (
     has_noise,
     with_options,
 )
-from ..spec.data.sources import Sources
-from ..spec.formulas.formula import Formula
-from ..spec.model import covariance_models, rows_varying_in_groups, sizes
+from ..spec.data.sources import Sources, caller_scope
+from ..spec.formulas.formula import Formula, parse
+from ..spec.model import covariance_models, sizes
 from ..spec.options import CommonOptions
 from ..spec.reading import read_responses, read_sample
 from ..spec.refusals import refuse
 from ..spec.row_options import RowOptions
-from ..spec.spelling import choice, flag, one_or_several, r_keywords, whole
+from ..spec.spelling import choice, flag, r_keywords, whole
 
 _VARIANTS = ("all", "both", "yes", "no")
-
-
-def _columns(wanted: Any, network: str, sources: Sources) -> list[str]:
-    if wanted is None:
-        return sources.candidates
-    names = list(dict.fromkeys(map(str, one_or_several(network, wanted))))
-    for name in (name for name in names if name not in sources.columns):
-        hint = did_you_mean(name, sources.offered) or f" It has {listed(sources.offered)}."
-        raise FormulaError(
-            f"In a search, {network} lists columns of network_data, and {name!r} is not one.{hint}"
-        )
-    return [name for name in names if not (sources.is_response(name) or name in sources.reserved)]
 
 
 def _variant(name: str, value: Any) -> str:
@@ -67,6 +57,9 @@ def moe_stepwise(
     equal_pro: str = "all",
     noise_gate: str = "all",
     control: MoEControl | None = None,
+    *,
+    direction: str = "forward",
+    shared: bool | str | Iterable[str] | None = None,
     **options: Unpack[CommonOptions],
 ) -> MoESearch:
     """Search greedily for the components, the covariance model and each network's covariates.
@@ -80,8 +73,9 @@ def moe_stepwise(
         The responses.
     network_data : DataFrame, Series or array, optional
         The candidate covariates. Responses among them are left out.
-    gating, expert : list of column names, optional
-        Each network's candidates: by default all columns, and with ``[]`` none.
+    gating, expert : list of str, optional
+        Each network's candidates: by default all columns, and with ``[]`` none. A candidate may be
+        a term, such as "bs(age, df=4)" or "a:b".
     model_names : str or iterable of str, optional
         The covariance models. By default all.
     full_moe : bool
@@ -101,6 +95,12 @@ def moe_stepwise(
         ways. "all" also tries the other form of the initial model as a first step.
     control : MoEControl, optional
         From ``moe_control``.
+    direction : {"forward", "both"}
+        With "both", the search goes on from where "forward" ends, and may then also drop a term or
+        a component, or move a term to the other network.
+    shared : bool, list of str, or formula, optional
+        Candidates to try with one coefficient for all components; True for all the experts'.
+        A formula, such as "~ age", is shared in every model.
     **options
         Any other option of ``moe_control``, for every candidate.
 
@@ -117,7 +117,10 @@ def moe_stepwise(
     """
     initial = None if initial_model is None else estimate_of(initial_model)
     arguments = ("network_data", "model_names", "full_moe", "initial_model", "initial_g", "step_g")
-    control = with_options(control, options, arguments)
+    control = with_options(control, options, (*arguments, "direction"))
+    back = choice("direction", direction, ("forward", "both")) == "both"
+    if isinstance(shared, str) and shared.lstrip().startswith("~"):
+        control, shared = changed(control, shared=shared), None
     if control.penalty or (initial and initial.spec.control.penalty):
         refuse("lasso", "search")
     if initial:
@@ -134,35 +137,58 @@ def moe_stepwise(
     noise_gate = "no" if noise_gate == "all" and not control.noise_gate else noise_gate
 
     table = read_responses(data)
-    sources = Sources(table, network_data, {})
+    sources = Sources(table, network_data, caller_scope())
     row_options = RowOptions(control, sources)
-    in_gate, in_experts = _columns(gating, "gating", sources), _columns(expert, "expert", sources)
+    in_gate, in_experts = offers(gating, "gating", sources), offers(expert, "expert", sources)
     if flag("full_moe", full_moe):
-        named = [c for given, c in ((gating, in_gate), (expert, in_experts)) if given is not None]
-        in_gate = in_experts = list(dict.fromkeys(sum(named, []))) if named else in_gate
+        given = (in_gate if gating is not None else []) + (in_experts if expert is not None else [])
+        every = in_gate if gating is None and expert is None else given
+        in_gate = in_experts = list({offer.name: offer for offer in every}.values())
+    if shared is None or isinstance(shared, bool | np.bool_):
+        as_shared = in_experts if shared else []
+    else:
+        as_shared = offers(shared, "shared", sources)
+    fixed, named = parse(control.shared, "shared", sources)
     reading = changed(control, **{k: DEFAULTS[k] for k in NOISE_OPTIONS}) if initial else control
-    sample = read_sample(table, sources, reading, row_options, [], set(), [*in_gate, *in_experts])
-    in_gate, in_experts = ([c for c in n if c in sample.covariates] for n in (in_gate, in_experts))
-    if varying := [name for name in in_gate if rows_varying_in_groups(sample, name).size]:
-        if gating is not None or full_moe:
-            warn(f"Skipped as gating covariates: {listed(varying)}, which vary within groups.")
-        in_gate = [name for name in in_gate if name not in varying]
-        in_experts = in_gate if full_moe else in_experts
-    step_g = flag("step_g", step_g)
-    moves = Moves(in_gate, in_experts, has_noise(control), step_g, full_moe, equal_pro, noise_gate)
+    every = [*in_gate, *in_experts, *as_shared]
+    formulas = [fixed, *(offer.formula for offer in every if offer.named)]
+    named = named.union(*(offer.named for offer in every))
+    columns = [offer.name for offer in every if not offer.named]
+    sample = read_sample(table, sources, reading, row_options, formulas, named, columns)
+    in_gate, in_experts, as_shared = (
+        usable(own, sample) for own in (in_gate, in_experts, as_shared)
+    )
+    in_gate = constant_in_groups(in_gate, sample, gating is not None or full_moe)
+    fixed = Formula().plus(
+        fixed.without([c for c in fixed.columns if c not in sample.covariates]), True
+    )
+    least = len(sample.class_names) or int(not has_noise(control))
+    moves = Moves(
+        in_gate,
+        in_gate if full_moe else in_experts,
+        as_shared,
+        has_noise(control),
+        flag("step_g", step_g),
+        full_moe,
+        equal_pro,
+        noise_gate,
+        back,
+        least,
+        fixed,
+    )
 
     names = covariance_models(model_names, sample, control)
     if initial:
         sample = joined_sample(sample, initial)
+        same_kind = initial.G and initial.cell.n_factors in (control.n_factors or [None])
         names = covariance_models(
-            {*names, initial.cell.model_name} if initial.G else names, sample, control
+            {*names, initial.cell.model_name} if same_kind else names, sample, control
         )
     with Pool(control.n_jobs, control.verbose, "fit") as pool:
         search = Search(sample, control, names, GridFitter(sample, control, pool, Guard))
         if initial:
             return search.walk(moves, first_step(initial, moves, control.criterion))
-        least = len(sample.class_names) or int(not moves.noise)
         G = least if initial_g is None else whole("initial_g", initial_g, 0)
-        (start,) = moves.variants(Candidate("Start", G, Formula(), Formula()))
+        (start,) = moves.variants(Candidate("Start", G, Formula(), fixed))
         sizes(G, search.spec(start))
         return search.walk(moves, search.fit([start])[0])

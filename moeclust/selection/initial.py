@@ -4,18 +4,25 @@ from dataclasses import replace
 
 from ..errors import DataError, MoEWarning, OptionError, warn
 from ..results.estimate import Estimate
-from ..spec.control import NOISE_OPTIONS, MoEControl, changed, noise_options
+from ..spec.control import DEFAULTS, NOISE_OPTIONS, MoEControl, changed, noise_options
 from ..spec.sample import Sample
 from .moves import Candidate, Moves
 from .search import FittedCandidate
 
+_INHERITED = ("family", "nu", "n_factors")
+
 
 def inherited_control(control: MoEControl, initial: Estimate) -> MoEControl:
-    """The options with the initial model's noise, or lack of it: as in R, that model decides."""
+    """The options with the initial model's noise, or lack of it: as in R, that model decides.
+
+    Its family and numbers of factors hold too, unless others are given.
+    """
     given = initial.spec.control
     if noise_options(control) not in (MoEControl(), noise_options(given)):
         warn("initial_model decides the noise, so the noise options have no effect.", MoEWarning)
-    return changed(control, **{name: getattr(given, name) for name in NOISE_OPTIONS})
+    control = changed(control, **{name: getattr(given, name) for name in NOISE_OPTIONS})
+    unset = [name for name in _INHERITED if getattr(control, name) == DEFAULTS[name]]
+    return changed(control, **{name: getattr(given, name) for name in unset})
 
 
 def joined_sample(sample: Sample, initial: Estimate) -> Sample:
@@ -40,10 +47,13 @@ def joined_sample(sample: Sample, initial: Estimate) -> Sample:
 
 def first_step(initial: Estimate, moves: Moves, criterion: str) -> FittedCandidate:
     gate, gating, expert = initial.gate, initial.gating.formula, initial.expert.formula
-    if moves.full_moe and moves.has_gate(gate.G) and {*gating.columns} != {*expert.columns}:
+    if moves.full_moe and moves.has_gate(gate.G) and {*gating.columns} != {*expert.own.columns}:
         raise OptionError(
             "With full_moe, initial_model needs the same covariates in both networks."
         )
+    if not all(term in expert.shared for term in expert.found(moves.fixed)) and gate.G:
+        raise OptionError("initial_model must have the terms of a shared formula, and share them.")
+    expert = expert if gate.G else moves.fixed
     model = Candidate("Start", gate.G, gating, expert, gate.equal, not gate.ungated_noise)
     return FittedCandidate(
         model, initial.at(initial.cell, criterion).spec, list(initial.cells), initial.cell

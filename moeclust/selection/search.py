@@ -35,7 +35,7 @@ class Search:
         self, sample: Sample, control: MoEControl, names: list[str], fitter: GridFitter
     ) -> None:
         self._sample, self._control, self._names, self._fitter = sample, control, names, fitter
-        self._designs: dict[str, Design] = {}
+        self._designs: dict[tuple[str, str], Design] = {}
         self._controls = {
             (equal, gated): changed(control, equal_pro=equal, noise_gate=gated)
             for equal in (False, True)
@@ -46,12 +46,12 @@ class Search:
         self._candidates: list[TableEntry] = []
 
     def _design(self, formula: Formula) -> Design:
-        if formula.text not in self._designs:
+        if formula.texts not in self._designs:
             n = len(self._sample.responses.index)
-            self._designs[formula.text] = build_design(
+            self._designs[formula.texts] = build_design(
                 formula, self._sample.covariates, n, None, self._sample.counted_rows
             )
-        return self._designs[formula.text]
+        return self._designs[formula.texts]
 
     def spec(self, model: Candidate) -> ModelSpec:
         """A model's specification, as ``moe_clust`` would make it."""
@@ -84,7 +84,7 @@ class Search:
     def _entry(self, tried: FittedCandidate, step: int) -> TableEntry:
         entry = entry_for(f"Step_{step}", tried.spec, tried.best or tried.cells[0])
         action = tried.model.action
-        if action.startswith("Add"):
+        if action.startswith(("Add", "Drop", "Move", "Share", "Stop")):
             action += ", equal proportions" * entry["equal_pro"]
             action += ", ungated noise" * tried.spec.gate(tried.model.G).ungated_noise
         return entry | {"action": action}
@@ -126,22 +126,39 @@ class Search:
         ]
         return min(gaining, key=lambda pair: pair[0])[1] if gaining else None
 
-    def _step(self, path: list[FittedCandidate], models: list[Candidate]) -> bool:
+    def _surely_better(
+        self, current: FittedCandidate, tried: list[FittedCandidate]
+    ) -> FittedCandidate | None:
+        """As ``_better``, but a guard must prefer the step itself: nothing will cut it back."""
+        if not self._control.guard:
+            return self._better(current, tried)
+        entries = [(Guard(one.spec), one.best) for one in (current, *tried) if one.best]
+        best = preferred(entries, singles=self._singles)
+        return next((one for one in tried if best and one.best is best[1]), None)
+
+    def _step(
+        self, path: list[FittedCandidate], models: list[Candidate], back: bool = False
+    ) -> bool:
         """Try some candidates, and add the best to the path if it is a gain."""
         tried = self.fit(models)
         self._record(tried, len(path) + 1)
-        if better := self._better(path[-1], tried):
+        if better := (self._surely_better if back else self._better)(path[-1], tried):
             path.append(better)
         return better is not None
 
     def _climb(self, moves: Moves, path: list[FittedCandidate]) -> None:
-        """Take the best step for as long as there is a gain."""
+        """Take the best step for as long as there is a gain, never to where it has been."""
         while True:
-            models = [model for model in moves.neighbours(path[-1].model) if self._possible(model)]
-            texts = {formula.text for model in models for formula in (model.gating, model.expert)}
+            visited = {step.model.key for step in path} if moves.back or moves.shared else ()
+            models = [
+                model
+                for model in moves.neighbours(path[-1].model)
+                if not (visited and model.key in visited) and self._possible(model)
+            ]
+            texts = {formula.texts for model in models for formula in (model.gating, model.expert)}
             self._designs = {text: self._designs[text] for text in texts}
             self._fitter.forget_all_but(list(self._designs.values()))
-            if not self._step(path, models):
+            if not self._step(path, models, moves.back):
                 return
 
     def _guarded(self, moves: Moves, path: list[FittedCandidate]) -> list[FittedCandidate]:
@@ -150,7 +167,7 @@ class Search:
         single = [step for step in path if least >= step.model.G]
         if single and len(single) < len(path):
             self._climb(replace(moves, step_g=False), single)
-            experts = {step.model.expert.text: step.model.expert for step in path}.values()
+            experts = {step.model.expert.texts: step.model.expert for step in path}.values()
             for one in self.fit([Candidate("", least, Formula(), expert) for expert in experts]):
                 self._note_singles(one)
         steps = [(Guard(step.spec), step.best) for step in (*path, *single) if step.best]
@@ -162,15 +179,18 @@ class Search:
         return path
 
     def walk(self, moves: Moves, first: FittedCandidate) -> MoESearch:
-        """Search from a first model."""
+        """Search from a first model. Going back begins where going forward ends."""
         if first.best is None:
             choose(first.spec, first.cells)  # raises, with the reasons
         path = [first]
         self._record(path, 1)
         self._step(path, moves.alternatives(first.model))
-        self._climb(moves, path)
+        forward = replace(moves, back=False)
+        self._climb(forward, path)
         if self._control.guard:
-            path = self._guarded(moves, path)
+            path = self._guarded(forward, path)
+        if moves.back:
+            self._climb(moves, path)
 
         last = path[-1]
         assert last.best is not None

@@ -85,6 +85,11 @@ class Formula:
         return "~" * bool(self.shared) + " + ".join(map(self.words, self.shared))
 
     @property
+    def texts(self) -> tuple[str, str]:
+        """What tells one formula from another."""
+        return self.text, self.shared_text
+
+    @property
     def own(self) -> "Formula":
         """The formula less its shared terms."""
         own = tuple(term for term in self.terms if term not in self.shared)
