@@ -32,7 +32,7 @@ _OPTIONS = {
 }
 
 
-def with_features(features, units=120, p=3, seed=0, outliers=0, nu=None, factors=0):
+def with_features(features, units=120, p=3, seed=0, outliers=0, nu=None, factors=0, apart=3.5):
     """Two clusters, in shuffled rows: the responses, and the keywords that fit them."""
     rng = np.random.default_rng(seed)
     w = rng.normal(size=units)
@@ -59,7 +59,7 @@ def with_features(features, units=120, p=3, seed=0, outliers=0, nu=None, factors
         )
     if nu:
         y /= np.sqrt(rng.chisquare(nu, (len(x), 1)) / nu)
-    y += np.where(second, 3.5 - 0.4 * x["x"], 0.7 * x["x"])[:, None]
+    y += np.where(second, apart - 0.4 * x["x"], 0.7 * x["x"])[:, None]
     y[rows < outliers] = rng.uniform(-9, 12, ((rows < outliers).sum(), p))
     if "gaps" in features:
         y[rng.random(y.shape) < 0.12] = np.nan

@@ -112,8 +112,9 @@ def moe_plot_expert(
     e = estimate_of(fit)
     offered = [variable for variable in variables.covariates(e) if "expert" in variable.role]
     if not offered:
+        subject = "The lasso kept" if e.cell.support else "This model has"
         raise OptionError(
-            "This model has no expert covariates, so it has no lines to draw. "
+            f"{subject} no expert covariates, so it has no lines to draw. "
             "moe_plot_density shows its fitted density."
         )
     x, y = (
