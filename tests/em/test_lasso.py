@@ -103,7 +103,7 @@ def test_engines_agree(features, variant):
         m.moe_clust(y, 2, "VVV", engine=e, **options) for e in ("compiled", "statsmodels")
     )
     assert fast.df == slow.df and fast.llf == pytest.approx(slow.llf, abs=1e-5)
-    assert_allclose(fast.path.coef, slow.path.coef, atol=0.01)  # a penalised fit is stopped early
+    assert_allclose(fast.path.coef, slow.path.coef, atol=1e-3)  # a penalised fit is stopped early
 
 
 @pytest.mark.parametrize(("apart", "slope"), [(3, 1), (0, 1), (3, 5)])

@@ -40,6 +40,9 @@ class CompiledEngine:
         self._solver.covariances.sigma[:] = parameters.sigma
         components.anchor[:] = parameters.gamma.transpose(0, 2, 1)
         components.whiten[:] = np.linalg.inv(np.linalg.cholesky(parameters.sigma))
+        if roles := self._work.roles:
+            components.gamma[:] = components.anchor
+            roles.gaps.precision[:] = components.whiten.transpose(0, 2, 1) @ components.whiten
 
     def _parameters(self) -> tuple[Parameters, Parameters]:
         """The last round's, and those of the one before."""
@@ -67,6 +70,8 @@ class CompiledEngine:
             self._resume(resumed)
         elif self._problem.extended:  # the first M-step weighs all alike
             work.components.whiten[:] = np.eye(len(self._problem.floor))
+        if work.roles:
+            work.roles.gaps.resumed[0] = bool(resumed)
         if work.tails:
             work.tails.begin(self._problem, resumed)
         solver, factored = self._solver, factor_model(model)

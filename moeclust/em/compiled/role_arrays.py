@@ -30,6 +30,7 @@ class Gaps(NamedTuple):
     precision: Array  # (G, p, p) each Sigma's inverse
     rounding: Array  # (p,)
     log_sides: Array  # (p,) of the noise's box
+    resumed: Array  # (1,) whether there are parameters to fill the start's gaps by
     log_gap: float  # what a Gaussian's constant gains by each response fewer
 
 
@@ -73,6 +74,7 @@ def _gaps(problem: Problem) -> Gaps:
         precision=np.zeros((problem.gate.G, p, p)),
         rounding=rounding,
         log_sides=sides,
+        resumed=np.zeros(1, dtype=bool),
         log_gap=0.5 * math.log(2 * math.pi) + math.log(responses.scale),
     )
 

@@ -90,7 +90,7 @@ def role_pass(
             if tails is not None and len(tails.nu):
                 scaled = z
                 scale_shares(tails, gaps.rounding, first, size, shares, scaled, cross)
-            if len(gaps.ends) and not from_start:
+            if len(gaps.ends) and (gaps.resumed[0] or not from_start):
                 add_expected_sums(work, roles, thread, first, size, shares, scaled, cross)
             else:
                 anchor = components.anchor
