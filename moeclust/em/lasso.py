@@ -93,7 +93,9 @@ class LassoFitter:
             [first, *self._walk(first, False)][::-1],
             _HOPELESS * math.log(self._problem.total),
         )
-        for point in self._walk(first, True):
+        best = max(range(len(points)), key=lambda k: (self._score(points[k].refit), k))
+        del points[best + 1 :]  # the way up may have found better clusters
+        for point in self._walk(points[-1], True):
             points.append(point)
             if self._score(point.refit) < max(self._score(one.refit) for one in points) - slack:
                 break
@@ -114,10 +116,8 @@ class LassoFitter:
             return first.refit._replace(status=stopping.OUT_OF_ITERATIONS)
         points = self._trace(first)
         for k in sorted(range(len(points)), key=lambda k: -self._score(points[k].refit)):
-            cell = rough = points[k].refit
-            if rough.status == stopping.OUT_OF_ITERATIONS:
-                finished = self._lasso.relaxed(points[k], model, roughly=False)
-                cell = finished.refit if isinstance(finished, Point) else finished
+            rough, finished = points[k].refit, self._lasso.relaxed(points[k], model, roughly=False)
+            cell = finished.refit if isinstance(finished, Point) else finished
             if not cell.failed:
                 points = [p._replace(refit=cell) if p.refit is rough else p for p in points]
                 return cell._replace(path=self._path(points, k))

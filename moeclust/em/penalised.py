@@ -22,7 +22,7 @@ from .slots import Support
 from .threads import Threads
 
 _NEAR = 0.8  # a slope is offered to EM if its score statistic is this share of the penalty
-_ROUGH_ITERATIONS, _SCREENINGS = 100, 20
+_ROUGH_ITERATIONS, _SCREENINGS = 50, 10
 
 
 class Point(NamedTuple):
@@ -41,9 +41,11 @@ class Lasso:
     def __init__(self, problem: Problem, method: Method, threads: Threads) -> None:
         self._problem, self._threads = problem, threads
         self._method, rules = method._replace(plain_first=False), method.rules
-        self._rough = rules._replace(itmax=min(rules.itmax, _ROUGH_ITERATIONS))
-        # A penalised iteration need not raise the likelihood, which Aitken's rule counts on.
-        self._penalised = self._rough._replace(aitken=False, tol=rules.tol / 10, gate_itmax=1)
+        # Along the path a fit need only rank its slopes. Nor does a penalised iteration always
+        # raise the likelihood, which Aitken's rule counts on.
+        itmax = min(rules.itmax, _ROUGH_ITERATIONS)
+        self._rough = rules._replace(aitken=False, tol=rules.tol / 10, itmax=itmax)
+        self._penalised = self._rough._replace(gate_itmax=1)
         blank, gating = problem.blank_parameters(), problem.gating
         gamma, beta = (
             np.zeros(blank.gamma.shape, dtype=bool),
@@ -135,32 +137,32 @@ class Lasso:
 
         It is done when its slopes are those of its refit, and no other would enter.
         """
-        model, refit = point.refit.model_name, point.refit
+        model, refit, seen = point.refit.model_name, point.refit, set()
         for _ in range(_SCREENINGS):
             offered = self._offered(point, penalty)
             cell = self._run(model, offered, penalty, self._penalised, point.z, point.parameters)
-            if cell.parameters is None:
+            if (found := cell.parameters) is None:
                 return None
-            point, support = (
-                self._point(penalty, cell.parameters, refit),
-                self.support(cell.parameters),
-            )
+            support = self.support(found)
             if (
-                refit.support
-                and np.array_equal(support.flat(), refit.support.flat())
-                and len(refit.trace)
+                len(refit.trace)
+                and refit.support
+                and (support.flat() == refit.support.flat()).all()
             ):
+                point = self._point(penalty, found, refit)
                 left_out = (s[~own] for own, s in zip(offered, point.scores, strict=True))
                 if not any((scores > penalty).any() for scores in left_out):
                     break
                 continue
-            refit = self._run(model, support, 0.0, self._rough, point.z, point.parameters)
+            refit = self._run(model, support, 0.0, self._rough, self._memberships(found), found)
             if refit.parameters is None or self._is_crowded(support, refit.sizes):
                 return None
-            shrunken = refit.parameters._replace(
-                beta=cell.parameters.beta, gamma=cell.parameters.gamma
+            point = self._point(
+                penalty, refit.parameters._replace(beta=found.beta, gamma=found.gamma), refit
             )
-            point = self._point(penalty, shrunken, refit, self._memberships(refit.parameters))
+            if (key := support.flat().tobytes()) in seen:  # a slope that comes and goes
+                break
+            seen.add(key)
         return point
 
     def blank(self, model: str, z: Array) -> Point | Cell:

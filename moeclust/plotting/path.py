@@ -67,11 +67,12 @@ def draw_path(path: LassoPath) -> Any:
     last = axes[len(panels)]
     last.plot(table["penalty"], table["ebic"], "o-", color=INK, ms=3, linewidth=1.1)
     finish(last, "Penalty", "Extended BIC of the refit", note="Dashed: the choice. Grey: left out")
+    ticks = (1, 3) if np.ptp(np.log10(table["penalty"])) > 1.3 else (1, 2, 3, 5)
     for ax in axes[: len(panels) + 1]:
         ax.axvline(table["penalty"][chosen], color=FAINT, linestyle="--", linewidth=0.8)
         ax.set_xscale("log")
         ax.set_xlim(1.1 * table["penalty"].max(), table["penalty"].min() / 1.1)
-        ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 3, 5)))
+        ax.xaxis.set_major_locator(LogLocator(subs=ticks))
         ax.xaxis.set(major_formatter=FormatStrFormatter("%g"), minor_formatter=NullFormatter())
     for ax in axes[len(panels) + 1 :]:
         ax.remove()
