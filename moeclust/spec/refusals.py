@@ -30,10 +30,9 @@ REFUSED = {
     ("lasso", "search"): "Each is a way to choose covariates. Give them all to `moe_clust`.",
     ("lasso", "results"): "WLS and MNLogit cannot hold single slopes at 0. Use `fit.inference()`.",
     ("t", "wls"): "WLS's errors and likelihood are a Gaussian's. Use `fit.inference()`.",
-    (
-        "shared",
-        "wls",
-    ): "The experts are then one regression, not a WLS each. Use `fit.inference()`.",
+    ("shared", "wls"): (
+        "The experts are then one regression, not a WLS each. Use `fit.inference()`."
+    ),
 }
 
 

@@ -134,7 +134,7 @@ def test_an_initial_model_brings_its_family_and_shared_terms():
 @pytest.mark.parametrize(
     ("options", "words"),
     [
-        ({"expert": ["log(d)"]}, "'d' in the formula"),
+        ({"expert": ["log(d)"]}, "'d' in the expert formula"),
         ({"expert": ["log(a)"]}, r"log\(a\)"),
         ({"expert": ["a - 1"]}, "only add terms"),
         ({"gating": "~ a + b"}, "lists columns"),

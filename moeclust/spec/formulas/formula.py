@@ -173,7 +173,7 @@ def parse(text: Any, network: str, sources: Sources) -> tuple[Formula, set[str]]
     body = "1" if text is None else _right_side(text, network)
     if body == "1":
         return Formula(), set()
-    translation = Translation(body, sources)
+    translation = Translation(body, sources, network)
     formula = Formula("~" + body, ((),), translation.variables, translation.spelling)
     try:
         terms = terms_of(translation.code, network)

@@ -50,13 +50,13 @@ def quoted(name: str) -> str:
 class Translation:
     """One formula's patsy ``code``, and what its placeholders stand for."""
 
-    def __init__(self, text: str, sources: Sources) -> None:
+    def __init__(self, text: str, sources: Sources, network: str) -> None:
         self.variables: dict[str, str] = {}  # placeholder: column
         self.constants: dict[str, Any] = {}  # placeholder: the caller's function or value
         self.spelling: dict[str, str] = {}  # placeholder: as the user wrote it
         self.named: set[str] = set()  # the columns that are spelled out, not brought in by "."
         self.has_dot = False
-        self._text, self._at, self._sources = text, 0, sources
+        self._text, self._at, self._sources, self._network = text, 0, sources, network
         self._bound = set(re.findall(r"\w+", " ".join(map(" ".join, _BOUND.findall(text)))))
         self._calls: list[bool] = []  # for each open bracket, whether it is Python's
         self._after_operand = False
@@ -239,6 +239,6 @@ class Translation:
         else:
             hint = did_you_mean(name, columns) or f" The columns are {listed(columns)}."
         return FormulaError(
-            f"{name!r} in the formula {self._text!r} is neither a column of network_data nor a "
-            f"variable where you called.{hint}"
+            f"{name!r} in the {self._network} formula {self._text!r} is neither a column of "
+            f"network_data nor a variable where you called.{hint}"
         )
