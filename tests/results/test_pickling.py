@@ -64,6 +64,27 @@ def test_format_2_still_opens_whole():
     )
 
 
+def extended_fit_of_format_2():
+    y, options = with_features((), 120, p=4, factors=1, apart=7)
+    y["y1"] += 2 * options["network_data"]["x"]
+    options |= {"family": "t", "shared": "w", "penalty": "lasso", "n_factors": 1}
+    return m.moe_clust(y, 2, ["CCC", "UUC"], "w", "x", **options), y, options
+
+
+def test_format_2_still_opens_with_the_extensions_of_the_model():
+    """The file holds the fit above, from version 0.2.0. Never write it again."""
+    fit = pickle.loads((ROOT / "tests/data/format_2_extensions.pickle").read_bytes())
+    again, y, options = extended_fit_of_format_2()
+    assert fit.control == again.control and fit.n_factors == 1
+    assert_allclose(fit.EBIC, again.EBIC, atol=1e-2)
+    assert_allclose(fit.parameters.loadings, again.parameters.loadings, atol=1e-2)
+    assert_allclose(1 / fit.parameters.nu, 1 / again.parameters.nu, atol=1e-3)
+    assert_allclose(fit.expert.shared, again.expert.shared, atol=1e-3)
+    assert fit.path.table.query("chosen")["loglik"].item() == fit.llf
+    new = pd.concat([y, options["network_data"]], axis=1)
+    assert_allclose(fit.predict(new).z, again.predict(new).z, atol=1e-3)
+
+
 def test_a_newer_format_is_refused(monkeypatch):
     with monkeypatch.context() as patch:
         patch.setattr(storage, "FORMAT", storage.FORMAT + 1)
