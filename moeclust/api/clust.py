@@ -7,6 +7,7 @@ from typing import Any
 from typing_extensions import Unpack
 
 from ..fitting.parallel import Pool
+from ..results.endings import warn_of_convergence
 from ..results.fit import MoEClust
 from ..selection.choice import choose, fit_cells
 from ..selection.doubts import warn_of_doubt
@@ -66,7 +67,7 @@ def moe_clust(
     with Pool(control.n_jobs, control.verbose, "fit") as pool:
         cells = fit_cells(spec, *grid, pool)
     estimate = choose(spec, cells)
-    estimate.warn_of_convergence()
+    warn_of_convergence(estimate)
     warn_of_doubt(estimate)
     return MoEClust(_estimate=estimate)
 

@@ -8,6 +8,7 @@ from ..em.criteria import CRITERIA
 from ..errors import DataError, did_you_mean
 from ..results.comparison import MoECompare, entry_for, estimate_of
 from ..results.display import Result
+from ..results.endings import warn_of_convergence
 from ..results.estimate import Estimate
 from ..selection.choice import ranking
 from ..spec.data.sources import caller_scope
@@ -89,6 +90,6 @@ def moe_compare(
     _, winner, cell = entries[0]
     best = winner.at(cell, criterion)
     if cell is not winner.cell:
-        best.warn_of_convergence()
+        warn_of_convergence(best)
     ranked = [entry_for(name, estimate.spec, cell) for name, estimate, cell in entries[:count]]
     return MoECompare(_estimate=best, _ranked=ranked)

@@ -12,7 +12,7 @@ from ..errors import ConvergenceWarning, warn
 from ..fitting.parallel import Pool, Serial
 from ..numerics import Array
 from ..results.display import Block, Result
-from ..results.estimate import why_failed
+from ..results.endings import why_failed
 from ..results.simulation import Simulator
 from ..selection.choice import choose, fit_cells
 from ..selection.resampling import check_failures

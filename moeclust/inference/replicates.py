@@ -13,7 +13,8 @@ from ..em.threads import Threads
 from ..fitting.parallel import Pool
 from ..fitting.warmup import warm_up_for
 from ..numerics import Array
-from ..results.estimate import Estimate, Matrices
+from ..results.estimate import Estimate
+from ..results.matrices import Matrices
 from ..results.simulation import Simulator
 from ..selection.resampling import check_failures
 from ..spec.control import MoEControl

@@ -8,13 +8,12 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 import pandas as pd
 
-from ..em import stopping
 from ..em.cell import Cell
 from ..em.density import Parameters, c_step, e_step, log_densities, log_priors
 from ..em.gate import Gate
-from ..em.roles import PLAIN, Roles
+from ..em.roles import Roles
 from ..em.slots import Slots, slots_of
-from ..errors import ConvergenceWarning, listed, warn
+from ..errors import listed
 from ..gpcm.models import letters_of
 from ..numerics import Array
 from ..spec.control import changed
@@ -22,33 +21,10 @@ from ..spec.formulas.design import Design, build_design
 from ..spec.formulas.formula import Formula
 from ..spec.model import ModelSpec
 from ..spec.responses import Responses
+from .matrices import Matrices
 from .separation import is_separated
 
 T = TypeVar("T")
-
-
-class Matrices(NamedTuple):
-    """The designs and responses of some rows, to evaluate a fit on."""
-
-    gating: Array
-    expert: Array
-    y: Array | None
-    roles: Roles = PLAIN
-
-    def taken(self, rows: Array) -> "Matrices":
-        """Some of the rows."""
-        y = None if self.y is None else self.y[rows]
-        return Matrices(self.gating[rows], self.expert[rows], y, self.roles.on_rows(rows))
-
-    @property
-    def informed(self) -> Array:
-        """Which rows have a response or a label to go by, their own or their group's."""
-        if self.y is None:
-            return np.zeros(len(self.gating), dtype=bool)
-        known = self.roles.summed((~np.isnan(self.y)).sum(axis=1)) > 0
-        return self.roles.by_row(
-            known if self.roles.labels is None else known | (self.roles.labels >= 0)
-        )
 
 
 class Rival(NamedTuple):
@@ -300,35 +276,3 @@ class Estimate:
         e = self.active.counted
         kept = e.cell.support and e.cell.support.beta
         return is_separated(e.parameters, e.roles.firsts(e.gating.matrix), kept)
-
-    def warn_of_convergence(self) -> None:
-        """Give at most one warning about how the chosen model's EM ended."""
-        doubts = []
-        if self.cell.status == stopping.OUT_OF_ITERATIONS:
-            doubts.append(f"EM reached itmax = {len(self.cell.trace)} before it converged")
-        if self.separated:
-            doubts.append(
-                "the gate is separated: its covariates rule a component in or out entirely. "
-                "The fit is finite and usable, but the gating coefficients' sizes mean nothing"
-            )
-        if self.cell.floored:
-            doubts.append(
-                f"the uniqueness of {self.floored} is at its floor, so that a factor is just that "
-                "response (a Heywood case). Fewer factors, or prior=True, may avoid it"
-            )
-        if doubts:
-            model = f"{self.cell.model_name}, G = {self.G}"
-            warn(f"In the chosen model ({model}), {'; and '.join(doubts)}.", ConvergenceWarning)
-
-
-def why_failed(cell: Cell, responses: Responses) -> str:
-    """A failed cell's reason, in words."""
-    g, j = divmod(cell.culprit, len(responses.names))
-    if cell.status == stopping.EMPTIED:
-        return f"component {g + 1} emptied"
-    if cell.status == stopping.POSITIVE_DENSITY:
-        return "a log-density was positive, and posidens=False"
-    name = responses.names[j]
-    if responses.collinear:
-        return f"singular covariance: the responses are collinear, {responses.collinear}"
-    return f"singular covariance: the variance of {name!r} collapsed in component {g + 1}"

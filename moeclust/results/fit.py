@@ -17,7 +17,8 @@ from ..spec.control import MoEControl
 from ..spec.spelling import flag, r_keywords
 from . import summary
 from .display import Block, Report, Result
-from .estimate import Estimate, why_failed
+from .endings import why_failed
+from .estimate import Estimate
 from .networks import ExpertNetwork, GatingNetwork
 from .parameters import FittedParameters
 from .path import LassoPath, path_of

@@ -9,7 +9,8 @@ from ..em.roles import PLAIN
 from ..errors import DataError, listed
 from ..numerics import Array
 from .display import Block, Result
-from .estimate import Estimate, Matrices
+from .estimate import Estimate
+from .matrices import Matrices
 from .newdata import NewRows
 
 

@@ -13,7 +13,8 @@ from ..errors import DataError
 from ..numerics import Array
 from ..spec.spelling import seed_of, whole
 from ..spec.volume import Sampler, uniform_sampler
-from .estimate import Estimate, Matrices
+from .estimate import Estimate
+from .matrices import Matrices
 from .newdata import NewRows
 
 

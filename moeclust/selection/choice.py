@@ -10,7 +10,8 @@ from ..fitting.grid import GridFitter, Request
 from ..fitting.parallel import Pool, Serial
 from ..gpcm.factors import FACTOR_MODELS
 from ..gpcm.models import CONSTRAINTS, letters_of
-from ..results.estimate import Estimate, why_failed
+from ..results.endings import warn_of_convergence, why_failed
+from ..results.estimate import Estimate
 from ..spec import checks
 from ..spec.model import ModelSpec, models_at
 from ..spec.spelling import choice, one_or_several, whole
@@ -83,7 +84,7 @@ def select(e: Estimate, G: Any, model_name: Any, n_factors: Any) -> Estimate:
         e.at(cell, e.spec.control.criterion), among=among if len(among) < len(e.cells) else None
     )
     if cell is not e.cell:
-        chosen.warn_of_convergence()
+        warn_of_convergence(chosen)
     return chosen
 
 

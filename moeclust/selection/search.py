@@ -7,6 +7,7 @@ from ..em.cell import Cell
 from ..errors import DataError
 from ..fitting.grid import GridFitter, Request
 from ..results.comparison import MoESearch, TableEntry, entry_for
+from ..results.endings import warn_of_convergence
 from ..results.estimate import Estimate
 from ..spec.control import MoEControl, changed
 from ..spec.formulas.design import Design, build_design
@@ -198,7 +199,7 @@ class Search:
         if self._sample.least_size < last.best.G:
             entries = [(Guard(step.spec), cell) for step in path for cell in step.cells]
             estimate = replace(estimate, rival=rival_of(estimate, entries, self._singles, True))
-        estimate.warn_of_convergence()
+        warn_of_convergence(estimate)
         warn_of_doubt(estimate)
         steps = [self._entry(step, number) for number, step in enumerate(path, 1)]
         ranked = [{k: v for k, v in entry.items() if k != "action"} for entry in steps[::-1]]
