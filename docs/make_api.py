@@ -6,20 +6,39 @@ from pathlib import Path
 
 import moeclust
 from moeclust.inference.lrt import BootstrapLRT
+from moeclust.inference.margins import Margins
 from moeclust.inference.table import Inference
 from moeclust.results.comparison import MoESearch
+from moeclust.results.distribution import Interval
 from moeclust.results.networks import ExpertNetwork, GatingNetwork
 from moeclust.results.parameters import FittedParameters, Variance
 from moeclust.results.path import LassoPath
 from moeclust.results.prediction import Prediction
+from moeclust.results.reporting import Reportable
+from moeclust.selection.combination import Combination
 from moeclust.selection.diagnosis import Diagnosis
 from moeclust.selection.stability import Stability
 from moeclust.selection.validation import CrossValidation
 
 FIRST = ["moe_clust", "moe_stepwise", "moe_compare", "moe_control"]
-RESULTS = [moeclust.MoEClust, moeclust.MoECompare, MoESearch, GatingNetwork, ExpertNetwork]
+RESULTS = [
+    moeclust.MoEClust,
+    moeclust.MoECompare,
+    Reportable,
+    MoESearch,
+    GatingNetwork,
+    ExpertNetwork,
+]
 RESULTS += [FittedParameters, Variance, LassoPath, Prediction, Inference, BootstrapLRT]
-RESULTS += [Diagnosis, CrossValidation, Stability, moeclust.MoEControl]
+RESULTS += [
+    Interval,
+    Margins,
+    Combination,
+    Diagnosis,
+    CrossValidation,
+    Stability,
+    moeclust.MoEControl,
+]
 
 
 def call(name, function):
