@@ -20,7 +20,7 @@ def _tested_model(
     data: Any, model_name: Any, networks: tuple[Any, Any, Any], control: Any, options: Any
 ) -> tuple[ModelSpec, str]:
     if isinstance(data, MoEClust | MoECompare):
-        e = estimate_of(data)
+        e = estimate_of(data).as_fitted
         if networks[2] is not None or networks[:2] != ("~1", "~1"):
             raise OptionError("A fit brings its own networks. To change them, pass the responses.")
         spec = replace(e.spec, control=with_options(control or e.spec.control, options))

@@ -82,14 +82,15 @@ def moe_compare(
     estimates = _named([*fits, named_fits])
     if not estimates:
         raise TypeError("moe_compare needs at least one fit.")
+    labelled, estimates = estimates, {name: e.as_fitted for name, e in estimates.items()}
     (first, reference), *others = estimates.items()
     for name, other in others:
         if why := reference.spec.sample.why_incomparable(other.spec.sample):
             raise DataError(f"The criteria of {first!r} and {name!r} cannot be compared: {why}")
     entries = ranking(estimates, criterion, optimal_only)
-    _, winner, cell = entries[0]
+    name, winner, cell = entries[0]
     best = winner.at(cell, criterion)
     if cell is not winner.cell:
         warn_of_convergence(best)
     ranked = [entry_for(name, estimate.spec, cell) for name, estimate, cell in entries[:count]]
-    return MoECompare(_estimate=best, _ranked=ranked)
+    return MoECompare(_estimate=labelled[name].followed_by(best), _ranked=ranked)

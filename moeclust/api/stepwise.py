@@ -115,7 +115,7 @@ def moe_stepwise(
     >>> moe_stepwise(co2["CO2"], co2["GNP"]).steps["action"].tolist()
     ['Start', 'Add a component', 'Add GNP to the experts', 'Add a component, equal proportions']
     """
-    initial = None if initial_model is None else estimate_of(initial_model)
+    initial = None if initial_model is None else estimate_of(initial_model).as_fitted
     arguments = ("network_data", "model_names", "full_moe", "initial_model", "initial_g", "step_g")
     control = with_options(control, options, (*arguments, "direction"))
     back = choice("direction", direction, ("forward", "both")) == "both"

@@ -32,6 +32,11 @@ class Directions(NamedTuple):
         products = (u[:, :, None] * u[:, None, :] + blur).reshape(len(u), -1)
         return -products @ self.matrices.reshape(len(self.matrices), -1).T
 
+    def changes(self) -> Array:
+        """The derivative of Sigma along each direction, (count, p, p)."""
+        root = np.linalg.inv(self.whiten)
+        return -root @ (self.matrices + self.matrices.transpose(0, 2, 1)) @ root.T
+
     def with_coefficients(self, cross: Array) -> Array:
         """Minus the Hessian between gamma and the directions, where x u' adds up to ``cross``."""
         both_ways = self.matrices + self.matrices.transpose(0, 2, 1)

@@ -16,6 +16,7 @@ from ..em.prior import Prior, pooled_regression, pseudo_rows
 from ..em.tails import LEAST_NU, MOST_NU, Distances, distances
 from ..numerics import Array
 from ..results.estimate import Estimate
+from ..results.renumbering import rebased
 from .covariance import directions
 from .table import estimated_shares
 
@@ -48,7 +49,8 @@ class Coordinates:
     """
 
     def __init__(self, estimate: Estimate) -> None:
-        estimate = self.estimate = estimate.counted
+        self.order, estimate = estimate.order, estimate.as_fitted.counted
+        self.estimate = estimate
         gate = estimate.gate
         self.gate_basis = orthonormaliser(estimate.gating.matrix)
         self.expert_basis = orthonormaliser(estimate.expert.matrix)
@@ -231,15 +233,16 @@ class Coordinates:
         return block_diag(logit, np.eye(int(self.free_noise)), experts @ slots.matrix(), rest)
 
     def jacobian(self) -> Array:
-        """The derivatives of ``table.coefficients``, one row for each."""
+        """The derivatives of ``table.coefficients``, one row for each, in the labels' order."""
         e, eye = self.estimate, np.eye(self.size)
         gate, tau, (G, q, p) = e.gate, e.parameters.tau, e.parameters.gamma.shape
         rows = [np.zeros((0, self.size))]
         if gate.classes:
-            rows.append(np.kron(np.eye(gate.classes - 1), self.gate_basis) @ eye[: self.logit_size])
+            against = rebased(np.eye(gate.classes), self.order)[1:, 1:]
+            rows.append(np.kron(against, self.gate_basis) @ eye[: self.logit_size])
         w, shares = self._logit(np.arange(1))
-        for k in estimated_shares(gate):
+        for k in self.order[estimated_shares(gate)]:
             rows.append(tau[k] * self._gate_scores(k, w, shares) @ eye[: self.gate_size])
         by_response = np.kron(self.expert_basis, np.eye(p)).reshape(q, p, -1).transpose(1, 0, 2)
-        rows += [by_response.reshape(q * p, -1) @ eye[self.gamma[g]] for g in range(G)]
+        rows += [by_response.reshape(q * p, -1) @ eye[self.gamma[g]] for g in self.order[:G]]
         return np.vstack(rows)

@@ -25,9 +25,9 @@ def continue_from(spec: ModelSpec, cell: Cell, z: Array, threads: Threads) -> Ce
 
 def at_maximum(estimate: Estimate) -> Estimate:
     """The fit converged tightly, with the exact gate step, so that its score is zero."""
-    estimate = estimate.active
+    labelled, estimate = estimate, estimate.as_fitted.active
     if estimate.hard:
-        return estimate
+        return labelled.active
     control = changed(estimate.spec.control, algo="EM", exact_gate=True, engine="compiled")
     tight = changed(control, stopping="aitken", as_mclust=False, tol=1e-11, itmax=100_000)
     spec = replace(estimate.spec, control=tight)
@@ -45,4 +45,4 @@ def at_maximum(estimate: Estimate) -> Estimate:
             "The fit is not at a maximum of the likelihood: when EM is run on, "
             f"it fails ({why_failed(cell, estimate.responses)}). Choose a simpler model."
         )
-    return Estimate(replace(spec, control=control), (cell,), cell)
+    return labelled.followed_by(Estimate(replace(spec, control=control), (cell,), cell))

@@ -15,14 +15,16 @@ from ..fitting.warmup import warm_up_for
 from ..numerics import Array
 from ..results.estimate import Estimate
 from ..results.matrices import Matrices
+from ..results.renumbering import renumbered
 from ..results.simulation import Simulator
 from ..selection.resampling import check_failures
 from ..spec.control import MoEControl
 from ..spec.refusals import refuse
 from ..spec.subsets import resampled, with_draws, written_out
 from .refit import at_maximum, continue_from
+from .spreads import Spreads
 from .table import Inference, coefficients, inference_of, keys, require_coefficients
-from .wald import wald_covariance, warn_of_gaps
+from .wald import Wald, warn_of_gaps
 
 
 class Resampling(NamedTuple):
@@ -31,6 +33,7 @@ class Resampling(NamedTuple):
     estimate: Estimate
     simulator: Simulator | None
     seed: int
+    order: Array  # of the labels
 
 
 def matched(parameters: Parameters, z: Array, original: Array, known: int = 0) -> Parameters:
@@ -38,12 +41,7 @@ def matched(parameters: Parameters, z: Array, original: Array, known: int = 0) -
     G = len(parameters.gamma)
     agreement = original[:, known:G].T @ z[:, known:G]
     order = np.append(np.arange(known), known + linear_sum_assignment(agreement, maximize=True)[1])
-    with_noise = np.append(order, np.arange(G, len(parameters.tau)))
-    beta = parameters.beta[with_noise[: len(parameters.beta)]]
-    tau = parameters.tau[with_noise]
-    of_components = (None if part is None else part[order] for part in parameters[4:])
-    gamma, sigma = parameters.gamma[order], parameters.sigma[order]
-    return Parameters(tau, beta - beta[:1], gamma, sigma, *of_components)
+    return renumbered(parameters, np.append(order, np.arange(G, len(parameters.tau))))
 
 
 def supported_coefficients(e: Estimate, parameters: Parameters) -> Array:
@@ -55,8 +53,8 @@ def supported_coefficients(e: Estimate, parameters: Parameters) -> Array:
 
 
 def replicate(resampling: Resampling, number: int, threads: Threads) -> Array | None:
-    """The coefficients on one new sample, or None if it cannot be fitted."""
-    e, simulator, seed = resampling
+    """The coefficients and the spreads on one new sample, or None if it cannot be fitted."""
+    e, simulator, seed, order = resampling
     rng = np.random.default_rng((seed, number))
     whole = replace(e.spec, gating=e.gating, expert=e.expert)
     spec = with_draws(whole, *simulator.draw(rng)) if simulator else resampled(whole, rng)
@@ -74,7 +72,8 @@ def replicate(resampling: Resampling, number: int, threads: Threads) -> Array | 
         return None
     z = roles.weighted(memberships(e.unit_logs(new, cell.parameters), e.hard)[0])
     known = len(spec.sample.class_names)
-    return supported_coefficients(e, matched(cell.parameters, z, start, known))
+    found = renumbered(matched(cell.parameters, z, start, known), order)
+    return np.append(supported_coefficients(e, found), Spreads(e).values(found))
 
 
 def for_drawing(e: Estimate) -> Estimate:
@@ -90,25 +89,24 @@ def bootstrap_inference(
     """See ``moe_bootstrap``. ``control`` says how the replicates are run."""
     require_coefficients(estimate)
     e = at_maximum(estimate)
-    source = for_drawing(e) if kind == "parametric" else e.counted
-    resampling = Resampling(
-        source, Simulator(source, source.rows) if kind == "parametric" else None, seed
-    )
+    source = for_drawing(e.as_fitted) if kind == "parametric" else e.as_fitted.counted
+    simulator = Simulator(source, source.rows) if kind == "parametric" else None
     warm_up_for(source.spec, control.verbose)
     with Pool(control.n_jobs, control.verbose, "replicate") as pool:
-        results = pool.map(replicate, resampling, range(n_boot))
-    draws = pd.DataFrame(
-        [values for values in results if values is not None], columns=range(len(keys(e)))
-    )
-    check_failures(n_boot - len(draws), n_boot)
+        results = pool.map(replicate, Resampling(source, simulator, seed, e.order), range(n_boot))
+    found = [values for values in results if values is not None]
+    failed, ends = n_boot - len(found), [(1 - level) / 2, (1 + level) / 2]
+    check_failures(failed, n_boot)
+    of_networks, of_spreads = np.hsplit(np.array(found), [len(keys(e))])
+    variances = Spreads(e).table(of_spreads.std(0, ddof=1), level, np.quantile(of_spreads, ends, 0))
 
     # Where the fit has no estimate, or most replicates have none, their spread means nothing.
-    unknown = np.array(draws.isna().mean() > 0.5) | np.isnan(
-        supported_coefficients(e, e.parameters)
-    )
+    draws = pd.DataFrame(of_networks)
+    unknown = np.isnan(of_networks).mean(axis=0) > 0.5
+    unknown |= np.isnan(supported_coefficients(e, e.parameters))
     if e.separated:
-        unknown |= np.isnan(wald_covariance(e).diagonal())
+        unknown |= np.isnan(Wald(e, sandwich=False).covariance().diagonal())
     draws.loc[:, unknown] = np.nan
-    cov, limits = draws.cov().to_numpy(), draws.quantile([(1 - level) / 2, (1 + level) / 2])
+    cov, limits = draws.cov().to_numpy(), draws.quantile(ends).to_numpy()
     warn_of_gaps(e, cov)
-    return inference_of(e, cov, kind, level, limits.to_numpy(), n_boot, n_boot - len(draws))
+    return inference_of(estimate, e, cov, variances, kind, level, limits, n_boot, failed)

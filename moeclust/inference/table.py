@@ -13,10 +13,11 @@ from ..errors import FitError
 from ..numerics import Array
 from ..results.display import Block, Result
 from ..results.estimate import Estimate
+from .spreads import SpreadTable
 
 KEYS = ["network", "cluster", "response", "term"]
 _MOST_ROWS_SHOWN = 200
-_AFTER_LASSO = (
+AFTER_LASSO = (
     "They ignore the selection: the lasso chose these slopes on the same data, so the intervals\n"
     "are too narrow and the p-values too small. The slopes that it left at 0 are not listed.\n"
 )
@@ -67,6 +68,36 @@ def listed_keys(e: Estimate) -> dict[int, tuple[Any, ...]]:
     return {k: key for k, key in every.items() if k not in tied} | once
 
 
+def labelled(
+    keys: list[tuple[Any, ...]], estimates: Array, errors: Array, limits: Array
+) -> pd.DataFrame:
+    """The columns that every table of estimates has."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        z = estimates / errors
+    return pd.DataFrame(keys, columns=KEYS).assign(
+        estimate=estimates,
+        std_error=errors,
+        z=z,
+        p_value=2 * ndtr(-np.abs(z)),
+        lower=limits[0],
+        upper=limits[1],
+    )
+
+
+def _are_covariances(table: pd.DataFrame) -> pd.Series:
+    return (table["network"] == "variance") & table["term"].str.contains(" with ")
+
+
+def without_covariances(table: pd.DataFrame) -> pd.DataFrame:
+    """They are many, and seldom reported."""
+    return table[~_are_covariances(table)].reset_index(drop=True)
+
+
+def normal_limits(estimates: Array, errors: Array, level: float) -> Array:
+    """The lower and the upper ones, (2, rows)."""
+    return estimates + NormalDist().inv_cdf((1 + level) / 2) * np.outer([-1, 1], errors)
+
+
 class Inference(Result):
     """Coefficients with standard errors and intervals, conditional on the chosen model.
 
@@ -90,21 +121,31 @@ class Inference(Result):
     _limits: Array  # (2, rows)
     _logit_rows: int
     _selected = False  # by the lasso
+    _variances: tuple[Any, ...] | None = None  # a SpreadTable's parts
+    _baseline = "Cluster1"
+    _moved = 0.0  # how many standard errors the estimates are from the fit's, at most
 
     @property
     def table(self) -> pd.DataFrame:
         """One row for each coefficient, proportion or mean. ``p_value`` is two-sided."""
-        errors = np.sqrt(self._cov.diagonal())
-        with np.errstate(divide="ignore", invalid="ignore"):
-            z = self._estimates / errors
-        return pd.DataFrame(self._keys, columns=KEYS).assign(
-            estimate=self._estimates,
-            std_error=errors,
-            z=z,
-            p_value=2 * ndtr(-np.abs(z)),
-            lower=self._limits[0],
-            upper=self._limits[1],
-        )
+        return labelled(self._keys, self._estimates, np.sqrt(self._cov.diagonal()), self._limits)
+
+    @property
+    def variances(self) -> pd.DataFrame:
+        """The same columns for the variances, any covariances, and any estimated nu.
+
+        Those that the model makes alike in all clusters are listed once, as "shared". A variance's
+        interval is symmetric in its logarithm. Only covariances are tested against 0.
+        """
+        if self._variances is None:
+            raise FitError("This result was saved without the variances. Compute it again.")
+        table = labelled(*self._variances)
+        table.loc[~_are_covariances(table), ["z", "p_value"]] = np.nan
+        return table
+
+    def tidy(self) -> pd.DataFrame:
+        """``table``, and below it ``variances`` without the covariances."""
+        return without_covariances(pd.concat([self.table, self.variances], ignore_index=True))
 
     @property
     def cov(self) -> pd.DataFrame:
@@ -122,37 +163,47 @@ class Inference(Result):
             f"intervals from {source.get(self.method, replicates)}.\n"
             "They allow for uncertain memberships, but not for the choice of the model.\n"
         ]
-        blocks += [_AFTER_LASSO] * self._selected
-        table = self.table
+        blocks += [AFTER_LASSO] * self._selected
+        moved = (
+            f"EM was run on to the maximum, up to {self._moved:.1f} standard errors from the fit.\n"
+        )
+        blocks += [moved] * (self._moved >= 0.1)
+        table = self.tidy() if self._variances else self.table
         logit, rest = table[: self._logit_rows], table[self._logit_rows :]
+        at_limit = (rest["term"] == "nu") & rest["std_error"].isna()  # the fit's headline says so
         with np.errstate(over="ignore"):
             logit = logit.assign(odds_ratio=np.exp(logit["estimate"]))
         for title, part, hidden in (
-            ("Gating network: log odds against Cluster1", logit, ["response"]),
+            (f"Gating network: log odds against {self._baseline}", logit, ["response"]),
             ("Mixing proportions", rest[rest["network"] == "gating"], ["response", "z", "p_value"]),
             ("Expert network", rest[rest["network"] == "expert"], []),
+            ("Variances", rest[(rest["network"] == "variance") & ~at_limit], ["z", "p_value"]),
         ):
             if len(part):
                 shown = part.drop(columns=["network", *hidden]).head(_MOST_ROWS_SHOWN)
                 blocks += [title, shown.reset_index(drop=True)]
-                blocks += ["and more in .table"] * (len(part) > _MOST_ROWS_SHOWN)
+                blocks += ["and more in .tidy()"] * (len(part) > _MOST_ROWS_SHOWN)
         return blocks
 
 
 def inference_of(
+    fit: Estimate,
     e: Estimate,
     cov: Array,
+    variances: SpreadTable,
     method: str,
     level: float,
     limits: Array | None = None,
     n_boot: int = 0,
     failed: int = 0,
 ) -> Inference:
-    """The result for a covariance matrix; the limits are normal ones unless they are given."""
-    estimates, logit_rows = coefficients(e.gate, e.parameters), e.parameters.beta[1:].size
+    """The result for a fit that was run on to ``e``. The limits are normal ones unless given."""
+    errors, logit_rows = np.sqrt(cov.diagonal()), e.parameters.beta[1:].size
+    own, estimates = (coefficients(e.gate, one.parameters) for one in (fit.active, e))
+    estimates = np.where(np.isnan(errors), own, estimates)  # nothing fixes these, so they drifted
+    moved = np.abs(estimates - own)[errors > 0] / errors[errors > 0]
     if limits is None:
-        margin = NormalDist().inv_cdf((1 + level) / 2) * np.sqrt(cov.diagonal())
-        limits = np.array([estimates - margin, estimates + margin])
+        limits = normal_limits(estimates, errors, level)
         shares = np.s_[:, logit_rows : logit_rows + len(estimated_shares(e.gate))]
         limits[shares] = limits[shares].clip(0, 1)
     rows = np.array([*(listed := listed_keys(e))], dtype=int)
@@ -167,4 +218,7 @@ def inference_of(
         _limits=limits[:, rows],
         _logit_rows=int((rows < logit_rows).sum()),
         _selected=e.cell.support is not None,
+        _variances=tuple(variances),
+        _baseline=e.clusters[0],
+        _moved=float(moved.max(initial=0.0)),
     )

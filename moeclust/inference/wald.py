@@ -1,6 +1,7 @@
 """Standard errors from the curvature of the likelihood."""
 
 import numpy as np
+import pandas as pd
 
 from ..em import stopping
 from ..errors import ConvergenceWarning, FitError, listed, warn
@@ -10,57 +11,86 @@ from ..results.separation import SATURATED
 from ..spec.spelling import choice, real
 from .information import Coordinates
 from .refit import at_maximum
-from .table import Inference, held, inference_of, listed_keys, require_coefficients
+from .spreads import Spreads
+from .table import (
+    Inference,
+    coefficients,
+    held,
+    inference_of,
+    labelled,
+    listed_keys,
+    require_coefficients,
+    without_covariances,
+)
 
 _MOST_PARAMETERS = 5000
-# A coefficient is not identified if more than this share of it lies along a flat direction.
+_MOST_KEPT = 1500  # beyond this many, the matrices are too large to keep with the fit
+# A quantity is not identified if more than this share of it lies along a flat direction.
 _AFFECTED = 1e-3
 
 
-def wald_covariance(e: Estimate, sandwich: bool = False) -> Array:
-    """The covariance of a converged fit's coefficients, with NaN for the unidentified ones."""
-    coordinates = Coordinates(e)
-    observed, outer, unit = coordinates.information()
-    scale = 1 / np.sqrt(unit)
-    observed, outer = observed * np.outer(scale, scale), outer * np.outer(scale, scale)
-    jacobian = coordinates.jacobian() * scale
-    if (allowed := coordinates.allowed()) is not None:
-        basis = np.linalg.qr(allowed / scale[:, None])[0]
-        observed, outer, jacobian = (
-            basis.T @ observed @ basis,
-            basis.T @ outer @ basis,
-            jacobian @ basis,
-        )
-    curvature, axes = np.linalg.eigh(observed)
-    flat = curvature < SATURATED
-    half = jacobian @ axes[:, ~flat] / curvature[~flat]
-    if sandwich:
-        spread, directions = np.linalg.eigh(outer)
-        half = half @ axes[:, ~flat].T @ directions  # as a square, no variance can round below 0
-        cov = (half * spread.clip(0)) @ half.T
-    else:
-        cov = (half * curvature[~flat]) @ half.T
-    along = np.linalg.norm(jacobian @ axes[:, flat], axis=1)
-    affected = along >= _AFFECTED * np.linalg.norm(jacobian, axis=1)
-    cov[affected] = cov[:, affected] = np.nan
-    cov[held(e)] = cov[:, held(e)] = 0.0
-    return cov
+class Wald:
+    """The delta method at a converged fit. What is not identified gets NaN."""
+
+    def __init__(self, e: Estimate, sandwich: bool) -> None:
+        self.estimate, self._coordinates = e, Coordinates(e)
+        observed, outer, unit = self._coordinates.information()
+        basis = np.diag(1 / np.sqrt(unit))
+        if (allowed := self._coordinates.allowed()) is not None:
+            basis = basis @ np.linalg.qr(allowed * np.sqrt(unit)[:, None])[0]
+        curvature, axes = np.linalg.eigh(basis.T @ observed @ basis)
+        self._axes, self._flat = basis @ axes, curvature < SATURATED
+        axes, curvature = self._axes[:, ~self._flat], curvature[~self._flat]
+        # The covariance is kept as a square, so that no variance can round below 0.
+        self._root = axes / np.sqrt(curvature)
+        if sandwich:
+            spread, directions = np.linalg.eigh(axes.T @ outer @ axes)
+            self._root = axes / curvature @ directions * np.sqrt(spread.clip(0))
+        self._jacobian = self._coordinates.jacobian()
+
+    def _roots(self, gradients: Array, columns: Array | slice) -> Array:
+        """For gradients in some of the coordinates, rows whose products are the covariances."""
+        root, axes = self._root[columns], self._axes[columns]
+        result = gradients @ root
+        if self._flat.any():
+            along = gradients @ axes
+            flat, whole = (np.linalg.norm(a, axis=1) for a in (along[:, self._flat], along))
+            result[flat > _AFFECTED * whole] = np.nan
+        return result
+
+    def covariance(self) -> Array:
+        """Of ``table.coefficients``."""
+        roots = self._roots(self._jacobian, np.s_[:])
+        roots[held(self.estimate)] = 0.0
+        return roots @ roots.T
+
+    def errors(self, gradients: Array) -> Array:
+        """Of quantities with these gradients in ``table.coefficients``, one row for each."""
+        gradients = np.where(held(self.estimate), 0.0, gradients)
+        return np.linalg.norm(self._roots(gradients @ self._jacobian, np.s_[:]), axis=1)
+
+    def errors_of(self, spreads: Spreads) -> Array:
+        """A nu at one of its limits has none."""
+        c, errors = self._coordinates, []
+        for g in c.order[: spreads.matrices]:
+            gradients = c.directions[g].changes()[:, spreads.entries[0], spreads.entries[1]].T
+            for part in np.array_split(gradients, 1 + len(gradients) // 2000):
+                errors.append(np.linalg.norm(self._roots(part, c.sigma[g]), axis=1))
+        for place in (c.nu[g] for g in c.order[: spreads.nus]):
+            root = self._roots(np.eye(1), place) if len(place) else np.nan
+            errors.append([np.linalg.norm(root)])
+        return np.concatenate(errors)
 
 
-def warn_of_gaps(e: Estimate, cov: Array) -> None:
-    """Say which coefficients have no standard error, and why."""
-    gaps = [key for k, key in listed_keys(e).items() if np.isnan(cov[k, k])]
-    if gaps:
-        cause = "The information matrix is singular, as when components coincide or lack a level"
-        if e.separated:
-            cause = "The gate is separated, so its coefficients have no finite estimates"
-        names = (" ".join(str(part) for part in key if part != "") for key in gaps)
-        warn(f"{cause}. These standard errors are NaN: {listed(names, 6)}.", ConvergenceWarning)
+def method_for(e: Estimate, method: str) -> str:
+    """Under sampling weights the information alone would mislead."""
+    method = choice("method", method, ("observed", "sandwich"))
+    return "sandwich" if e.roles.sampled else method
 
 
-def wald_inference(estimate: Estimate, method: str, level: float) -> Inference:
-    """See ``MoEClust.inference``."""
-    method, level = choice("method", method, ("observed", "sandwich")), real("level", level, 0, 1)
+def wald_of(estimate: Estimate, method: str = "observed") -> Wald:
+    """A fit's, once EM has been run on to its maximum; or a FitError that says why it has none."""
+    method = method_for(estimate, method)
     if estimate.hard:
         raise FitError(
             "A CEM fit maximises the classification likelihood, not the mixture likelihood whose "
@@ -69,10 +99,61 @@ def wald_inference(estimate: Estimate, method: str, level: float) -> Inference:
     require_coefficients(estimate)
     if estimate.cell.df > _MOST_PARAMETERS:
         raise FitError(f"The information is offered for up to {_MOST_PARAMETERS:,} parameters.")
-    method = "sandwich" if estimate.roles.sampled else method  # the information alone would mislead
-    e = at_maximum(estimate)
-    if e.cell.status != stopping.CONVERGED:
+
+    def make() -> Wald:
+        return Wald(at_maximum(estimate), method == "sandwich")
+
+    wald = estimate.once(method, make) if estimate.cell.df <= _MOST_KEPT else make()
+    if wald.estimate.cell.status != stopping.CONVERGED:
         warn("EM did not converge tightly, so these errors are rough.", ConvergenceWarning)
-    cov = wald_covariance(e, sandwich=method == "sandwich")
-    warn_of_gaps(e, cov)
-    return inference_of(e, cov, method, level)
+    return wald
+
+
+def wald_or_warn(e: Estimate, method: str) -> Wald | None:
+    """For a table whose estimates are of use even without errors."""
+    try:
+        return wald_of(e, method)
+    except FitError as refusal:
+        warn(f"The standard errors are NaN. {refusal}", ConvergenceWarning)
+        return None
+
+
+def warn_of_unknown(e: Estimate, keys: list[tuple[object, ...]]) -> None:
+    """Say which rows of a table have no standard error, and why."""
+    if keys:
+        cause = "The information matrix is singular, as when components coincide or lack a level"
+        if e.separated:
+            cause = "The gate is separated, so its coefficients have no finite estimates"
+        names = (" ".join(str(part) for part in key if part != "") for key in keys)
+        warn(f"{cause}. These standard errors are NaN: {listed(names, 6)}.", ConvergenceWarning)
+
+
+def warn_of_gaps(e: Estimate, cov: Array) -> None:
+    """The same, for the coefficients."""
+    warn_of_unknown(e, [key for k, key in listed_keys(e).items() if np.isnan(cov[k, k])])
+
+
+def _inference(estimate: Estimate, wald: Wald, method: str, level: float) -> Inference:
+    cov, spreads = wald.covariance(), Spreads(wald.estimate)
+    warn_of_gaps(wald.estimate, cov)
+    variances = spreads.table(wald.errors_of(spreads), level)
+    return inference_of(estimate, wald.estimate, cov, variances, method, level)
+
+
+def wald_inference(estimate: Estimate, method: str, level: float) -> Inference:
+    """See ``MoEClust.inference``."""
+    method, level = method_for(estimate, method), real("level", level, 0, 1)
+    return _inference(estimate, wald_of(estimate, method), method, level)
+
+
+def tidy(estimate: Estimate, method: str, level: float) -> pd.DataFrame:
+    """See ``MoEClust.tidy``."""
+    method, level, e = method_for(estimate, method), real("level", level, 0, 1), estimate.active
+    if not e.G:
+        return labelled([], np.zeros(0), np.zeros(0), np.zeros((2, 0)))
+    if wald := wald_or_warn(estimate, method):
+        return _inference(estimate, wald, method, level).tidy()
+    listing, spreads = listed_keys(e), Spreads(e)
+    names = [*listing.values(), *spreads.keys()]
+    values = np.append(coefficients(e.gate, e.parameters)[[*listing]], spreads.values(e.parameters))
+    return without_covariances(labelled(names, values, values * np.nan, np.full(2, np.nan)))

@@ -11,7 +11,7 @@ from ..em.arrays import inverse_factor
 from ..em.tails import log_constant
 from ..errors import FitError
 from ..inference.refit import at_maximum
-from ..inference.wald import wald_covariance
+from ..inference.wald import Wald
 from ..numerics import Array
 from ..results.estimate import Estimate
 from ..results.simulation import noise_sampler
@@ -161,7 +161,7 @@ class Lines:
         if self._cov is None:
             try:
                 self._cov = (
-                    np.zeros((0, 0)) if e.hard else wald_covariance(at_maximum(e), e.roles.sampled)
+                    np.zeros((0, 0)) if e.hard else Wald(at_maximum(e), e.roles.sampled).covariance()
                 )
             except FitError:
                 self._cov = np.zeros((0, 0))

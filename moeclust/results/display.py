@@ -16,6 +16,15 @@ def _number(value: float) -> str:
     return f"{value:.4f}" if abs(value) < 1 else f"{value:.3f}"
 
 
+def _p_value(value: float) -> str:
+    return "NaN" if pd.isna(value) else "<0.0001" if value < 1e-4 else f"{value:.4f}"
+
+
+def _in_notebook(content: str) -> str:
+    """The classes stop a notebook from reading a "$" in a name as mathematics."""
+    return f'<div class="tex2jax_ignore mathjax_ignore">{content}</div>'
+
+
 class Result:
     """Base of all results: read-only, and displayed from ``_blocks``."""
 
@@ -45,13 +54,31 @@ class Result:
             else block.to_html(escape=True, border=0, **_layout(block))
             for block in self._blocks()
         ]
-        # The classes stop a notebook from reading a "$" in a name as mathematics.
-        return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
+        return _in_notebook("".join(parts))
 
 
 def _layout(table: pd.DataFrame) -> dict[str, Any]:
     unlabelled = isinstance(table.index, pd.RangeIndex) and table.index.name is None
-    return {"float_format": _number, "index": not unlabelled}
+    tests = "p_value" in table and {"std_error", "lrts"} & {*table.columns}
+    formatters = {"p_value": _p_value} if tests else None
+    return {"float_format": _number, "index": not unlabelled, "formatters": formatters}
+
+
+class ByCluster(dict[str, pd.DataFrame]):
+    """A dict of like frames, one for each cluster, that prints as one table."""
+
+    def _joined(self) -> pd.DataFrame:
+        return pd.concat(self) if self else pd.DataFrame()
+
+    def _printed(self, method: str) -> str:
+        with pd.option_context("display.float_format", _number):
+            return getattr(self._joined(), method)()
+
+    def __repr__(self) -> str:
+        return self._printed("__repr__") if self else "{}"
+
+    def _repr_html_(self) -> str:
+        return _in_notebook(self._printed("_repr_html_") or "")
 
 
 class Report(Result):

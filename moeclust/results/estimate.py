@@ -1,6 +1,6 @@
 """The numbers behind a fit, as arrays. The public result classes only put labels on these."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple, TypeVar
@@ -8,6 +8,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 import pandas as pd
 
+from ..em import stopping
 from ..em.cell import Cell
 from ..em.density import Parameters, c_step, e_step, log_densities, log_priors
 from ..em.gate import Gate
@@ -22,6 +23,7 @@ from ..spec.formulas.formula import Formula
 from ..spec.model import ModelSpec
 from ..spec.responses import Responses
 from .matrices import Matrices
+from .renumbering import renumbered_cell
 from .separation import is_separated
 
 T = TypeVar("T")
@@ -37,13 +39,48 @@ class Rival(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Estimate:
-    """A specification, all its cells, and the one that was chosen."""
+    """A specification, all its cells, and the one that was chosen.
+
+    Once relabelled, ``cell`` is a renumbered copy. Whatever refits or ranks works on ``as_fitted``,
+    where known classes come first and the lasso's zeros are against its own baseline.
+    """
 
     spec: ModelSpec
     cells: tuple[Cell, ...]
     cell: Cell
     among: tuple[int, ...] | None = None  # after ``select``, the cells that it chose among
     rival: Rival | None = None  # after a search, the guard's choice along all of it
+    names: tuple[str, ...] | None = None  # the user's, for the columns of z
+    origin: "tuple[Estimate, Array] | None" = None  # ``as_fitted`` and ``order``, if renumbered
+
+    @property
+    def as_fitted(self) -> "Estimate":
+        """The same in EM's order. Each component keeps its present name."""
+        return self.origin[0] if self.origin else self
+
+    @property
+    def order(self) -> Array:
+        """Each column of z's place in ``as_fitted``."""
+        return self.origin[1] if self.origin else np.arange(self.gate.K)
+
+    def relabelled(self, order: Array, names: tuple[str, ...] | None) -> "Estimate":
+        """The components of ``as_fitted`` in an order, under names."""
+        e, place = self.as_fitted, order.argsort()
+        if (place == np.arange(len(place))).all():
+            return replace(e, names=names)
+        spec, present = e.spec, names or self._numbered
+        if (labels := e.roles.labels) is not None:
+            roles = replace(e.roles, labels=np.where(labels < 0, -1, place[labels.astype(int)]))
+            spec = replace(spec, sample=replace(spec.sample, roles=roles))
+        origin = replace(e, names=tuple(present[k] for k in place)), order
+        return replace(
+            e, spec=spec, cell=renumbered_cell(e.cell, order), names=names, origin=origin
+        )
+
+    def followed_by(self, other: "Estimate") -> "Estimate":
+        """Something made from ``as_fitted``, with these labels if it chose the same model."""
+        same = other.cell[:2] == self.cell[:2] and (self.origin or self.names)
+        return other.relabelled(self.order, self.names) if same else other
 
     @property
     def eligible(self) -> tuple[Cell, ...]:
@@ -54,6 +91,7 @@ class Estimate:
         """The same fit with another cell chosen, by another criterion."""
         if cell is self.cell and criterion == self.spec.control.criterion:
             return self
+        assert self.origin is None
         spec = replace(self.spec, control=changed(self.spec.control, criterion=criterion))
         return Estimate(
             spec, self.cells, cell, self.among, self.rival if cell is self.cell else None
@@ -77,20 +115,19 @@ class Estimate:
         cell, spec = self.cell, self.spec
         if (support := cell.support) is None:
             return self
-        (experts, gate), previous = (
-            support.columns(),
-            cell.previous and support.narrow(cell.previous),
-        )
+        if self.origin:
+            return self.followed_by(self.as_fitted.active)
+        experts, gate = support.columns()
         cell = cell._replace(
             parameters=support.narrow(self.parameters),
-            previous=previous,
+            previous=cell.previous and support.narrow(cell.previous),
             support=support.narrowed(),
             path=None,
         )
         spec = replace(
             spec, gating=self.gating.on_columns(gate), expert=self.expert.on_columns(experts)
         )
-        return Estimate(spec, (cell,), cell)
+        return Estimate(spec, (cell,), cell, names=self.names)
 
     @property
     def roles(self) -> Roles:
@@ -137,6 +174,11 @@ class Estimate:
         return listed(dict.fromkeys(names[j] for _, j in places), 5)
 
     @property
+    def converged(self) -> bool:
+        """Whether EM stopped before ``itmax``."""
+        return self.cell.status == stopping.CONVERGED
+
+    @property
     def hard(self) -> bool:
         """Whether memberships are 0 or 1."""
         return self.spec.control.algo == "CEM"
@@ -178,9 +220,19 @@ class Estimate:
         return np.arange(1, self.gate.K + 1) % (self.G + 1)
 
     @property
+    def _numbered(self) -> tuple[str, ...]:
+        return tuple(f"Cluster{label}" for label in self.labels)
+
+    @property
     def clusters(self) -> list[str]:
         """The names of z's columns."""
-        return [f"Cluster{label}" for label in self.labels]
+        return list(self.names or self._numbered)
+
+    @property
+    def known_classes(self) -> dict[int, Hashable]:
+        """The classes of ``labels``, by their columns of z."""
+        names = self.spec.sample.class_names
+        return {g: names[old] for g, old in enumerate(self.order[: self.G]) if old < len(names)}
 
     def unit_logs(self, rows: Matrices, parameters: Parameters | None = None) -> Array:
         """ln of each row's or group's prior times density; of the prior alone without responses."""
@@ -273,6 +325,6 @@ class Estimate:
         """Whether the gate has saturated, so that some coefficients have no finite estimate."""
         if not self.gate.classes:
             return False
-        e = self.active.counted
+        e = self.as_fitted.active.counted
         kept = e.cell.support and e.cell.support.beta
         return is_separated(e.parameters, e.roles.firsts(e.gating.matrix), kept)

@@ -23,6 +23,7 @@ from .networks import ExpertNetwork, GatingNetwork
 from .parameters import FittedParameters
 from .path import LassoPath, path_of
 from .prediction import Prediction, predict
+from .relabel import relabel
 from .simulation import impute, simulate
 
 if TYPE_CHECKING:
@@ -104,8 +105,12 @@ class MoEClust(Result):
 
     @property
     def class_names(self) -> list[Any]:
-        """The classes of ``labels``, which are components 1, 2, ...; empty without labels."""
-        return list(self._estimate.spec.sample.class_names)
+        """The classes of ``labels``, which are components 1, 2, ...; empty without labels.
+
+        A new component that ``relabel`` put before one of them has None.
+        """
+        known = self._estimate.known_classes
+        return [known.get(g) for g in range(max(known, default=-1) + 1)]
 
     @property
     def d(self) -> int:
@@ -246,13 +251,13 @@ class MoEClust(Result):
     def _doubt(self) -> list[Block]:
         from ..selection.doubts import doubt
 
-        return [textwrap.fill(words, 100)] if (words := doubt(self._estimate)) else []
+        return [textwrap.fill(words, 100)] if (words := doubt(self._estimate.as_fitted)) else []
 
     def diagnose(self) -> "Diagnosis":
         """Check whether the chosen model's clusters are likely to be real. Nothing is refitted."""
         from ..selection.diagnosis import diagnose
 
-        return diagnose(self._estimate)
+        return diagnose(self._estimate.as_fitted)
 
     @r_keywords
     def select(self, G: Any = None, model_name: Any = None, n_factors: Any = None) -> "MoEClust":
@@ -262,7 +267,22 @@ class MoEClust(Result):
         """
         from ..selection.choice import select
 
-        return MoEClust(_estimate=select(self._estimate, G, model_name, n_factors))
+        e = self._estimate
+        return MoEClust(_estimate=e.followed_by(select(e.as_fitted, G, model_name, n_factors)))
+
+    def relabel(self, order: Any = None, names: Any = None) -> "MoEClust":
+        """The same model with its clusters renumbered or named. The first is the gate's baseline.
+
+        Parameters
+        ----------
+        order : list, "size" or a response's name, optional
+            The present clusters in their new order, by number or name; the largest first; or by
+            that response's mean, the lowest first. The noise stays 0.
+        names : list of str, optional
+            In the new order, to stand for "Cluster1", ... in tables and plots. A last one may name
+            the noise. ``classification`` keeps its numbers.
+        """
+        return MoEClust(_estimate=relabel(self._estimate, order, names))
 
     def summary(
         self, classification: bool = True, parameters: bool = False, networks: bool = False
@@ -313,8 +333,9 @@ class MoEClust(Result):
     def plot(self, what: str = "gpairs", **options: Any) -> Any:
         """Draw one of the plots, with its options.
 
-        ``what`` is "gpairs", "gating", "criterion", "loglik", "similarity", "uncertainty",
-        "expert", "density" or, after the lasso, "path".
+        ``what`` is "gpairs", "profile", "gating", "effect" (the gate's curves), "criterion",
+        "loglik", "similarity", "uncertainty", "expert", "density" or, after the lasso, "path".
+        Where there are too many responses for pairs, "gpairs" gives the Figure of the profile.
         """
         from ..plotting import plot
 

@@ -12,7 +12,7 @@ from ..numerics import Array
 from ..spec.formulas.design import Design
 from ..spec.refusals import refuse
 from ..spec.spelling import choice, flag, r_keywords
-from .display import Block, Report, Result
+from .display import Block, ByCluster, Report, Result
 from .estimate import Estimate
 from .newdata import NewRows
 
@@ -50,7 +50,7 @@ class _Network(Result):
 
 
 class GatingNetwork(_Network):
-    """The model for the mixing proportions: a multinomial logit with Cluster1 as its baseline."""
+    """The model for the mixing proportions: a multinomial logit against the first cluster."""
 
     @property
     def _design(self) -> Design:
@@ -65,7 +65,7 @@ class GatingNetwork(_Network):
 
     @property
     def coef(self) -> pd.DataFrame:
-        """Log odds against Cluster1, clusters by terms. Ungated noise has no row."""
+        """Log odds against the first cluster, clusters by terms. Ungated noise has no row."""
         e, beta = self._estimate, self._beta()
         return pd.DataFrame(beta[1:].copy(), e.clusters[1 : len(beta)], e.gating.names)
 
@@ -116,7 +116,8 @@ class GatingNetwork(_Network):
 
     def _blocks(self) -> list[Block]:
         title, coef = self._title("Gating"), self._shown(self.coef.T).T
-        return [f"{title}: log odds against Cluster1", coef] if len(self.coef) else [title]
+        baseline = self._estimate.clusters[0]
+        return [f"{title}: log odds against {baseline}", coef] if len(self.coef) else [title]
 
     def summary(self) -> Report:
         """The coefficients, with odds ratios and MNLogit's naive standard errors."""
@@ -132,7 +133,8 @@ class GatingNetwork(_Network):
         for cluster, error in zip(coef.index, errors, strict=True):
             error = error * np.nan if self._estimate.separated else error
             table = _regression_table(coef.loc[cluster], error, coef.columns)
-            blocks += [f"{cluster} against Cluster1", table.assign(odds_ratio=odds.loc[cluster])]
+            title = f"{cluster} against {self._estimate.clusters[0]}"
+            blocks += [title, table.assign(odds_ratio=odds.loc[cluster])]
         return Report([*blocks, KNOWN_MEMBERSHIPS])
 
 
@@ -150,10 +152,10 @@ class ExpertNetwork(_Network):
         Shared terms are here too, with the same values in every cluster.
         """
         e = self._estimate
-        return {
-            cluster: pd.DataFrame(gamma.copy(), e.expert.names, list(e.responses.names))
+        return ByCluster(
+            (cluster, pd.DataFrame(gamma.copy(), e.expert.names, list(e.responses.names)))
             for cluster, gamma in zip(e.clusters, e.parameters.gamma, strict=False)
-        }
+        )
 
     @property
     def shared(self) -> pd.DataFrame:
@@ -195,7 +197,7 @@ class ExpertNetwork(_Network):
     def residuals(self) -> dict[str, pd.DataFrame]:
         """For each cluster, the responses less its means."""
         y = self._estimate.responses.values
-        return {cluster: y - means for cluster, means in self.fitted().items()}
+        return ByCluster((cluster, y - means) for cluster, means in self.fitted().items())
 
     def _blocks(self) -> list[Block]:
         shared = self.shared

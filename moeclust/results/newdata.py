@@ -13,6 +13,7 @@ from ..spec.data import columns, tables
 from ..spec.formulas.design import Design
 from ..spec.row_options import group_codes, varies_within
 from ..spec.spelling import respell
+from .display import ByCluster
 from .estimate import Estimate
 from .mismatch import warn_of_other_names, warn_of_other_scales
 
@@ -140,7 +141,7 @@ class NewRows:
         """Each expert's prediction."""
         e = self._estimate
         pairs = zip(e.clusters, e.parameters.gamma, strict=False)  # the noise has no expert
-        return {name: self.frame(expert @ gamma, e.responses.names) for name, gamma in pairs}
+        return ByCluster((k, self.frame(expert @ gamma, e.responses.names)) for k, gamma in pairs)
 
 
 def _read(value: Any, what: str, positional: list[Any], known: list[Any]) -> tables.Table:

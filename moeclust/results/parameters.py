@@ -33,13 +33,15 @@ class Variance(Result):
     orientation: Array
     _names: list[object]
     _nu: Array | None = None
+    _clusters: tuple[str, ...] | None = None  # as ``relabel`` named them
 
     def _blocks(self) -> list[Block]:
         shared = len(self.sigma) > 1 and (self.sigma == self.sigma[0]).all()
         blocks: list[Block] = []
+        owners = self._clusters or [f"Cluster{g + 1}" for g in range(len(self.sigma))]
         what = "Covariance" if self._nu is None else "Scale matrix"
         for g, sigma in enumerate(self.sigma[:1] if shared else self.sigma):
-            title = f"{what} of every cluster" if shared else f"{what} of Cluster{g + 1}"
+            title = f"{what} of every cluster" if shared else f"{what} of {owners[g]}"
             blocks += [title, pd.DataFrame(sigma, self._names, self._names)]
         return blocks
 
@@ -51,7 +53,7 @@ def variance_of(estimate: Estimate, sigma: Array, model_name: str) -> Variance:
         part.flags.writeable = False
     names = ("sigma", "scale", "shape", "orientation")
     hidden = {"_names": list(estimate.responses.names), "_nu": estimate.parameters.nu}
-    return Variance(**hidden, **dict(zip(names, parts, strict=True)))
+    return Variance(_clusters=estimate.names, **hidden, **dict(zip(names, parts, strict=True)))
 
 
 class FittedParameters(Result):

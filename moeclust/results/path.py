@@ -50,7 +50,8 @@ class LassoPath(Result):
         """Each penalty's number of ``slopes``, the criteria of their refit, and the ``chosen``."""
         (df, loglik, charge), path = self._path.scores.T, self._path
         bic = 2 * loglik - df * math.log(self._estimate.spec.sample.total)
-        columns = {"slopes": (self.coef != 0).sum(axis=1), "df": df.astype(int), "loglik": loglik}
+        fitted = path_of(self._estimate.as_fitted) or self  # whose baseline the gate's are against
+        columns = {"slopes": (fitted.coef != 0).sum(axis=1), "df": df.astype(int), "loglik": loglik}
         columns |= {"bic": bic, "ebic": bic - charge, "chosen": np.arange(len(df)) == path.chosen}
         return pd.DataFrame(columns, self._index).reset_index()
 

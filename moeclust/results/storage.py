@@ -166,6 +166,8 @@ def _cell(state: State) -> Cell:
 
 def plain_state(estimate: Estimate) -> State:
     """Everything needed to rebuild a fit."""
+    labelling = {"order": estimate.order.tolist(), "cluster_names": estimate.names}
+    estimate = estimate.as_fitted
     spec, responses = estimate.spec, estimate.responses
     covariates, region = spec.gating.data | spec.expert.data, spec.sample.region
     return {
@@ -188,6 +190,7 @@ def plain_state(estimate: Estimate) -> State:
         "chosen": next(k for k, cell in enumerate(estimate.cells) if cell is estimate.cell),
         "among": estimate.among,
         "rival": estimate.rival and tuple(estimate.rival),
+        **labelling,
     }
 
 
@@ -251,13 +254,14 @@ def restore(state: State) -> Estimate:
     gating.wide = expert.wide = bool(control.penalty)
     spec = ModelSpec(sample, gating, expert, control)
     cells = tuple(_with_sizes(spec, _cell(cell)) for cell in state["cells"])
-    return Estimate(
+    e = Estimate(
         spec,
         cells,
         cells[state["chosen"]],
         state["among"],
         state["rival"] and Rival(*state["rival"]),
     )
+    return e.relabelled(np.array(state.get("order", e.order)), state.get("cluster_names"))
 
 
 copyreg.pickle(Estimate, lambda estimate: (restore, (plain_state(estimate),)))

@@ -93,9 +93,16 @@ def _rows(e: Estimate) -> list[Block]:
         parts.append(f"{gaps.any(axis=1).sum():,} with gaps")
     if idle := e.n - e.counted.n:
         parts.append(f"{idle:,} only classified")
-    classes = [f"{e.clusters[g]} is {name}" for g, name in enumerate(sample.class_names)]
+    classes = [f"{e.clusters[g]} is {name}" for g, name in e.known_classes.items()]
     lines: list[Block] = [f"Rows: {e.n:,}; {'; '.join(parts)}"] * bool(parts)
     return lines + [f"Classes: {', '.join(classes)}"] * bool(classes)
+
+
+def _names(e: Estimate) -> list[Block]:
+    named = ", ".join(
+        f"{label} is {name}" for label, name in zip(e.labels, e.clusters, strict=True)
+    )
+    return [f"Clusters: {named}"] * bool(e.names)
 
 
 def _selection(e: Estimate) -> str:
@@ -119,6 +126,7 @@ def headline(e: Estimate) -> list[Block]:
     return [
         f"MoEClust: {_components(e)}",
         _networks(e),
+        *_names(e),
         *_family(e),
         *_rows(e),
         *_noise(e),
@@ -147,6 +155,7 @@ def overview(e: Estimate, classification: bool) -> list[Block]:
     blocks: list[Block] = [
         f"Gaussian parsimonious clustering with covariates\n\nModel: {_components(e)}",
         _networks(e),
+        *_names(e),
         *_family(e),
         *_rows(e),
         *_noise(e),
@@ -156,6 +165,6 @@ def overview(e: Estimate, classification: bool) -> list[Block]:
         pd.DataFrame([figures | {"algo": e.spec.control.algo}]),
     ]
     if classification:
-        title = "Cluster sizes" + " (Cluster0 is the noise)" * e.gate.noise
+        title = "Cluster sizes" + f" ({e.clusters[-1]} is the noise)" * e.gate.noise
         blocks += [title, _sizes(e)]
     return blocks

@@ -86,7 +86,8 @@ def stability(e: Estimate, n_boot: int, seed: int, control: MoEControl) -> Stabi
     """See ``moe_stability``."""
     if e.gate.K < 2:
         raise FitError("With one component every row is always in it, so there is nothing to test.")
-    e = replace(e, spec=afresh(e, control, seed))
+    clusters, order = e.clusters, e.order
+    e = replace(e.as_fitted, spec=afresh(e.as_fitted, control, seed))
     warm_up(control.verbose, e.spec.sample.has_roles)
     original = _Original(e.spec, e.G, e.cell.model_name, e.roles.firsts(e.component), seed)
     with Pool(control.n_jobs, control.verbose, "replicate") as pool:
@@ -95,7 +96,7 @@ def stability(e: Estimate, n_boot: int, seed: int, control: MoEControl) -> Stabi
     return Stability(
         n_boot=n_boot,
         failed=n_boot - len(found),
-        _clusters=e.clusters,
-        _sizes=np.bincount(original.component, minlength=e.gate.K),
-        _overlaps=np.array(found),
+        _clusters=clusters,
+        _sizes=np.bincount(original.component, minlength=e.gate.K)[order],
+        _overlaps=np.array(found)[:, order],
     )

@@ -72,7 +72,7 @@ def _std_error(bins: Array) -> Array:
 
 def cross_validate(e: Estimate, folds: int, seed: int, control: MoEControl) -> CrossValidation:
     """See ``moe_cv``."""
-    spec = afresh(e, control, seed)
+    spec = afresh(e.as_fitted, control, seed)
     n, weights = int(spec.sample.total), spec.sample.roles.weights
     if folds > n:
         what = "rows" if spec.sample.roles.groups is None else "groups"
@@ -104,5 +104,5 @@ def cross_validate(e: Estimate, folds: int, seed: int, control: MoEControl) -> C
         (cell.G, e.heading(cell.model_name) if cell.G else "", *map(float, figures))
         for cell, *figures in zip(e.cells, *columns, strict=True)
     ]
-    chosen = Estimate(e.spec, e.cells, e.cells[best], (best,))
+    chosen = e.followed_by(Estimate(e.as_fitted.spec, e.cells, e.cells[best], (best,)))
     return CrossValidation(folds=folds, _estimate=chosen, _rows=rows)

@@ -85,6 +85,14 @@ def test_format_2_still_opens_with_the_extensions_of_the_model():
     assert_allclose(fit.predict(new).z, again.predict(new).z, atol=1e-3)
 
 
+def test_format_2_still_opens_relabelled():
+    """The file holds this fit, from version 0.2.0. Never write it again."""
+    fit = pickle.loads((ROOT / "tests/data/format_2_relabelled.pickle").read_bytes())
+    again = co2_winner().relabel("CO2", ["low", "middle", "high"])
+    assert list(fit.z) == ["low", "middle", "high"]
+    assert_allclose(fit.z, again.z, atol=1e-3)
+
+
 def test_a_newer_format_is_refused(monkeypatch):
     with monkeypatch.context() as patch:
         patch.setattr(storage, "FORMAT", storage.FORMAT + 1)
