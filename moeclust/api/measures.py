@@ -7,6 +7,7 @@ import pandas as pd
 
 from ..errors import DataError, warn
 from ..numerics import Array
+from ..results.agreement import clarity
 from ..results.comparison import estimate_of
 from ..results.estimate import Estimate
 from ..results.parameters import Variance, variance_of
@@ -35,8 +36,7 @@ def moe_entropy(fit: Any, group: bool = False) -> Any:
     0.94
     """
     e = estimate_of(fit)
-    entropy = -(e.z * np.log(np.where(e.z > 0, e.z, 1.0))).sum(axis=1)
-    return _by_class(e, 1 - entropy / np.log(max(e.gate.K, 2)), group, "entropy")
+    return _by_class(e, clarity(e), group, "entropy")
 
 
 def moe_avepp(fit: Any, group: bool = True) -> Any:

@@ -9,10 +9,11 @@ import pandas as pd
 from ..em.cell import Cell
 from ..gpcm.models import letters_of
 from ..spec.model import ModelSpec
-from .display import Block, Report, Result
+from .display import Block, Report
 from .estimate import Estimate
 from .fit import MoEClust
 from .prediction import Prediction
+from .reporting import Reportable
 
 TableEntry = dict[str, Any]
 _NUMBERS = ["model_name", "G", "df", "iters", "bic", "icl", "aic", "loglik", "gating", "expert"]
@@ -83,7 +84,7 @@ def _shown(table: pd.DataFrame, columns: list[str]) -> pd.DataFrame:
     return table[columns + ["algo"] * bool((table["algo"] != "EM").any()) + used]
 
 
-class MoECompare(Result):
+class MoECompare(Reportable):
     """Models ranked by a criterion. Wherever a fit is expected, it stands for its ``optimal``."""
 
     _estimate: Estimate
@@ -148,6 +149,10 @@ class MoECompare(Result):
     def select(self, *args: Any, **options: Any) -> MoEClust:
         """Another of the models that the best one was fitted with."""
         return self.optimal.select(*args, **options)
+
+    def relabel(self, order: Any = None, names: Any = None) -> MoEClust:
+        """The best model, renumbered or named."""
+        return self.optimal.relabel(order, names)
 
     def plot(self, what: str = "gpairs", **options: Any) -> Any:
         """A plot of the best model."""

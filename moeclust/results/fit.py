@@ -16,7 +16,7 @@ from ..numerics import Array
 from ..spec.control import MoEControl
 from ..spec.spelling import flag, r_keywords
 from . import summary
-from .display import Block, Report, Result
+from .display import Block, Report
 from .endings import why_failed
 from .estimate import Estimate
 from .networks import ExpertNetwork, GatingNetwork
@@ -24,6 +24,7 @@ from .parameters import FittedParameters
 from .path import LassoPath, path_of
 from .prediction import Prediction, predict
 from .relabel import relabel
+from .reporting import Reportable
 from .simulation import impute, simulate
 
 if TYPE_CHECKING:
@@ -49,7 +50,7 @@ def _of_every_cell(read: Callable[[Cell], float], what: str) -> Any:
     )
 
 
-class MoEClust(Result):
+class MoEClust(Reportable):
     """A fitted model, the best of those that one call tried.
 
     It is read-only: each table that it hands out is a copy. Classes are 1..G, and 0 for the

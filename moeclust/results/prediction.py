@@ -71,40 +71,41 @@ def _pooling(estimate: Estimate, rows: Matrices) -> str:
     return words + (" Each row is taken alone." if alone else " A group's rows are taken together.")
 
 
+def read_rows(e: Estimate, new: NewRows, with_responses: bool) -> Matrices:
+    """The new rows that have every covariate."""
+    gating, expert = new.matrix(e.gating), new.matrix(e.expert)
+    y = new.responses(expert) if with_responses else None
+    return Matrices(gating, expert, y, PLAIN if y is None else new.roles(gating))
+
+
+def predict_rows(e: Estimate, new: NewRows, rows: Matrices, discard_noise: bool) -> Prediction:
+    """All but the residuals."""
+    logs, names = e.logs(rows), e.responses.names
+    z, weights = e.posterior(rows, logs), e.mixing(rows, logs, discard_noise)
+    seen = np.zeros(len(logs), dtype=int) if rows.y is None else (~np.isnan(rows.y)).sum(axis=1)
+    likeliest = np.eye(weights.shape[1])[weights.argmax(axis=1)]
+    return Prediction(
+        y=new.frame(e.blend(weights, rows.expert), names),
+        z=new.frame(z, e.clusters),
+        classification=new.classes(z),
+        pro=new.frame(e.priors(rows.gating), e.clusters),
+        mean=new.means(rows.expert),
+        map_y=new.frame(e.blend(likeliest, rows.expert), names),
+        resids=None,
+        _basis=_basis(seen, len(names)) + _pooling(e, rows),
+    )
+
+
 def predict(
-    estimate: Estimate,
-    newdata: Any,
-    resid: bool,
-    discard_noise: bool,
-    map_resids: bool,
-    use_y: bool,
+    e: Estimate, newdata: Any, resid: bool, discard_noise: bool, map_resids: bool, use_y: bool
 ) -> Prediction:
     """See ``MoEClust.predict``."""
-    new = NewRows(estimate, newdata, [estimate.gating, estimate.expert])
-    gating, expert = new.matrix(estimate.gating), new.matrix(estimate.expert)
-    y = new.responses(expert) if use_y or resid else None
-    if resid and y is None:
-        raise DataError(
-            f"Residuals need the responses in newdata: {listed(estimate.responses.names)}."
-        )
-
-    used = y if use_y else None
-    rows = Matrices(gating, expert, used, PLAIN if used is None else new.roles(gating))
-    logs, pro = estimate.logs(rows), estimate.priors(gating)
-    z, weights = estimate.posterior(rows, logs), estimate.mixing(rows, logs, discard_noise)
-    seen = np.zeros(len(logs), dtype=int) if used is None else (~np.isnan(used)).sum(axis=1)
-    blended = estimate.blend(weights, expert)
-    likeliest = estimate.blend(np.eye(weights.shape[1])[weights.argmax(axis=1)], expert)
-
-    names = estimate.responses.names
-    residuals = y - (likeliest if map_resids else blended) if resid and y is not None else None
-    return Prediction(
-        y=new.frame(blended, names),
-        z=new.frame(z, estimate.clusters),
-        classification=new.classes(z),
-        pro=new.frame(pro, estimate.clusters),
-        mean=new.means(expert),
-        map_y=new.frame(likeliest, names),
-        resids=None if residuals is None else new.frame(residuals, names),
-        _basis=_basis(seen, len(names)) + _pooling(estimate, rows),
-    )
+    new = NewRows(e, newdata, [e.gating, e.expert])
+    rows = read_rows(e, new, use_y)
+    found = predict_rows(e, new, rows, discard_noise)
+    if not resid:
+        return found
+    if (y := rows.y if use_y else new.responses(rows.expert)) is None:
+        raise DataError(f"Residuals need the responses in newdata: {listed(e.responses.names)}.")
+    resids = new.frame(y, e.responses.names) - (found.map_y if map_resids else found.y).to_numpy()
+    return Prediction(**vars(found) | {"resids": resids})

@@ -126,14 +126,32 @@ def _draw(solid: _Solid, rng: np.random.Generator, count: int) -> Array:
     return solid.centre + solid.draw(rng, count, len(solid.centre)) @ solid.axes
 
 
-def uniform_sampler(y: Array, region: Region, method: str, weights: Array | None) -> Sampler:
-    """Draws from a region. A volume given by hand is the responses' bounding box, resized."""
+def _stretched(y: Array, region: Region, method: str, weights: Array | None) -> _Solid:
+    """A volume given by hand is the responses' bounding box, resized."""
     solid = _solid(y, "upright" if region.centre is None else method, weights)
     stretch = math.exp((region.log_volume - solid.log_volume) / y.shape[1])
-    return partial(_draw, solid._replace(axes=solid.axes * stretch))
+    return solid._replace(axes=solid.axes * stretch)
+
+
+def uniform_sampler(y: Array, region: Region, method: str, weights: Array | None) -> Sampler:
+    """Draws from a region."""
+    return partial(_draw, _stretched(y, region, method, weights))
 
 
 def log_sides(y: Array, log_volume: float | None) -> Array:
     """ln of the sides of the responses' bounding box, resized to any volume given by hand."""
     sides = np.log(np.nanmax(y, axis=0) - np.nanmin(y, axis=0))
     return sides if log_volume is None else sides + (log_volume - sides.sum()) / len(sides)
+
+
+def uniform_quantiles(y: Array, region: Region, method: str, weights: Array | None) -> Array:
+    """Each response's evenly spaced quantiles in a region, from the least to the greatest.
+
+    Those of an upright box are its two ends. Any other's are estimated from fixed draws.
+    """
+    solid = _stretched(y, region, method, weights)
+    sides, p = solid.axes.diagonal(), len(solid.centre)
+    if solid.draw is _in_cube and np.count_nonzero(solid.axes) == np.count_nonzero(sides):
+        return solid.centre + np.outer([-0.5, 0.5], np.abs(sides))
+    draws = _draw(solid, np.random.default_rng(0), max(2_000_000 // p, 20_000))
+    return np.quantile(draws, np.linspace(0, 1, 1001), axis=0)

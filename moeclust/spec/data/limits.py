@@ -2,11 +2,12 @@
 
 from ...errors import DataError, MoEError
 
-# Memory grows with the square of each of these four.
+# Memory grows with the square of each of these five.
 RESPONSES = 1000
 DESIGN_COLUMNS = 1000
 GATING_PARAMETERS = 2000
 TIED_COEFFICIENTS = 4000
+SIMILAR_ROWS = 15_000
 
 REPEATS = 100_000  # values of G, starts, or runs of k-means
 REPLICATES = 10_000_000

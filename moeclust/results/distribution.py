@@ -1,0 +1,113 @@
+"""The fitted distribution of rows: its log-density at their responses, and its quantiles."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..em.density import log_densities, log_priors, log_sum_exp
+from ..errors import DataError, listed
+from ..numerics import Array
+from ..spec.volume import uniform_quantiles
+from .display import Block, Result
+from .estimate import Estimate
+from .matrices import Matrices
+from .newdata import NewRows
+from .prediction import read_rows
+
+_HALVINGS = 45  # of the bracket between the components' own quantiles
+
+
+def row_log_densities(e: Estimate, rows: Matrices) -> Array:
+    """Each row's, given its group's earlier rows, so that they add up; NaN without a response."""
+    assert rows.y is not None
+    seen, result = np.flatnonzero(~np.isnan(rows.y).all(axis=1)), np.full(len(rows.y), np.nan)
+    if not len(seen):
+        return result
+    roles, priors = rows.roles, log_priors(e.parameters, rows.roles.firsts(rows.gating))
+    before = roles.by_row(roles.log_joint(np.zeros((len(rows.y), e.gate.K)), priors))[seen]
+    logs = log_densities(e.parameters, rows.y[seen], rows.expert[seen], e.spec.sample.background)
+    if roles.groups is None:
+        result[seen] = log_sum_exp(before + logs)[:, 0]
+    else:
+        groups = roles.groups[seen]
+        so_far = log_sum_exp(before + pd.DataFrame(logs).groupby(groups).cumsum().to_numpy())[:, 0]
+        result[seen] = so_far - pd.Series(so_far).groupby(groups).shift(fill_value=0.0)
+    return result
+
+
+def log_density(e: Estimate, newdata: Any) -> pd.Series:
+    """See ``MoEClust.log_density``."""
+    new = NewRows(e, newdata, [e.gating, e.expert])
+    if (rows := read_rows(e, new, with_responses=True)).y is None:
+        raise DataError(f"A density needs the responses in newdata: {listed(e.responses.names)}.")
+    return new.frame(row_log_densities(e, rows)[:, None], ["log_density"])["log_density"]
+
+
+class Interval(Result):
+    """Where each response of a row is expected, given its covariates alone.
+
+    Attributes
+    ----------
+    lower, upper : DataFrame
+        Rows by responses. An equal share of the mixture lies beyond each.
+    level : float
+    """
+
+    lower: pd.DataFrame
+    upper: pd.DataFrame
+    level: float
+
+    def _blocks(self) -> list[Block]:
+        ends = {
+            (name, end): getattr(self, end).iloc[:5, j]
+            for j, name in enumerate(map(str, self.lower))
+            for end in ("lower", "upper")
+        }
+        first = pd.concat(ends, axis=1)
+        first.index = pd.Index(first.index.tolist(), tupleize_cols=False)
+        title = (
+            f"{100 * self.level:g}% prediction intervals for {len(self.lower):,} rows. The first:"
+        )
+        return [title, first]
+
+
+def _quantile(
+    share: float, pro: Array, means: Array, scales: Array, nu: Array | None, noise: Array | None
+) -> Array:
+    """Of each row's mixture of one response, by bisection. ``noise`` holds its quantiles."""
+    from scipy import special
+
+    own = means + scales * (special.ndtri(share) if nu is None else special.stdtrit(nu, share))
+    if noise is not None:
+        shares = np.linspace(0, 1, len(noise))
+        own = np.column_stack([own, np.full(len(own), np.interp(share, shares, noise))])
+    low, high = own.min(axis=1), own.max(axis=1)
+    for _ in range(_HALVINGS):
+        middle = (low + high) / 2
+        standard = (middle[:, None] - means) / scales
+        each = special.ndtr(standard) if nu is None else special.stdtr(nu, standard)
+        below = np.einsum("ig,ig->i", pro[:, : len(scales)], each)
+        if noise is not None:
+            below += pro[:, -1] * np.interp(middle, noise, shares)
+        low, high = np.where(below < share, middle, low), np.where(below < share, high, middle)
+    return (low + high) / 2
+
+
+def interval(e: Estimate, newdata: Any, level: float) -> Interval:
+    """See ``MoEClust.interval``."""
+    new, (gamma, sigma, nu) = NewRows(e, newdata, [e.gating, e.expert]), e.parameters[2:5]
+    both = np.hstack([new.matrix(e.gating), new.matrix(e.expert)])
+    distinct, inverse = np.unique(both, axis=0, return_inverse=True)
+    gating, expert = np.hsplit(distinct, [len(e.gating.names)])
+    pro, noise, own = e.priors(gating), None, e.counted
+    if region := e.spec.sample.region:
+        method = e.spec.control.noise_meth
+        noise = uniform_quantiles(own.responses.values, region, method, own.roles.row_weights)
+    limits = np.empty((2, len(distinct), len(e.responses.names)))
+    for end, j in np.ndindex(2, len(e.responses.names)):
+        share, means = (1 + level * (2 * end - 1)) / 2, expert @ gamma[:, :, j].T
+        uniform = None if noise is None else noise[:, j]
+        limits[end, :, j] = _quantile(share, pro, means, np.sqrt(sigma[:, j, j]), nu, uniform)
+    lower, upper = (new.frame(end[inverse.ravel()], e.responses.names) for end in limits)
+    return Interval(lower=lower, upper=upper, level=level)

@@ -1,0 +1,96 @@
+"""The methods that take a fit, or a comparison's best, to a report."""
+
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from ..spec.spelling import flag, r_keywords, real
+from . import agreement, distribution
+from .augmented import augment
+from .display import Result
+from .estimate import Estimate
+
+if TYPE_CHECKING:
+    from ..inference.margins import Margins
+
+
+class Reportable(Result):
+    """What ``MoEClust`` and ``MoECompare`` both have. A comparison answers for its best model."""
+
+    _estimate: Estimate
+
+    def log_density(self, newdata: Any = None) -> pd.Series:
+        """ln f(y | x) of each row of ``newdata``, or of the fitted rows; NaN without a response.
+
+        The fitted rows' add up to ``llf``, each times any weight. (Not after CEM, whose ``llf`` is
+        the classification likelihood.) A row with gaps has its marginal density, and a labelled
+        one includes its class. A row of a group is given the group's earlier rows.
+        """
+        return distribution.log_density(self._estimate, newdata)
+
+    def interval(self, newdata: Any = None, level: float = 0.95) -> distribution.Interval:
+        """Prediction intervals: quantiles of each response's mixture, given the covariates alone.
+
+        They include any noise, and take the parameters as known.
+        """
+        return distribution.interval(self._estimate, newdata, real("level", level, 0, 1))
+
+    def margins(self, level: float = 0.95, method: str = "observed") -> "Margins":
+        """Each covariate's average effect on the classes' probabilities and the responses' means.
+
+        A covariate moves in all of its terms at once. The errors are by the delta method, from
+        those of ``inference(method)``.
+        """
+        from ..inference.margins import margins
+
+        return margins(self._estimate, level, method)
+
+    def tidy(self, method: str = "observed", level: float = 0.95) -> pd.DataFrame:
+        """A row for each coefficient, proportion and variance, with ``inference()``'s columns.
+
+        Where that has no errors to give, as after CEM, they are NaN and a warning says why.
+        """
+        from ..inference.wald import tidy
+
+        return tidy(self._estimate, method, level)
+
+    def glance(self, by: str | None = None) -> pd.DataFrame:
+        """One row for the model; or for the best at each "G", "model_name" or "n_factors".
+
+        ``entropy`` is ``moe_entropy``'s, where 1 is clearest. ``smallest_size`` and
+        ``smallest_share`` count the rows or groups of the smallest class but the noise.
+        """
+        from ..selection.glance import glance
+
+        return glance(self._estimate.as_fitted, by)
+
+    @r_keywords
+    def augment(self, data: Any = None, *, newdata: Any = None) -> pd.DataFrame:
+        """Rows with what the fit says of each.
+
+        It adds ``.class``, its name ``.cluster``, ``.uncertainty``, ``.z_*`` for each cluster,
+        ``.fitted_*`` and ``.resid_*`` for each response, and ``.log_density``.
+
+        Parameters
+        ----------
+        data : DataFrame, optional
+            By default the fit's responses and covariates. If it holds all the fitted rows, they
+            get the fit's results and any others NaN. If not, it is taken as ``newdata``.
+        newdata : DataFrame, optional
+            Rows to predict. Without responses they have no residuals or density.
+        """
+        return augment(self._estimate, data, newdata)
+
+    def similarity(self, reorder: bool = False) -> pd.DataFrame:
+        """The probability that two rows share a component, z z', for up to 15,000 rows.
+
+        With ``reorder`` the rows go by class, as ``moe_similarity`` draws them.
+        """
+        return agreement.similarity(self._estimate, flag("reorder", reorder))
+
+    def misclassified(self, truth: Any) -> pd.Index:
+        """The labels of the rows whose class is not their ``truth``, which may have gaps.
+
+        Classes and true labels are first paired off, one to one, so that most rows agree.
+        """
+        return self._estimate.responses.index[agreement.misclassified(self._estimate, truth)]

@@ -1,0 +1,45 @@
+"""One line for a model: its criteria, and how clear and how small its classes are."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..results.agreement import clarity
+from ..results.comparison import entry_for, table_of
+from ..results.estimate import Estimate
+from ..spec.spelling import choice
+from .choice import winner
+
+_CRITERIA = ["df", "loglik", "bic", "icl", "aic"]
+_LEFT_OUT = ["name", "iters", "algo", "equal_pro", "noise_gate", "equal_noise", "posidens"]
+
+
+def _line(e: Estimate, chosen: bool) -> dict[str, Any]:
+    own, entry = e.counted, entry_for("", e.spec, e.cell)
+    sizes = np.bincount(own.roles.firsts(own.component), own.unit_weights, e.gate.K)
+    smallest = sizes[: e.G].min() if e.G else np.nan
+    line = {"G": e.G, "model_name": entry["model_name"], "n": int(e.spec.sample.total)}
+    line |= {name: entry[name] for name in _CRITERIA}
+    line |= {
+        "entropy": np.average(own.roles.firsts(clarity(own)), weights=own.unit_weights),
+        "smallest_size": smallest if e.roles.sampled or not e.G else round(smallest),
+        "smallest_share": smallest / sizes.sum(),
+        "converged": e.converged,
+        "chosen": chosen,
+    }
+    return line | {name: value for name, value in entry.items() if name not in _LEFT_OUT}
+
+
+def glance(e: Estimate, by: str | None) -> pd.DataFrame:
+    """See ``MoEClust.glance``."""
+    if by is None:
+        return table_of([_line(e, True)]).drop(columns="chosen")
+    field = choice("by", by, ("G", "model_name", "n_factors"))
+    lines = []
+    for value in dict.fromkeys(getattr(cell, field) for cell in e.eligible):
+        chosen = getattr(e.cell, field) == value
+        among = [cell for cell in e.eligible if getattr(cell, field) == value]
+        if best := e.cell if chosen else winner(e.spec, among):
+            lines.append(_line(e if chosen else Estimate(e.spec, (best,), best), chosen))
+    return table_of(lines)
