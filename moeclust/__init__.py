@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from . import moved
 from .api.clust import moe_clust, moe_control
+from .api.combine import moe_combine
 from .api.compare import moe_compare
 from .api.datasets import load_ais, load_co2
 from .api.em_steps import aitken, force_posi_diag, moe_crit, moe_cstep, moe_dens, moe_estep
@@ -80,6 +81,7 @@ __all__ = [
     "moe_bootstrap",
     "moe_bootstrap_lrt",
     "moe_clust",
+    "moe_combine",
     "moe_compare",
     "moe_control",
     "moe_crit",
