@@ -39,8 +39,10 @@ if TYPE_CHECKING:
     from .api.bootstrap import moe_bootstrap
     from .api.bootstrap_lrt import moe_bootstrap_lrt
     from .plotting.experts import moe_plot_density, moe_plot_expert
+    from .plotting.gate import moe_plot_gate
     from .plotting.gpairs import moe_gpairs
-    from .plotting.memberships import moe_plot_gate, moe_similarity, moe_uncertainty
+    from .plotting.memberships import moe_similarity, moe_uncertainty
+    from .plotting.profile import moe_plot_profile
     from .plotting.scores import moe_plot_crit, moe_plot_loglik
 
 # Imported on first use: matplotlib and SciPy's optimisers take longer to load than a fit takes.
@@ -50,9 +52,10 @@ _LATE = {
     "moe_gpairs": "plotting.gpairs",
     "moe_plot_crit": "plotting.scores",
     "moe_plot_loglik": "plotting.scores",
-    "moe_plot_gate": "plotting.memberships",
+    "moe_plot_gate": "plotting.gate",
     "moe_similarity": "plotting.memberships",
     "moe_uncertainty": "plotting.memberships",
+    "moe_plot_profile": "plotting.profile",
     "moe_plot_density": "plotting.experts",
     "moe_plot_expert": "plotting.experts",
 }
@@ -97,6 +100,7 @@ __all__ = [
     "moe_plot_expert",
     "moe_plot_gate",
     "moe_plot_loglik",
+    "moe_plot_profile",
     "moe_similarity",
     "moe_stability",
     "moe_stepwise",

@@ -1,5 +1,6 @@
 """The fitted model as curves and surfaces: densities, regression lines and their bands."""
 
+from functools import cached_property
 from statistics import NormalDist
 from typing import NamedTuple
 
@@ -10,22 +11,21 @@ from scipy.ndimage import gaussian_filter
 from ..em.arrays import inverse_factor
 from ..em.tails import log_constant
 from ..errors import FitError
-from ..inference.refit import at_maximum
-from ..inference.wald import Wald
+from ..inference.wald import Wald, wald_of
 from ..numerics import Array
+from ..results.covariates import covariates_of, design_with
 from ..results.estimate import Estimate
 from ..results.simulation import noise_sampler
-from ..spec.data import columns
 from ..spec.formulas.design import Design
 from ..starts.hierarchical import fixed_sample
-from .variables import Variable
+from .variables import Variable, responses
 
 _ROWS_AVERAGED = 300  # the other covariates are averaged over at most this many rows
 _NOISE_NUMBERS = 2_000_000
-_Z95 = NormalDist().inv_cdf(0.975)
+Z95 = NormalDist().inv_cdf(0.975)
 
 
-def _typical_rows(e: Estimate, most: int) -> Array:
+def typical_rows(e: Estimate, most: int) -> Array:
     """Rows to average over. With weights, each comes about as often as its weight says."""
     if (weights := e.spec.sample.row_weights) is None:
         return fixed_sample(e.n, most)
@@ -35,14 +35,14 @@ def _typical_rows(e: Estimate, most: int) -> Array:
 class Densities:
     """The fitted density of one or two responses, on grids of ``count`` values each."""
 
-    def __init__(self, e: Estimate) -> None:
-        self._e = e
+    def __init__(self, e: Estimate, zoom: bool = False) -> None:
+        self._e, self._responses = e, responses(e, zoom)
         self._noise = np.zeros((0, len(e.responses.names)))
         if draw := noise_sampler(e):  # a region's shadow on two responses has no simple form
             count = max(_NOISE_NUMBERS // len(e.responses.names), 20_000)
             self._noise = draw(np.random.default_rng(0), count)
         distinct = len(np.unique(e.expert.matrix[fixed_sample(e.n, 2000)], axis=0))
-        self._rows = _typical_rows(e, 5000 if distinct < _ROWS_AVERAGED / 3 else _ROWS_AVERAGED)
+        self._rows = typical_rows(e, 5000 if distinct < _ROWS_AVERAGED / 3 else _ROWS_AVERAGED)
 
     def grid(self, j: int, count: int) -> Array:
         """Values that cover a response and all but a trace of its fitted density."""
@@ -51,6 +51,9 @@ class Densities:
         reach = (4 if e.parameters.nu is None else 6) * np.sqrt(e.parameters.sigma[:, j, j])
         parts = e.counted.responses.filled[:, j], self._noise[:, j], means - reach, means + reach
         covered = np.concatenate([part.ravel() for part in parts])
+        if self._responses[j].far.any():
+            low, high = self._responses[j].span
+            covered = covered.clip(low - 0.3 * (high - low), high + 0.3 * (high - low))
         edge = 0.03 * np.ptp(covered)
         return np.linspace(covered.min() - edge, covered.max() + edge, count)
 
@@ -91,8 +94,8 @@ class Densities:
     def conditional(self, j: int, variable: Variable, xs: Array, count: int) -> tuple[Array, Array]:
         """The grid, and the density at each value of a covariate, averaged over the others."""
         e, ys = self._e, self.grid(j, count)
-        rows = _typical_rows(e, _ROWS_AVERAGED if len(e.covariates) > 1 else 1)
-        gating, expert = (_varied(design, variable, xs, rows) for design in (e.gating, e.expert))
+        rows = typical_rows(e, _ROWS_AVERAGED if len(e.covariates) > 1 else 1)
+        gating, expert = (varied(e, design, variable, xs, rows) for design in (e.gating, e.expert))
         uniform = self._uniform([j], [ys]) if e.gate.noise else np.zeros(count)
         density = np.full((count, len(xs)), np.nan)
         for k, (w, x) in enumerate(zip(gating, expert, strict=True)):
@@ -110,28 +113,21 @@ def covariate_grid(variable: Variable, count: int) -> Array:
     return np.linspace(*variable.span, count)
 
 
-def _varied(design: Design, variable: Variable, grid: Array, rows: Array) -> Array:
-    """The design of some rows with one covariate set to each grid value, (grid, rows, terms).
-
-    It is NaN where a term such as ``log(a - b)`` is then undefined.
-    """
-    if variable.name not in design.data:
-        return np.broadcast_to(design.matrix[rows], (len(grid), len(rows), len(design.names)))
-    data = {
-        k: c.iloc[np.tile(rows, len(grid))].reset_index(drop=True) for k, c in design.data.items()
-    }
-    column = design.data[variable.name]
-    if variable.levels is None:
-        data[variable.name] = pd.Series(np.repeat(grid, len(rows)))
-    else:
-        examples = np.unique(columns.categorical(column).codes, return_index=True)[1]
-        data[variable.name] = column.iloc[np.repeat(examples, len(rows))].reset_index(drop=True)
-    defined = design.defined(data, len(grid) * len(rows))
-    matrix = np.full((len(defined), len(design.names)), np.nan)
-    matrix[defined] = design.matrix_for(
-        {k: c[defined] for k, c in data.items()}, int(defined.sum())
-    )
+def varied(e: Estimate, design: Design, variable: Variable, grid: Array, rows: Array) -> Array:
+    """The design of some rows with one covariate set to each grid value, (grid, rows, terms)."""
+    values = pd.Series(grid)
+    if variable.levels is not None:
+        values = next(one for one in covariates_of(e) if one.name == variable.name).examples
+    matrix = design_with(design, np.tile(rows, len(grid)), variable.name, values.repeat(len(rows)))
     return matrix.reshape(len(grid), len(rows), -1)
+
+
+def wald_if_any(e: Estimate) -> Wald | None:
+    """A plot goes on without its errors."""
+    try:
+        return wald_of(e)
+    except FitError:
+        return None
 
 
 class Line(NamedTuple):
@@ -141,9 +137,14 @@ class Line(NamedTuple):
     y: Array
     margin: Array | None
 
+    @property
+    def limits(self) -> Array | None:
+        """The band's two edges."""
+        return None if self.margin is None else self.y + np.outer([-1, 1], self.margin)
+
 
 def _margin(design: Array, cov: Array) -> Array:
-    return _Z95 * np.sqrt(np.einsum("ia,ab,ib->i", design, cov, design))
+    return Z95 * np.sqrt(np.einsum("ia,ab,ib->i", design, cov, design))
 
 
 class Lines:
@@ -152,20 +153,22 @@ class Lines:
     def __init__(self, e: Estimate) -> None:
         self._e = e.active
         self._designs: dict[str, Array] = {}
-        self._cov: Array | None = None
+        self._fit = e
+
+    @cached_property
+    def _cov(self) -> Array | None:
+        return wald.covariance() if (wald := wald_if_any(self._fit)) else None
+
+    @property
+    def caveat(self) -> str:
+        """What to know of the bands."""
+        return "They take the memberships as known" * (self._cov is None)
 
     def _coefficient_cov(self, g: int, j: int) -> Array:
         """From the observed information; for CEM, or where that fails, with z taken as known."""
         e = self._e
         G, q, p = e.parameters.gamma.shape
-        if self._cov is None:
-            try:
-                self._cov = (
-                    np.zeros((0, 0)) if e.hard else Wald(at_maximum(e), e.roles.sampled).covariance()
-                )
-            except FitError:
-                self._cov = np.zeros((0, 0))
-        if self._cov.size:
+        if self._cov is not None:
             first = len(self._cov) - ((G - g) * p - j) * q
             return self._cov[first : first + q, first : first + q]
         factor = inverse_factor(e.expert.matrix, e.z[:, g] * e.row_weights)
@@ -179,13 +182,22 @@ class Lines:
         e, grid = self._e, covariate_grid(variable, 50)
         if variable.name not in e.expert.data:
             return self._descriptive(variable, grid, g, j, band)
-        rows = _typical_rows(e, 1000 if len(e.expert.data) > 1 else 1)
+        rows = typical_rows(e, 1000 if len(e.expert.data) > 1 else 1)
         if variable.name not in self._designs:
-            self._designs[variable.name] = _varied(e.expert, variable, grid, rows)
-        varied = np.ma.masked_invalid(self._designs[variable.name])
-        design = np.ma.filled(np.ma.average(varied, axis=1, weights=e.z[rows, g] + 1e-100), np.nan)
+            self._designs[variable.name] = varied(e, e.expert, variable, grid, rows)
+        defined = np.ma.masked_invalid(self._designs[variable.name])
+        design = np.ma.filled(np.ma.average(defined, axis=1, weights=e.z[rows, g] + 1e-100), np.nan)
         margin = _margin(design, self._coefficient_cov(g, j)) if band else None
         return Line(grid, design @ e.parameters.gamma[g, :, j], margin)
+
+    def profile(self, g: int, band: bool) -> Line:
+        """Expert g's mean of each response, with the covariates as they are in that cluster."""
+        e, every = self._e, range(len(self._e.responses.names))
+        design = np.average(e.expert.matrix, 0, e.z[:, g] * e.row_weights + 1e-100)[None]
+        margins = [_margin(design, self._coefficient_cov(g, j))[0] for j in every if band]
+        return Line(
+            np.array(every), design[0] @ e.parameters.gamma[g], np.array(margins) if band else None
+        )
 
     def _descriptive(self, variable: Variable, grid: Array, g: int, j: int, band: bool) -> Line:
         y = self._e.responses.values[:, j]

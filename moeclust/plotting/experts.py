@@ -3,7 +3,7 @@
 from typing import Any
 
 import numpy as np
-from matplotlib.colors import LinearSegmentedColormap
+from matplotlib.colors import LinearSegmentedColormap, PowerNorm
 from matplotlib.lines import Line2D
 from matplotlib.transforms import Bbox
 
@@ -13,18 +13,8 @@ from ..results.comparison import estimate_of
 from ..results.estimate import Estimate
 from ..spec.spelling import flag
 from . import curves, panels, variables
-from .style import (
-    FAINT,
-    INK,
-    PLAIN,
-    Palette,
-    finish,
-    jittered,
-    new_axes,
-    set_levels,
-    text_width,
-    thinned,
-)
+from .style import CROWD, FAINT, INK, Palette, finish, jittered, new_axes, notes, set_scale, thinned
+from .text import PLAIN, text_width
 from .variables import Variable
 
 _MOST_POINTS, _MOST_LABELS = 3000, 300
@@ -36,16 +26,29 @@ def _pick(name: Any, offered: list[Variable], what: str) -> Variable:
 
 
 def _points(
-    ax: Any, e: Estimate, x: Variable, y: Variable, palette: Palette
+    ax: Any, e: Estimate, x: Variable, y: Variable, palette: Palette, under_lines: bool
 ) -> tuple[Array, Array, str]:
-    """Draw the data. Returns the rows drawn, their positions along x, and a note if thinned."""
+    """Draw the data. Returns the rows drawn, their places, and a note on what is left out."""
     rows, note = thinned(e.n, _MOST_POINTS)
-    at = x.values[rows] if x.levels is None else jittered(x.values[rows], 0.2)
+    component, crowded = e.component[rows], len(rows) > CROWD
+    at, up = jittered(x, rows, 0.2), jittered(y, rows, 0.2, seed=1)
+    if under_lines and x.levels is not None:  # each cluster's points stand behind its estimate
+        shift = panels.beside(np.arange(2), e.gate.K)
+        at = jittered(x, rows, 0.4 * np.ptp(shift)) + panels.beside(component, e.gate.K)
     area = float(np.clip(30 * (30 / len(rows)) ** 0.4, 3, 30))
-    palette.scatter(ax, at, y.values[rows], e.component[rows], area, alpha=0.85, zorder=4)
-    if x.levels is not None:
-        set_levels(ax, x.levels)
-    return rows, at, note
+    white = 0.45 * (under_lines and (crowded or x.levels is not None))
+    look = {"alpha": 0.6 if crowded else 0.85, "zorder": 1 if white else 4}
+    palette.scatter(ax, at, up, component, area, white, **look)
+    spread = "Tied values are spread out" * any(v.coarse_step and not v.levels for v in (x, y))
+    return rows, np.column_stack([at, up]), notes(note, spread, palette.left_out(x, y))
+
+
+def _frame(ax: Any, x: Variable, y: Variable, edges: tuple[float, float]) -> None:
+    """Axes that follow the data, which a steep line should not squash."""
+    for variable, edge, limit in zip((x, y), edges, (ax.set_xlim, ax.set_ylim), strict=True):
+        reach = max(edge * np.ptp(variable.span), 0.5 * variable.coarse_step)
+        limit(variable.span[0] - reach, variable.span[1] + reach)
+        set_scale(ax, variable, vertical=variable is y)
 
 
 def _label_points(ax: Any, points: Array, labels: list[str], colours: list[Any]) -> None:
@@ -65,16 +68,32 @@ def _label_points(ax: Any, points: Array, labels: list[str], colours: list[Any])
         text.set(path_effects=panels.HALO, in_layout=False, zorder=5)
 
 
-def _uncertainty_bars(ax: Any, at: Array, uncertainty: Array) -> Line2D:
-    """Bars from the floor, read on a second axis on which the full height is 1."""
-    look = {"colors": FAINT, "linestyles": ":", "linewidth": 1.0, "zorder": 0}
-    ax.vlines(at, 0, uncertainty, transform=ax.get_xaxis_transform(), **look)
+def _mean_uncertainty(ax: Any, x: Variable, uncertainty: Array) -> Any:
+    """Its mean over all the rows of each bin or level."""
+    edges = np.arange(len(x.levels) + 1) - 0.5 if x.levels else panels.bin_edges(x)
+    weights = x.counted()[1]
+    total, count = (
+        np.histogram(x.values, edges, weights=w)[0] for w in (weights * uncertainty, weights)
+    )
+    look = {"color": INK, "linewidth": 0.9, "linestyle": ":", "zorder": 2, "baseline": None}
+    means = total / np.where(count > 0, count, np.nan)
+    return ax.stairs(means, edges, transform=ax.get_xaxis_transform(), **look)
+
+
+def _uncertainty(ax: Any, e: Estimate, x: Variable, rows: Array, at: Array) -> Line2D:
+    """Bars from the floor, or for many rows their mean, on a second axis whose top is 1."""
+    if crowded := len(rows) > CROWD:
+        _mean_uncertainty(ax, x, e.uncertainty)
+    else:
+        look = {"colors": FAINT, "linestyles": ":", "linewidth": 1.0, "zorder": 0}
+        ax.vlines(at, 0, e.uncertainty[rows], transform=ax.get_xaxis_transform(), **look)
     scale = ax.inset_axes((1, 0, 1e-6, 1), xticks=[], yticks=[0, 0.25, 0.5], ylim=(0, 1))
     scale.yaxis.tick_right()
     scale.yaxis.set_label_position("right")
     scale.set_ylabel("Uncertainty", y=0.25)
     scale.spines[:].set_bounds(0, 0.5)
-    return Line2D([], [], color=FAINT, linestyle=":", label="Uncertainty")
+    label = "Mean uncertainty" if crowded else "Uncertainty"
+    return Line2D([], [], color=INK if crowded else FAINT, linestyle=":", label=label)
 
 
 def moe_plot_expert(
@@ -85,11 +104,12 @@ def moe_plot_expert(
     labels: Any = None,
     uncertainty: bool = False,
     ci: bool = False,
+    zoom: bool = True,
     colors: Any = None,
     markers: Any = None,
     ax: Any = None,
 ) -> Any:
-    """The data with each expert's fitted line.
+    """The data with each expert's fitted line, or its mean at each level of a factor.
 
     Parameters
     ----------
@@ -98,9 +118,11 @@ def moe_plot_expert(
         By default the first of each. Other expert covariates are averaged within each cluster.
     labels : one text for each row, or True for the index
     uncertainty : bool
-        Add a bar for each row's uncertainty, on a second axis.
+        Add a bar for each row's uncertainty, on a second axis; above 500 rows, its local mean.
     ci : bool
         Add 95% bands, from ``fit.inference()`` where it applies.
+    zoom : bool
+        Let an axis leave out a long tail, of at most 0.5% of the rows. The figure says so.
 
     Examples
     --------
@@ -109,18 +131,16 @@ def moe_plot_expert(
     >>> len(moe_plot_expert(fit, labels=co2["country"], uncertainty=True).lines)
     3
     """
-    e = estimate_of(fit)
-    offered = [variable for variable in variables.covariates(e) if "expert" in variable.role]
+    e, zoom, ci = estimate_of(fit), flag("zoom", zoom), flag("ci", ci)
+    offered = [variable for variable in variables.covariates(e, zoom) if "expert" in variable.role]
     if not offered:
         subject = "The lasso kept" if e.cell.support else "This model has"
         raise OptionError(
             f"{subject} no expert covariates, so it has no lines to draw. "
             "moe_plot_density shows its fitted density."
         )
-    x, y = (
-        _pick(covariate, offered, "covariate"),
-        _pick(response, variables.responses(e), "response"),
-    )
+    x = _pick(covariate, offered, "covariate")
+    y = _pick(response, variables.responses(e, zoom), "response")
     texts = None
     if labels is not None and labels is not False:
         if e.n > _MOST_LABELS:
@@ -129,19 +149,23 @@ def moe_plot_expert(
         texts = [str(label) for label in given]
 
     palette, lines, ax = Palette(e, colors, markers), curves.Lines(e), new_axes(ax)
-    rows, at, note = _points(ax, e, x, y, palette)
-    ax.margins(0.08)
-    ax.set_ylim(ax.get_ylim())  # a steep line should not squash the data
+    rows, places, note = _points(ax, e, x, y, palette, under_lines=True)
+    _frame(ax, x, y, (0.08 if texts else 0.04, 0.08))
     for g in range(e.G):
-        line = lines.of(x, g, y.response, flag("ci", ci))
-        panels.regression_line(ax, line, palette, g, upright=True, keep=np.s_[:])
+        line = lines.of(x, g, y.response, ci)
+        if x.levels is None:
+            panels.regression_line(ax, line, palette, g, upright=True, keep=np.s_[:])
+        else:
+            panels.level_estimates(ax, line.y, line.limits, palette, g, e.gate.K, x.ordered)
     handles = palette.handles()
     if flag("uncertainty", uncertainty):
-        handles.append(_uncertainty_bars(ax, at, e.uncertainty[rows]))
-    finish(ax, x.name, y.name, handles, note)
+        handles.append(_uncertainty(ax, e, x, rows, places[:, 0]))
+    finish(
+        ax, x.name, y.name, handles, notes(note, *(["95% intervals", lines.caveat] if ci else []))
+    )
     if texts:
         drawn = np.flatnonzero(y.counted()[0])
-        points, colours = np.column_stack([at, y.values])[drawn], e.component[drawn]
+        points, colours = places[drawn], e.component[drawn]
         _label_points(ax, points, [texts[i] for i in drawn], [palette.dark(k) for k in colours])
     return ax
 
@@ -151,6 +175,7 @@ def moe_plot_density(
     covariate: str | None = None,
     response: str | None = None,
     *,
+    zoom: bool = True,
     colors: Any = None,
     markers: Any = None,
     ax: Any = None,
@@ -158,32 +183,40 @@ def moe_plot_density(
     """A response's fitted density given a covariate, as a heat map under the data.
 
     By default these are the first of each, and the other covariates are averaged over. A model
-    without covariates gets its plain density over a histogram.
+    without covariates gets its plain density over a histogram. With ``zoom`` an axis may leave out
+    a long tail, of at most 0.5% of the rows, and the figure says so.
 
     Examples
     --------
     >>> moe_plot_density(moe_clust(load_co2()["CO2"], G=2)).get_ylabel()
     'Density'
     """
-    e = estimate_of(fit)
-    y, offered = _pick(response, variables.responses(e), "response"), variables.covariates(e)
-    palette, densities = Palette(e, colors, markers), curves.Densities(e)
+    e, zoom = estimate_of(fit), flag("zoom", zoom)
+    y = _pick(response, variables.responses(e, zoom), "response")
+    offered = variables.covariates(e, zoom)
+    palette, densities = Palette(e, colors, markers), curves.Densities(e, zoom)
     if covariate is None and not offered:
         ax, ((ys,), parts) = new_axes(ax), densities.marginal([y.response], 400)
         panels.histogram(ax, y, None, palette)
         panels.density_curves(ax, ys, parts, palette)
         handles = [Line2D([], [], color=INK, label="Mixture")]
         handles += palette.handles("-") if e.gate.K > 1 else []
-        return finish(ax, y.name, "Density", handles)
+        set_scale(ax, y)
+        if y.far.any():
+            ax.set_xlim(np.add(y.span, np.ptp(y.span) * np.array([-0.08, 0.04])))
+        return finish(ax, y.name, "Density", handles, palette.left_out(y))
 
     x = _pick(covariate, offered, "covariate")
     xs, ax = curves.covariate_grid(x, 150), new_axes(ax)
+    if x.coarse_step and x.levels is None:  # a cell for each value, under its spread-out points
+        xs = np.linspace(*x.span, 1 + round(np.ptp(x.span) / x.coarse_step))
     ys, density = densities.conditional(y.response, x, xs, 400)
-    mesh = ax.pcolormesh(xs, ys, density, cmap=_HEAT, vmin=0, shading="nearest", rasterized=True)
-    note, edge = _points(ax, e, x, y, palette)[2], 0.12 * np.ptp(y.span)
-    ax.set_ylim(max(ys[0], y.span[0] - edge), min(ys[-1], y.span[1] + edge))
-    ax.use_sticky_edges = False
-    ax.margins(x=0.015)
+    # On a root scale, a narrow component does not leave the wide ones blank.
+    spiked = np.nanmax(density) * np.nansum(density) > 2.5 * np.nansum(density**2)
+    look = {"cmap": _HEAT, "norm": PowerNorm(0.5 if spiked else 1, vmin=0), "shading": "nearest"}
+    mesh = ax.pcolormesh(xs, ys, density, rasterized=True, **look)
+    note = _points(ax, e, x, y, palette, under_lines=False)[2]
+    _frame(ax, x, y, (0.015, 0.12))
     beside = 1.05 + 0.3 * (e.gate.K > 8)  # a long legend needs the whole height
     bar = ax.figure.colorbar(mesh, cax=ax.inset_axes((beside, 0, 0.03, 0.42)))
     bar.set_label("Density")

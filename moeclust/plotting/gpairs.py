@@ -8,12 +8,12 @@ from matplotlib.figure import Figure
 
 from ..errors import OptionError
 from ..results.comparison import estimate_of
+from ..results.covariates import covariates_of
 from ..results.estimate import Estimate
 from ..spec.spelling import choice, flag, r_keywords, real, whole
 from . import variables as columns
 from .layout import Frame
 from .pairs import Kinds, Pairs
-from .panels import mosaic_tiles
 from .style import Palette
 
 _MOST_VARIABLES = 25
@@ -26,16 +26,28 @@ def _by_triangle(name: str, value: Any, offered: Iterable[str]) -> tuple[str, ..
     return tuple(choice(name, v, offered) for v in (values[0], values[-1]))
 
 
-def _shown(e: Estimate, names: Any, show_map: bool) -> list[columns.Variable]:
-    shown = columns.responses(e) + columns.covariates(e)
+def has_too_many_responses(e: Estimate) -> bool:
+    """Whether a pairs plot would be refused, and mainly for the responses."""
+    p = len(e.responses.names)
+    return p > _MOST_VARIABLES / 2 and p + len(covariates_of(e)) + (e.gate.K > 1) > _MOST_VARIABLES
+
+
+def _shown(
+    e: Estimate, names: Any, extra: Any, show_map: bool, zoom: bool
+) -> list[columns.Variable]:
+    shown = columns.responses(e, zoom) + columns.covariates(e, zoom)
+    others = columns.outside(e, extra, zoom)
+    for name in {v.name for v in shown} & {v.name for v in others}:
+        raise OptionError(f"The model already has {name!r}. Leave it out of extra, or rename it.")
     if names is not None:
         names = [names] if isinstance(names, str) else names
-        shown = [columns.named(name, shown, "variables") for name in names]
+        shown = [columns.named(name, shown + others, "variables") for name in names]
+    shown += [v for v in others if v not in shown]
     shown = [columns.classes(e)] * (show_map and e.gate.K > 1) + shown
     if not 0 < len(shown) <= _MOST_VARIABLES:
         raise OptionError(
             f"A pairs plot shows 1 to {_MOST_VARIABLES} variables, and there are {len(shown)}. "
-            "Choose some with variables=."
+            "Choose some with variables=, or see all the responses with moe_plot_profile."
         )
     return shown
 
@@ -50,6 +62,7 @@ def moe_gpairs(
     add_ellipses: str | bool = "outer",
     expert_covar: bool = True,
     variables: Sequence[str] | None = None,
+    extra: Any = None,
     submat: str = "all",
     show_map: bool = True,
     show_hist: bool = True,
@@ -58,6 +71,7 @@ def moe_gpairs(
     markers: Any = None,
     jitter: float | bool = 0.25,
     max_points: int = 2000,
+    zoom: bool = True,
     figsize: tuple[float, float] | None = None,
     fig: Any = None,
 ) -> Figure:
@@ -80,6 +94,9 @@ def moe_gpairs(
         Widen the ellipses by the spread of the fitted values.
     variables : list of names, optional
         Which responses and covariates to show, in order.
+    extra : DataFrame or Series, optional
+        Columns from outside the model to show too, such as a known species. Rows are matched by
+        their index, and may have gaps.
     submat : {"all", "upper", "lower", "diagonal"}
         Which panels to draw. The diagonal is always there.
     show_map, show_hist, show_dens : bool
@@ -88,9 +105,11 @@ def moe_gpairs(
     colors, markers : list, optional
         One for each Gaussian component. The noise is always grey crosses.
     jitter : float or bool
-        How far the points of a strip plot stray from their level. False is 0.
+        How far points stray from their level, or from a value that many share. False is 0.
     max_points : int
         With more rows, panels of points show a fixed sample, and the figure says so.
+    zoom : bool
+        Let an axis leave out a long tail, of at most 0.5% of the rows. The figure says so.
     figsize : (width, height), optional
     fig : Figure or SubFigure, optional
         An empty figure to draw in.
@@ -118,25 +137,21 @@ def moe_gpairs(
         response_type == "density" if show_dens is None else flag("show_dens", show_dens),
         real("jitter", jitter, 0, 0.6, closed=True),
         whole("max_points", max_points),
+        flag("zoom", zoom),
     )
     submat = choice("submat", submat, ("all", "upper", "lower", "diagonal"))
     if figsize is not None and np.shape(figsize) != (2,):
         raise OptionError("figsize must be a width and a height, in inches.")
-    shown = _shown(e, variables, flag("show_map", show_map))
+    shown = _shown(e, variables, extra, flag("show_map", show_map), kinds.zoom)
     pairs = Pairs(e, kinds, Palette(e, colors, markers), shown)
     limits, legend = [pairs.limits(v) for v in shown], pairs.legend(submat != "diagonal")
     frame = Frame(shown, limits, submat, *legend, fig, figsize)
 
-    centres, side = {}, min(frame.sides)
+    side = min(frame.sides)
     for (i, j), ax in frame.panels.items():
-        x, y = shown[j], shown[i]
         if i == j:
-            pairs.diagonal(ax, x, side)
-            continue
-        pairs.pair(ax, x, y, i > j, side)
-        if x.levels and y.levels:  # label a mosaic's rows by the column nearest to the labels
-            tiles = mosaic_tiles(x, y)
-            middles = tiles[..., :2] + tiles[..., 2:] / 2
-            centres[i, j] = middles[:, 0, 0], middles[0 if i > j else -1, :, 1]
-    frame.label(centres)
+            pairs.diagonal(ax, shown[j], side)
+        else:
+            pairs.pair(ax, shown[j], shown[i], i > j, side)
+    frame.label()
     return frame.figure

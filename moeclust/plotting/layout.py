@@ -4,92 +4,18 @@ Sizes are in points. Text is measured, not laid out by trial, which keeps 200 pa
 """
 
 import math
-import textwrap
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
-import matplotlib.pyplot as plt
 import numpy as np
-from matplotlib.ticker import MaxNLocator
 
 from ..numerics import Array
-from .style import FAINT, PLAIN, RULE, shortened, text_width
+from .style import FAINT, RULE, new_figure
+from .text import PLAIN, line_count, shortened, text_width, wrapped
+from .ticks import SMALL, captions, level_ticks, numeric_ticks
 from .variables import Variable
 
-_GAP, _EDGE, _NAME, _SMALL, _LEGEND = 5.0, 6.0, 9.5, 7.5, 9.0
-
-
-class Ticks(NamedTuple):
-    """An axis's labels."""
-
-    at: Any
-    labels: list[str]
-    size: float
-    turned: bool = False
-
-    def depth(self, horizontal: bool) -> float:
-        """How far the labels reach from their axis."""
-        if horizontal and not self.turned:
-            return 1.2 * self.size + 5
-        return max((text_width(label, self.size) for label in self.labels), default=0) + 5
-
-
-def _decimal(values: Array) -> list[str]:
-    for digits in range(3, 17):
-        labels = [f"{value + 0.0:.{digits}g}" for value in values]
-        if np.allclose(
-            [float(label) for label in labels], values, rtol=0, atol=1e-6 * np.ptp(values)
-        ):
-            break
-    whole = (values == values.round()).all() and np.abs(values).max() < 1e6
-    return [t.replace("-", "−") for t in ([f"{v + 0.0:.0f}" for v in values] if whole else labels)]
-
-
-def _numeric_ticks(limits: tuple[float, float], side: float, horizontal: bool) -> Ticks:
-    """The most round numbers whose labels keep clear of each other and of the next panel's."""
-    best = Ticks([], [], _SMALL)
-    for turned in (False, True) if horizontal else (False,):
-        for bins in range(6, 1, -1):
-            at = np.asarray(MaxNLocator(bins, steps=[1, 2, 5, 10]).tick_values(*limits))
-            at = np.where(np.abs(at) < 1e-9 * np.ptp(at), 0.0, at)
-            labels, place = _decimal(at), (at - limits[0]) / (limits[1] - limits[0]) * side
-            wide = horizontal and not turned
-            half = np.array([text_width(t, _SMALL) if wide else _SMALL for t in labels]) / 2
-            inside = np.flatnonzero(np.minimum(place, side - place) >= np.maximum(half - 1, 0))
-            clear = (
-                np.diff(place[inside]) > half[inside][1:] + half[inside][:-1] + (4 if wide else 7)
-            ).all()
-            if clear and len(inside) > len(best.labels):
-                best = Ticks(at[inside], [labels[k] for k in inside], _SMALL, turned)
-        if len(best.labels) >= 2:
-            break
-    return best
-
-
-def _level_ticks(levels: list[str], side: float, horizontal: bool) -> Ticks:
-    step = math.ceil(5.5 * (len(levels) + 0.2) / side)
-    room = step * side / (len(levels) + 0.2)
-    size = min(_SMALL, room / 1.15)
-    labels = [shortened(level, size, 60) for level in levels[::step]]
-    turned = horizontal and max(text_width(label, size) for label in labels) > room - 2
-    return Ticks(np.arange(0, len(levels), step), labels, size, turned)
-
-
-def _apart(centres: Array, gap: float) -> Array:
-    """Increasing positions in the unit interval, moved until they are ``gap`` apart."""
-    offsets = gap * (np.arange(len(centres)) + 0.5)
-    free = centres - offsets
-    level = (np.maximum.accumulate(free) + np.minimum.accumulate(free[::-1])[::-1]) / 2
-    return level.clip(0, max(1 - gap * len(centres), 0)) + offsets
-
-
-def _caption(variable: Variable, side: float) -> str:
-    """A name, on at most two lines."""
-    lines = [variable.name]
-    if text_width(variable.name, _NAME) > side:
-        first, *rest = textwrap.wrap(variable.name, max(int(side / (0.6 * _NAME)), 3))
-        lines = [first, " ".join(rest)] if rest else [first]
-    return "\n".join(shortened(line, _NAME, side) for line in lines)
+_GAP, _EDGE, _LEGEND = 5.0, 6.0, 9.0
 
 
 class Frame:
@@ -110,8 +36,13 @@ class Frame:
         rows = math.ceil(k / columns) if part == "diagonal" else k
         if fig is None:
             side = 72 * float(np.clip(9.5 / columns, 1.05, 2.3 if columns > 1 else 3.6))
-            size = (columns * (side + _GAP) + 70) / 72, (rows * (side + _GAP) + 90) / 72
-            fig = plt.figure(figsize=figsize or size, layout="none")
+            levels = max(len(v.levels or ()) for v in variables)
+            side = max(side, min(7.0 * levels, 110.0))
+            self.sides = side, side
+            left, right, bottom, top = self._label_room() + _EDGE
+            across = columns * (side + _GAP) + left + right
+            down = rows * (side + _GAP) + top + bottom * (rows if part == "diagonal" else 1) + 40
+            fig = new_figure(figsize or (max(across / 72, 4.0), down / 72), "none")
         self.figure = fig
         width, height = np.array(fig.bbox.size) * 72 / fig.dpi
         header = self._header(handles, note, width, height)
@@ -149,31 +80,32 @@ class Frame:
             self.figure.legend(handles=handles, frameon=False, fontsize=_LEGEND, **place, **spacing)
             used += lines * 1.55 * _LEGEND + 6
         if note:
-            note = textwrap.fill(note, int((width - 12) / (0.58 * _SMALL)))
-            look = {"ha": "center", "va": "top", "fontsize": _SMALL, "color": FAINT}
-            self.figure.text(0.5, 1 - used / height, note, **look)
-            used += 1.3 * _SMALL * (1 + note.count("\n"))
+            note = wrapped(note, SMALL, width - 12, 8)
+            look = {"ha": "center", "va": "top", "fontsize": SMALL, "color": FAINT}
+            self.figure.text(0.5, 1 - used / height, note, **look, **PLAIN)
+            used += 1.3 * SMALL * line_count(note)
         return used
 
     def _label_room(self) -> Array:
         """Choose the labels for the present size. Returns the left, right, bottom and top room."""
-        self._ticks, self._captions, depths, captions = [], [], [], []
+        self._ticks, self._captions, depths, heights = [], [], [], []
         for side, horizontal in zip(self.sides, (True, False), strict=True):
             self._ticks.append(
                 [
-                    _level_ticks(v.levels, side, horizontal)
+                    level_ticks(v.levels, side, horizontal)
                     if v.levels
-                    else _numeric_ticks(span, side, horizontal)
+                    else numeric_ticks(span, v.is_whole, side, horizontal)
                     for v, span in zip(self._variables, self._limits, strict=True)
                 ]
             )
-            self._captions.append([_caption(v, side) for v in self._variables])
+            names, size = captions([v.name for v in self._variables], side)
+            self._captions.append((names, size))
             depths.append([ticks.depth(horizontal) for ticks in self._ticks[-1]])
-            lines = 1 + max(text.count("\n") for text in self._captions[-1])
-            captions.append(1.25 * _NAME * lines + 3 + 11 * any(map(_networks, self._variables)))
+            roles = 11 * any(map(_networks, self._variables))
+            heights.append(1.25 * size * max(map(line_count, names)) + 3 + roles)
         beside = depths[1][:-1] if self._part == "upper" else depths[1][1:]
         self._depths = max(depths[0]), max(beside, default=0.0)
-        across, down = self._depths[0] + captions[0], self._depths[1] + captions[1]
+        across, down = self._depths[0] + heights[0], self._depths[1] + heights[1]
         if self._part == "diagonal" or len(self._variables) == 1:
             return np.array([0, 0, across, 0])
         if self._part == "upper":
@@ -187,45 +119,39 @@ class Frame:
             spine.set(color=RULE, linewidth=0.6)
         return ax
 
-    def label(self, centres: dict[tuple[int, int], tuple[Array, Array]]) -> None:
-        """Add the ticks and names. ``centres`` gives the positions of each mosaic's levels."""
+    def label(self) -> None:
+        """Add the ticks and names."""
         last = len(self._variables) - 1
         upper, alone = self._part == "upper" and last > 0, self._part == "diagonal" or last == 0
         for (i, j), ax in self.panels.items():
             if alone or i == (0 if upper else last):
-                self._add_ticks(ax, j, "top" if upper else "bottom", centres.get((i, j)))
+                self._add_ticks(ax, j, "top" if upper else "bottom")
                 self._add_name(ax, j, "top" if upper else "bottom")
             if not alone and j == (last if upper else 0):
                 self._add_name(ax, i, "right" if upper else "left")
             # The diagonal shows counts, so the first row has its scale on the right.
             edge = "right" if upper or i == 0 else "left"
             if i != j and j == (last if edge == "right" else 0):
-                self._add_ticks(ax, i, edge, centres.get((i, j)))
+                self._add_ticks(ax, i, edge)
 
-    def _add_ticks(self, ax: Any, k: int, edge: str, centres: tuple[Array, Array] | None) -> None:
+    def _add_ticks(self, ax: Any, k: int, edge: str) -> None:
         vertical = edge in ("left", "right")
         ticks, axis = self._ticks[vertical][k], ax.yaxis if vertical else ax.xaxis
-        at = ticks.at
-        if centres is not None:
-            wide = not vertical and not ticks.turned
-            need = (
-                max(text_width(t, ticks.size) + 1 for t in ticks.labels)
-                if wide
-                else 1.15 * ticks.size
-            )
-            at = _apart(centres[vertical][at], need / self.sides[vertical])
         axis.set_ticks_position(edge)
-        axis.set_tick_params(length=2.5 * (centres is None), width=0.6, pad=2, color=RULE)
-        axis.set_ticks(at, ticks.labels, fontsize=ticks.size, rotation=90 * ticks.turned, **PLAIN)
+        axis.set_tick_params(length=2.5, width=0.6, pad=2, color=RULE)
+        look = {"fontsize": ticks.size, "rotation": 90 * ticks.turned, "linespacing": 1.05}
+        axis.set_ticks(ticks.at, ticks.labels, **look, **PLAIN)
 
     def _add_name(self, ax: Any, k: int, edge: str) -> None:
         vertical, outward = edge in ("left", "right"), 1 if edge in ("top", "right") else -1
         anchor, reach = ((outward + 1) / 2, 0.5), self._depths[vertical] + 2
+        if self._part == "diagonal":  # there, a name must not seem to head the next panel
+            reach = self._ticks[0][k].depth(True) + 2
         align = {"left": ("right", "center"), "right": ("left", "center")}
         align |= {"bottom": ("center", "top"), "top": ("center", "bottom")}
-        name = self._captions[vertical][k]
-        role = shortened(_networks(self._variables[k]), _SMALL, self.sides[vertical])
-        for text, size, colour in ((name, _NAME, None), (role, _SMALL, FAINT)):
+        names, large = self._captions[vertical]
+        role = shortened(_networks(self._variables[k]), SMALL, self.sides[vertical])
+        for text, size, colour in ((names[k], large, None), (role, SMALL, FAINT)):
             if text:
                 ax.annotate(
                     text,
@@ -241,7 +167,7 @@ class Frame:
                     color=colour,
                     **PLAIN,
                 )
-                reach += 1.25 * size * (1 + text.count("\n"))
+                reach += 1.25 * size * line_count(text)
 
 
 def _networks(variable: Variable) -> str:

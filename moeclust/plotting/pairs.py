@@ -10,8 +10,8 @@ from ..numerics import Array
 from ..results.estimate import Estimate
 from . import panels
 from .curves import Densities, Lines
-from .style import Palette, jittered, thinned
-from .variables import Variable
+from .style import CROWD, Palette, jittered, thinned
+from .variables import OUTSIDE, Variable
 
 
 class Kinds(NamedTuple):
@@ -26,6 +26,7 @@ class Kinds(NamedTuple):
     densities: bool
     jitter: float
     most_points: int
+    zoom: bool
 
 
 class Pairs:
@@ -35,6 +36,7 @@ class Pairs:
         self, e: Estimate, kinds: Kinds, palette: Palette, variables: list[Variable]
     ) -> None:
         self._e, self._kinds, self._palette, self._lines = e, kinds, palette, Lines(e)
+        self._variables = variables
         self._rows, self._thinning = thinned(e.n, kinds.most_points)
         self._surfaces: dict[tuple[int, ...], tuple[Array, Array, Array]] = {}
         paired = sum(variable.role == "response" for variable in variables) > 1
@@ -55,7 +57,8 @@ class Pairs:
         if self._ellipses and j >= 0:
             means, sd = self._e.means[:, j], np.sqrt(self._sigma[:, j, j])
             low, high = min(low, (means - sd).min()), max(high, (means + sd).max())
-        return low - 0.06 * (high - low), high + 0.06 * (high - low)
+        edge = max(0.06 * (high - low), 0.6 * variable.step)
+        return low - edge, high + edge
 
     def legend(self, off_diagonal: bool) -> tuple[list[Any], str]:
         """The legend's entries, and a note on how to read the panels."""
@@ -65,15 +68,19 @@ class Pairs:
             handles += [Patch(color=shade, label=f"{mass:.0%}") for mass, shade in shares]
         gaussian = self._e.parameters.nu is None
         reach = "span one standard deviation" if gaussian else "hold about 39% of a t component"
+        stepped = [v.coarse_step for v in self._variables if v.levels is None]
         notes = [
             "Shading holds the stated shares of the fitted density." * self._contours,
             "Larger points are less certain." * self._sized,
             f"Ellipses {reach}." * self._ellipses,
             f"Points: {self._thinning}." * bool(self._thinning),
+            "Tied values are spread out." * bool(self._kinds.jitter and any(stepped)),
+            "A tile's area is its count." * (len(self._variables) - len(stepped) > 1),
             "All but the points are weighted." * (self._e.roles.weights is not None),
             "A panel omits rows that lack its values." * (self._e.responses.gaps is not None),
         ]
-        return handles, " ".join(filter(None, notes)) * off_diagonal
+        far = self._palette.left_out(*self._variables)
+        return handles, " ".join(filter(None, [*notes * off_diagonal, far and f"{far}."]))
 
     def diagonal(self, ax: Any, variable: Variable, side: float) -> None:
         """One variable's distribution."""
@@ -94,7 +101,7 @@ class Pairs:
         """One variable against another."""
         area = float(np.clip(side / 12 * (200 / len(self._rows)) ** 0.35, 1.5, 24))
         if x.levels is not None and y.levels is not None:
-            panels.mosaic(ax, x, y, self._palette)
+            panels.tiles(ax, x, y, self._palette, side)
         elif x.levels is not None or y.levels is not None:
             self._mixed(ax, x, y, self._kinds.conditional[lower], area)
         elif x.role == y.role == "response":
@@ -106,12 +113,10 @@ class Pairs:
 
     def _points(self, ax: Any, x: Variable, y: Variable, area: Any) -> None:
         xs, ys = (
-            v.values[self._rows]
-            if v.levels is None
-            else jittered(v.values[self._rows], self._kinds.jitter)
-            for v in (x, y)
+            jittered(v, self._rows, self._kinds.jitter, self._variables.index(v)) for v in (x, y)
         )
-        self._palette.scatter(ax, xs, ys, self._e.component[self._rows], area, alpha=0.65)
+        white = 0.2 * (len(self._rows) > CROWD)
+        self._palette.scatter(ax, xs, ys, self._e.component[self._rows], area, white, alpha=0.65)
 
     def _mixed(self, ax: Any, x: Variable, y: Variable, kind: str, area: float) -> None:
         upright = x.levels is not None
@@ -129,7 +134,7 @@ class Pairs:
 
     @cached_property
     def _densities(self) -> Densities:
-        return Densities(self._e)
+        return Densities(self._e, self._kinds.zoom)
 
     def _surface(self, a: int, b: int) -> tuple[Array, Array, Array]:
         if (b, a) in self._surfaces:
@@ -153,7 +158,9 @@ class Pairs:
     def _regressions(self, ax: Any, x: Variable, y: Variable, kind: str) -> None:
         upright = y.role == "response"
         covariate, response = (x, y) if upright else (y, x)
-        if kind == "points" or not ("expert" in covariate.role or kind.endswith("2")):
+        if kind == "points" or covariate.role == OUTSIDE:
+            return
+        if not ("expert" in covariate.role or kind.endswith("2")):
             return
         for g in range(self._e.G):
             if len(own := covariate.values[self._e.component == g]):

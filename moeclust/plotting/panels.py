@@ -5,12 +5,14 @@ from typing import Any
 import numpy as np
 from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.colors import to_rgba
+from matplotlib.markers import MarkerStyle
 from matplotlib.patches import Ellipse
 from matplotlib.patheffects import withStroke
 
 from ..numerics import Array
 from .curves import Line
-from .style import FAINT, INK, NOISE, Palette, text_width
+from .style import FAINT, INK, NOISE, Palette
+from .text import text_width
 from .variables import Variable
 
 # The shares of the probability that the density's contours enclose, and their shades.
@@ -48,7 +50,9 @@ def ellipses(ax: Any, means: Array, sigmas: Array, palette: Palette, colouring: 
 def contours(ax: Any, xs: Array, ys: Array, density: Array) -> None:
     """The regions of highest density, (ys, xs), that hold each of MASSES."""
     heights = np.sort(density, axis=None)[::-1]
-    levels = heights[np.searchsorted(heights.cumsum() / heights.sum(), MASSES)]
+    held = heights.cumsum() * (xs[1] - xs[0]) * (ys[1] - ys[0])
+    held /= held[-1] if abs(held[-1] - 1) > 0.05 else 1  # the grid is too coarse for a spike
+    levels = heights[np.searchsorted(held, MASSES)]
     levels = levels * (1 + 1e-9 * np.arange(-len(levels), 0))  # a flat density ties them
     ax.contourf(xs, ys, density, [*levels, 2 * heights[0]], colors=SHADES)
 
@@ -62,7 +66,25 @@ def regression_line(
         fill = ax.fill_between if upright else ax.fill_betweenx
         margin = line.margin[keep]
         fill(x, y - margin, y + margin, color=palette.colours[g], alpha=0.2, linewidth=0)
-    ax.plot(*_oriented(x, y, upright).T, color=palette.dark(g), lw=1.4, path_effects=HALO, zorder=3)
+    look = {"color": palette.dark(g), "lw": 1.6, "path_effects": HALO, "zorder": 3}
+    ax.plot(*_oriented(x, y, upright).T, **look)
+
+
+def level_estimates(
+    ax: Any, y: Array, limits: Array | None, palette: Palette, k: int, of: int, joined: bool
+) -> None:
+    """A cluster's value at each level, beside those of the ``of`` others, with any intervals."""
+    at, colour = np.arange(len(y)) + beside(k, of), palette.dark(k)
+    if limits is not None:
+        ax.vlines(at, *limits, color=colour, linewidth=1.4, zorder=3, path_effects=HALO)
+    look = {"marker": palette.markers[k], "ms": 6.5, "ls": "-" * joined, "lw": 1.2, "zorder": 3.5}
+    edge = "white" if MarkerStyle(palette.markers[k]).is_filled() else colour
+    ax.plot(at, y, color=colour, markeredgecolor=edge, markeredgewidth=0.8, **look)
+
+
+def beside(k: Any, of: int) -> Any:
+    """How far from a level the k-th of some clusters stands."""
+    return (k - (of - 1) / 2) * min(0.2, 0.72 / of)
 
 
 def level_colours(groups: Variable, palette: Palette) -> list[Any]:
@@ -150,36 +172,23 @@ def barcode(ax: Any, codes: Array, values: Array, colours: Array, upright: bool)
     ax.add_collection(LineCollection(list(strokes), **look))
 
 
-def mosaic_tiles(x: Variable, y: Variable) -> Array:
-    """Each pair of levels' left, top, width and height in the unit square; areas follow counts."""
+def tiles(ax: Any, x: Variable, y: Variable, palette: Palette, side: float) -> None:
+    """A tile for each pair of levels, whose area is its count, where the axes put those levels.
+
+    A mosaic's tiles would drift from the labels, and hide an empty cell. Here that says 0.
+    """
     shape = len(x.levels or ()), len(y.levels or ())
     counts = np.bincount(x.values * shape[1] + y.values, x.weights, np.prod(shape)).reshape(shape)
-
-    def divide(shares: Array) -> tuple[Array, Array]:
-        gap = min(0.025, 0.15 / shares.shape[-1])
-        sizes = shares * (1 - gap * (shares.shape[-1] + 1))
-        return (sizes + gap).cumsum(axis=-1) - sizes, sizes
-
-    left, width = divide(counts.sum(axis=1) / counts.sum())
-    top, height = divide(counts / np.maximum(counts.sum(axis=1, keepdims=True), 1e-300))
-    return np.stack(np.broadcast_arrays(left[:, None], top, width[:, None], height), axis=-1)
-
-
-def mosaic(ax: Any, x: Variable, y: Variable, palette: Palette) -> None:
-    """Columns as wide as x's counts, each divided by y's."""
-    tiles = mosaic_tiles(x, y)
-    greys = [(shade,) * 3 for shade in np.linspace(0.35, 0.8, tiles.shape[1])]
-    shapes, faces = [], []
-    for a, b in np.ndindex(*tiles.shape[:2]):
-        left, top, width, height = tiles[a, b]
-        shapes.append(np.array([[0, 0], [1, 0], [1, 1], [0, 1]]) * [width, height] + [left, top])
-        faces.append(
-            palette.colours[a]
-            if x.role == "class"
-            else (palette.colours if y.role == "class" else greys)[b]
-        )
-    ax.add_collection(PolyCollection(shapes, facecolors=faces, linewidths=0))
-    ax.set(xlim=(0, 1), ylim=(1, 0))
+    corners, shapes, faces = np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]]), [], []
+    size = min(7.0, side / (max(shape) + 0.2) / 1.3)
+    for a, b in np.ndindex(shape):
+        shapes.append([a, b] + 0.46 * np.sqrt(counts[a, b] / counts.max()) * corners)
+        owner = a if x.role == "class" else b if y.role == "class" else None
+        faces.append(NOISE if owner is None else palette.colours[owner])
+        if not counts[a, b] and size >= 4:
+            ax.text(a, b, "0", ha="center", va="center_baseline", fontsize=size, color=FAINT)
+    widths = 0.5 * (counts.ravel() > 0)  # so that a single row still shows
+    ax.add_collection(PolyCollection(shapes, facecolors=faces, edgecolors=faces, linewidths=widths))
 
 
 def count_bars(ax: Any, variable: Variable, palette: Palette, side: float) -> None:
@@ -196,12 +205,22 @@ def count_bars(ax: Any, variable: Variable, palette: Palette, side: float) -> No
     ax.set_ylim(0, counts.max() / max(1 - ((width if turned else size) + 6) / side, 0.2))
 
 
+def bin_edges(variable: Variable) -> Array:
+    """Each bin holds as many of a stepped variable's possible values as the next."""
+    (low, high), step, values = variable.span, variable.step, variable.values[variable.counted()[0]]
+    count = int(np.clip(1.3 * np.sqrt(len(values)), 6, 40))
+    if not step:
+        return np.linspace(low, high, count + 1)
+    distinct, ties = np.unique(values, return_counts=True)
+    first = low - (low - distinct[ties.argmax()] + step / 2) % step
+    width = step * np.ceil((high - low + step) / count / step - 1e-6)
+    return first + width * np.arange(int((high - first) / width) + 2)
+
+
 def histogram(ax: Any, variable: Variable, component: Array | None, palette: Palette) -> float:
     """A histogram of area 1, stacked by cluster if ``component`` is given. Returns its height."""
     (counted, weights), values = variable.counted(), variable.values
-    edges = np.histogram_bin_edges(
-        values[counted], int(np.clip(1.3 * np.sqrt(counted.sum()), 6, 40))
-    )
+    edges = bin_edges(variable)
     below, unit = np.zeros(len(edges) - 1), weights[counted].sum() * (edges[1] - edges[0])
     for k, colour in enumerate([NOISE] if component is None else palette.colours):
         own = counted if component is None else counted & (component == k)

@@ -3,7 +3,6 @@
 import math
 from typing import Any
 
-import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 from matplotlib.ticker import FormatStrFormatter, LogLocator, NullFormatter
@@ -12,7 +11,8 @@ from ..errors import OptionError
 from ..results.comparison import estimate_of
 from ..results.estimate import Estimate
 from ..results.path import LassoPath, path_of
-from .style import COLOURS, FAINT, INK, PLAIN, RULE, finish, shortened
+from .style import COLOURS, FAINT, INK, RULE, Palette, finish, new_figure
+from .text import PLAIN, in_legend, shortened
 
 _MOST_NAMED = 10
 
@@ -39,7 +39,7 @@ def _slopes(ax: Any, slopes: dict[str, pd.Series], chosen: int) -> list[Any]:
                 "color": COLOURS[len(handles)] if named else FAINT,
                 "linewidth": 0.8 + 0.6 * named,
             }
-            look |= {"label": " " + shortened(name, 9, 110).replace("$", r"\$")} if named else {}
+            look |= {"label": in_legend(name, 185)} if named else {}
         lines = ax.plot(values.index, values, **look)
         handles += lines * ("label" in look)
     return handles
@@ -56,14 +56,17 @@ def draw_path(path: LassoPath) -> Any:
         panels.setdefault((network, cluster), {})[name] = values
     columns = min(2, len(panels) + 1)
     rows = math.ceil((len(panels) + 1) / columns)
-    size = 5.4 * columns, 2.9 * rows
-    figure, grid = plt.subplots(rows, columns, figsize=size, layout="constrained", squeeze=False)
-    axes = grid.ravel()
-    for ax, ((network, cluster), slopes) in zip(axes, sorted(panels.items()), strict=False):
+    size = 6.2 * columns, 2.9 * rows
+    figure, names = new_figure(size), dict(zip(e.clusters, Palette(e).plain_names, strict=True))
+    axes = figure.subplots(rows, columns, squeeze=False).ravel()
+    ordered = sorted(
+        panels.items(), key=lambda item: (item[0][0], [*names, "shared"].index(item[0][1]))
+    )
+    for ax, ((network, cluster), slopes) in zip(axes, ordered, strict=False):
         what = "Standardised slope" if network == "expert" else "Log odds for one deviation"
         finish(ax, "Penalty", what, _slopes(ax, slopes, chosen))
-        owner = ("Expert: " if network == "expert" else "Gate: ") + cluster.replace("ter", "ter ")
-        ax.set_title(owner, loc="left", fontsize=10, **PLAIN)
+        owner = ("Expert: " if network == "expert" else "Gate: ") + names.get(cluster, cluster)
+        ax.set_title(shortened(owner, 10, 220), loc="left", fontsize=10, **PLAIN)
     last = axes[len(panels)]
     last.plot(table["penalty"], table["ebic"], "o-", color=INK, ms=3, linewidth=1.1)
     finish(last, "Penalty", "Extended BIC of the refit", note="Dashed: the choice. Grey: left out")

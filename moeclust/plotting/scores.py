@@ -13,8 +13,9 @@ from ..gpcm.factors import FACTOR_MODELS
 from ..gpcm.models import in_order
 from ..results.comparison import MoESearch, estimate_of
 from ..results.fit import MoEClust
-from ..spec.spelling import choice, r_keywords
-from .style import COLOURS, FAINT, INK, PLAIN, RULE, finish, new_axes, shortened
+from ..spec.spelling import choice, flag, r_keywords
+from .style import COLOURS, FAINT, INK, RULE, finish, new_axes, whole_numbers
+from .text import PLAIN, shortened
 
 _TABLES = {
     "bic": "BIC (larger is better)",
@@ -32,10 +33,6 @@ _COLOUR = dict(zip(("EE", "VV", "EV", "VE", "EI", "VI"), COLOURS, strict=False))
 }
 _STROKE = {"I": ("o", ":"), "E": ("s", "-"), "V": ("^", "--"), "": ("o", "-")}
 _BY_FACTORS = "os^DvP*X"
-
-
-def _whole_numbers(axis: Any) -> None:
-    axis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10], min_n_ticks=1))
 
 
 def _looks(names: list[str]) -> list[dict[str, Any]]:
@@ -57,7 +54,7 @@ def _lines(ax: Any, table: Any) -> list[Any]:
     names, handles, looks = list(table), [], _looks(list(table))
     for name, look in zip(names, looks, strict=True):
         handles += ax.plot(table.index, table[name], ms=4.5, linewidth=1.1, label=name, **look)
-    _whole_numbers(ax.xaxis)
+    whole_numbers(ax.xaxis)
     if len(names[0]) <= 3:
         return handles
     lines: dict[str, Any] = {
@@ -75,12 +72,32 @@ def _ring(ax: Any, G: int, value: float, label: str) -> list[Any]:
     return ax.plot(G, value, "o", label=label, zorder=5, **look)
 
 
+def _zoom(ax: Any, table: Any, ringed: float) -> str:
+    """Cut off models so poor that the others would be one line. Returns a note if it did."""
+    values, top = table.to_numpy(), np.nanmax(table)
+    gaps = table.rsub(table.max(axis=1), axis=0).median()  # how far each model trails the best
+    floor = min(np.nanquantile(table.loc[:, gaps <= 4 * gaps.median()], 0.15), ringed)
+    for axis, most in (0, 3.0), (1, 1.5):  # each model's best and each G's, if that costs little
+        for best in table.max(axis=axis).dropna().sort_values(ascending=False):
+            floor = min(floor, best) if top - best <= most * (top - floor) else floor
+    depth = max(top - floor, 10.0)
+    if top - np.nanmin(values) < 1.6 * depth:
+        return ""
+    ax.set_ylim(top - 1.08 * depth, top + 0.08 * depth)
+    below = [name for name, best in table.max().items() if best < top - 1.08 * depth]
+    wholly = f", and {', '.join(below)} wholly" if 0 < len(below) <= 6 else ""
+    return f"Lower values are cut off{wholly}"
+
+
 @r_keywords
-def moe_plot_crit(fit: Any, criterion: str | None = None, *, ax: Any = None) -> Any:
+def moe_plot_crit(
+    fit: Any, criterion: str | None = None, *, zoom: bool = True, ax: Any = None
+) -> Any:
     """Every model's criterion against G, with the winner ringed.
 
     ``criterion`` is "bic", "icl", "aic", "ebic", "loglik", "df" or "iters"; by default the fit's
-    own. For the last four the ring marks the model that the fit chose.
+    own. For the last four the ring marks the model that the fit chose. With ``zoom`` the axis
+    leaves out models so poor that they would squash the others, and the figure says so.
 
     Examples
     --------
@@ -101,7 +118,10 @@ def moe_plot_crit(fit: Any, criterion: str | None = None, *, ax: Any = None) -> 
     name = e.heading(best.model_name)
     label = f"{'Best' if ranked else 'Chosen'}: {name if best.G else 'noise'}, G = {best.G}"
     handles += _ring(ax, best.G, table.loc[best.G, name], label)
-    return finish(ax, "Gaussian components, G", _TABLES[criterion], handles)
+    zoom = flag("zoom", zoom) and criterion not in ("df", "iters")
+    note = _zoom(ax, table, table.loc[best.G, name]) if zoom else ""
+    ax.ticklabel_format(axis="y", useOffset=False, style="plain")
+    return finish(ax, "Gaussian components, G", _TABLES[criterion], handles, note)
 
 
 def plot_validation(result: Any, *, ax: Any = None) -> Any:
@@ -140,7 +160,7 @@ def moe_plot_loglik(fit: Any, *, ax: Any = None) -> Any:
     marker = "o" if len(trace) <= 100 else ""
     ax.plot(np.arange(1, len(trace) + 1), trace, color=INK, marker=marker, ms=3, linewidth=1.2)
     ax.ticklabel_format(axis="y", useOffset=False)
-    _whole_numbers(ax.xaxis)
+    whole_numbers(ax.xaxis)
     return finish(ax, "Iteration", "Log-likelihood", note=f"Ends at {trace[-1]:.2f}")
 
 

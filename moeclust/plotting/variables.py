@@ -1,36 +1,93 @@
 """A fit's classes, responses and covariates, in the one form that the plots take."""
 
-from typing import Any, NamedTuple
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..errors import OptionError, did_you_mean, listed
 from ..numerics import Array
+from ..results.agreement import on_fitted_rows
+from ..results.covariates import covariates_of
 from ..results.estimate import Estimate
-from ..spec.data import columns, tables
+from ..spec.data import columns
+from ..spec.regularisers import lattice_step
+
+OUTSIDE = "not in the model"
+_TAIL = 0.005  # of the rows, at each end, that an axis may leave out
+_MOST_LEVELS = 50
 
 
-class Variable(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Variable:
     """A column to draw. A categorical one has ``levels``, and its values are their positions."""
 
     name: str
-    role: str  # "class", "response", "gating", "expert", "gating + expert", or "" for another
+    role: str  # "class", "response", "gating", "expert", "gating + expert", OUTSIDE or ""
     values: Array
     levels: list[str] | None = None
     response: int = -1  # its place among the responses
     weights: Array | None = None  # of the rows, unless each counts once
+    ordered: bool = False  # its levels are
+    zoom: bool = False  # its axis may leave out a long tail
 
     def counted(self) -> tuple[Array, Array]:
         """Which rows have a value and a weight, and every row's weight."""
         weights = np.ones(len(self.values)) if self.weights is None else self.weights
         return ~np.isnan(self.values) & (weights > 0), weights
 
-    @property
+    @cached_property
+    def _seen(self) -> Array:
+        return self.values[self.counted()[0]]
+
+    @cached_property
     def span(self) -> tuple[float, float]:
-        """The least and the greatest value that counts."""
-        values = self.values[self.counted()[0]]
-        return values.min(), values.max()
+        """The least and the greatest value to show. A tail goes if it would squash the rest."""
+        least, most = self._seen.min(), self._seen.max()
+        if not self.zoom or self.levels is not None or len(self._seen) < 2 / _TAIL:
+            return least, most
+        low, high = np.quantile(self._seen, [_TAIL, 1 - _TAIL])
+        if not (width := high - low):
+            return least, most
+        return (
+            low - 0.1 * width if low - least > 0.6 * width else least,
+            high + 0.1 * width if most - high > 0.6 * width else most,
+        )
+
+    @property
+    def far(self) -> Array:
+        """Which rows are outside ``span``."""
+        return self.counted()[0] & ((self.values < self.span[0]) | (self.values > self.span[1]))
+
+    @cached_property
+    def is_whole(self) -> bool:
+        """Whether it has only whole numbers."""
+        return bool((self._seen == self._seen.round()).all())
+
+    @cached_property
+    def step(self) -> float:
+        """The distance between its possible values; 0 if that is too fine to see."""
+        distinct, counts = np.unique(self._seen, return_counts=True)
+        if len(distinct) < 2 or counts.max() < 2:
+            return 0.0
+        if step := lattice_step(distinct, counts):
+            return step
+        gap = np.diff(distinct).min()  # too fine to matter to a fit, but not to a histogram
+        places = (distinct - distinct[0]) / gap
+        even = np.ptp(self.span) < 500 * gap and np.abs(places - places.round()).max() < 1e-3
+        return float(gap) if even else 0.0
+
+    @property
+    def coarse_step(self) -> float:
+        """The step, if points would print over each other in a few lines; else 0."""
+        if self.levels is not None:
+            return 1.0
+        few = np.ptp(self.span) <= 30 * self.step and len(self._seen) * self.step > 5 * np.ptp(
+            self.span
+        )
+        return self.step if few else 0.0
 
 
 def from_column(name: str, role: str, column: pd.Series, as_levels: bool = False) -> Variable:
@@ -38,46 +95,59 @@ def from_column(name: str, role: str, column: pd.Series, as_levels: bool = False
     if columns.is_numeric(column) and not as_levels:
         return Variable(name, role, column.to_numpy(dtype=float))
     values = columns.categorical(column)
-    return Variable(name, role, values.codes.astype(int), [str(v) for v in values.categories])
+    ordered = columns.is_numeric(column) or bool(getattr(column.dtype, "ordered", False))
+    levels = [str(level) for level in values.categories]
+    return Variable(name, role, values.codes.astype(int), levels, ordered=ordered)
 
 
 def classes(e: Estimate) -> Variable:
     """The MAP classification."""
-    return Variable(
-        "MAP class",
-        "class",
-        e.component,
-        [str(label) for label in e.labels],
-        weights=e.spec.sample.row_weights,
-    )
+    levels = [name.replace("Cluster0", "Noise") for name in e.names or map(str, e.labels)]
+    return Variable("MAP class", "class", e.component, levels, weights=e.spec.sample.row_weights)
 
 
-def responses(e: Estimate) -> list[Variable]:
+def responses(e: Estimate, zoom: bool = False) -> list[Variable]:
     """The responses."""
-    y, names = e.responses.values, e.responses.names
+    y, names, weights = e.responses.values, e.responses.names, e.spec.sample.row_weights
     return [
-        Variable(str(name), "response", y[:, j], None, j, e.spec.sample.row_weights)
+        Variable(str(name), "response", y[:, j], None, j, weights, zoom=zoom)
         for j, name in enumerate(names)
     ]
 
 
-def covariates(e: Estimate) -> list[Variable]:
+def covariates(e: Estimate, zoom: bool = False) -> list[Variable]:
     """The covariates, the continuous ones first. After the lasso, those that it kept."""
-    designs, result = {"gating": e.active.gating, "expert": e.active.expert}, []
-    used = {k: design.used if e.cell.support else design.data for k, design in designs.items()}
-    for name, column in e.covariates.items():
-        if not (using := {k: design for k, design in designs.items() if name in used[k]}):
-            continue
-        formulas = [design.formula for design in using.values()]
-        as_levels = any(f.declares_levels(name) for f in formulas) or (
-            any(f.is_in_levels(name) for f in formulas) and column.nunique() <= 20
-        )
-        result.append(
-            from_column(name, " + ".join(using), column, as_levels)._replace(
-                weights=e.spec.sample.row_weights
-            )
-        )
-    return sorted(result, key=lambda variable: variable.levels is not None)
+    found = [
+        from_column(one.name, " + ".join(one.networks), one.column, one.as_levels)
+        for one in covariates_of(e)
+    ]
+    found = [replace(one, weights=e.spec.sample.row_weights, zoom=zoom) for one in found]
+    return sorted(found, key=lambda variable: variable.levels is not None)
+
+
+def _with_gaps(name: str, column: pd.Series) -> Variable:
+    """A factor's gaps are a level of their own."""
+    there = ~columns.missing(column)
+    clean = columns.clean(name, column[there]) if there.any() else column[there]
+    if clean.nunique() < 2:
+        raise OptionError(f"The extra variable {name!r} does not vary in the fitted rows.")
+    known = from_column(name, OUTSIDE, clean)
+    if len(known.levels or ()) > _MOST_LEVELS:
+        raise OptionError(f"The extra variable {name!r} has over {_MOST_LEVELS} levels to draw.")
+    values = np.full(len(column), np.nan if known.levels is None else len(known.levels))
+    values[there] = known.values
+    levels = known.levels and known.levels + ["(missing)"] * (not there.all())
+    return replace(known, values=values, levels=levels)
+
+
+def outside(e: Estimate, extra: Any, zoom: bool) -> list[Variable]:
+    """The user's columns that the model does not have."""
+    if extra is None:
+        return []
+    if isinstance(extra, str):
+        raise OptionError(f"extra takes the columns themselves, as in extra=frame[[{extra!r}]].")
+    found = [_with_gaps(str(k), column) for k, column in on_fitted_rows(e, extra, "extra").items()]
+    return [replace(one, weights=e.spec.sample.row_weights, zoom=zoom) for one in found]
 
 
 def named(name: Any, offered: list[Variable], what: str) -> Variable:
@@ -93,9 +163,7 @@ def named(name: Any, offered: list[Variable], what: str) -> Variable:
 
 def for_each_row(e: Estimate, value: Any, what: str) -> pd.Series:
     """The user's values for the fitted rows. A Series may still hold rows that the fit dropped."""
-    index = e.responses.index
-    rows = tables.Aligner(tables.Table(pd.DataFrame(index=index), True, True), "the fit")
-    frame = rows.among(tables.as_table(value, what, what), what)
+    frame = on_fitted_rows(e, value, what)
     if frame.shape[1] != 1 or np.any(columns.missing(frame.iloc[:, 0])):
         raise OptionError(f"{what} must have one value for each fitted row, and none missing.")
     return frame.iloc[:, 0]

@@ -30,7 +30,7 @@ def test_ellipses_equal_the_parameters(widened):
     assert not m.moe_gpairs(fit, variables=["Hc", "Fe"], add_ellipses="no").findobj(Ellipse)
 
 
-def test_mosaic_areas_and_bars_equal_the_counts(ais):
+def test_tile_areas_and_bars_equal_the_counts(ais):
     axes = m.moe_gpairs(final_model(), variables=["sex"]).axes
     counts = pd.crosstab(final_model().classification, ais["sex"]).loc[[1, 2, 0]].to_numpy()
     for ax, expected in (axes[2], counts), (axes[1], counts.T):

@@ -1,12 +1,11 @@
 """Every plot, on awkward fits; and text that fits."""
 
 from functools import cache
-from itertools import combinations
 
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
-from matplotlib.text import Text
+from pictures import assert_text_fits, boxes_of_text
 from support import BLOOD, co2_winner, final_model, ignoring, simulated
 
 import moeclust as m
@@ -38,6 +37,8 @@ PLOTS = [
         for what in ("gating", "criterion", "loglik", "similarity", "uncertainty", "density")
     ),
     ("expert", {"ci": True, "uncertainty": True}),
+    ("profile", {}),
+    ("effect", {}),
 ]
 
 
@@ -47,35 +48,18 @@ def awkward(name):
         return AWKWARD[name]()
 
 
-def boxes_of_text(figure):
-    figure.draw_without_rendering()
-    hidden = set()
-    for axis in (axis for ax in figure.axes for axis in (ax.xaxis, ax.yaxis)):
-        low, high = sorted(axis.get_view_interval())
-        shown = [t for t in axis.get_major_ticks() if low <= t.get_loc() <= high]
-        hidden |= {
-            label for t in axis.majorTicks if t not in shown for label in (t.label1, t.label2)
-        }
-    texts = [
-        t for t in figure.findobj(Text) if t.get_visible() and t.get_text() and t not in hidden
-    ]
-    return [(text.get_text(), text.get_window_extent().padded(-0.5)) for text in texts]
-
-
-def assert_text_fits(figure):
-    boxes = boxes_of_text(figure)
-    assert boxes
-    assert [t for t, box in boxes if not all(figure.bbox.contains(*c) for c in box.corners())] == []
-    assert [(s, t) for (s, a), (t, b) in combinations(boxes, 2) if a.overlaps(b)] == []
-
-
 @pytest.mark.parametrize(("what", "options"), PLOTS)
 @pytest.mark.parametrize("name", AWKWARD)
 @pytest.mark.filterwarnings("ignore::moeclust.SelectionWarning")
 def test_every_plot_runs_or_says_why_not(name, what, options):
     fit = awkward(name)
-    if what == "expert" and fit.expert.formula == "~1":
-        with pytest.raises(ValueError, match="no expert covariates"):
+    lacks = {
+        "expert": fit.expert.formula == "~1",
+        "effect": fit.gating.formula == "~1",
+        "profile": not fit.G,
+    }
+    if lacks.get(what):
+        with pytest.raises(ValueError, match="no expert covariates|has none|beside the noise"):
             fit.plot(what, **options)
     else:
         assert_text_fits(fit.plot(what, **options).figure)
@@ -159,5 +143,6 @@ def test_many_rows_are_thinned_and_the_figure_says_so():
     y, x = simulated(100_000, 2, outliers=3000)
     fit = m.moe_clust(y, 2, "VVV", "w", "x + f", network_data=x, tau0=0.1)
     for what in ("gpairs", "gating", "similarity", "uncertainty", "expert", "density"):
-        texts = " ".join(text for text, _ in boxes_of_text(fit.plot(what).figure))
+        picture = fit.plot(what, **({"effect": False} if what == "gating" else {}))
+        texts = " ".join(text for text, _ in boxes_of_text(picture.figure))
         assert "of 100,000 rows drawn" in texts

@@ -1,0 +1,94 @@
+"""Each cluster's means across the responses: the picture of a latent profile analysis."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ..errors import OptionError
+from ..numerics import Array
+from ..results.comparison import estimate_of
+from ..spec.spelling import flag, one_or_several
+from . import curves, variables
+from .style import RULE, Palette, finish, new_axes, notes, set_levels
+from .text import in_legend, text_width
+
+
+def _moments(shown: list[variables.Variable]) -> tuple[Array, Array]:
+    """Each response's mean and standard deviation."""
+    found = []
+    for variable in shown:
+        there, weights = variable.counted()
+        values, weights = variable.values[there], weights[there]
+        mean = np.average(values, weights=weights)
+        found.append((mean, np.average((values - mean) ** 2, weights=weights) ** 0.5))
+    means, spreads = np.array(found).T
+    return means, spreads
+
+
+def moe_plot_profile(
+    fit: Any,
+    responses: Sequence[str] | None = None,
+    *,
+    standardise: bool | None = None,
+    ci: bool = True,
+    colors: Any = None,
+    markers: Any = None,
+    ax: Any = None,
+) -> Any:
+    """Each cluster's mean of each response, with 95% intervals.
+
+    With expert covariates it is the cluster's own expert, at its rows' average covariates.
+
+    Parameters
+    ----------
+    fit : MoEClust or MoECompare
+    responses : list of names, optional
+        Which to show, in order. By default all.
+    standardise : bool, optional
+        Show standard deviations from each response's overall mean. By default it does so unless
+        the responses seem to share a scale, as a questionnaire's items do.
+    ci : bool
+        Add the intervals, from ``fit.inference()`` where it applies.
+
+    Examples
+    --------
+    >>> fit = moe_clust(load_ais()[["RCC", "Hc", "Hg", "Fe"]], G=2)
+    >>> moe_plot_profile(fit).get_ylabel()
+    'Mean, in standard deviations'
+    """
+    e, ci = estimate_of(fit), flag("ci", ci)
+    shown = variables.responses(e)
+    if responses is not None:
+        names = one_or_several("responses", responses)
+        shown = [variables.named(name, shown, "responses") for name in names]
+    if not (e.G and shown):
+        raise OptionError("A profile needs a response, and a cluster beside the noise.")
+    centre, spread = _moments(shown)
+    if standardise is None:
+        standardise = bool(spread.max() > 2 * spread.min() or np.ptp(centre) > 3 * spread.mean())
+    if not flag("standardise", standardise):
+        centre, spread = np.zeros(len(shown)), np.ones(len(shown))
+
+    palette, lines, p = Palette(e, colors, markers), curves.Lines(e), len(shown)
+    longest = min(max(text_width(v.name, 9) for v in shown), 130) * (p > 6)
+    ax = new_axes(ax, (float(np.clip(3 + 0.28 * p, 7.2, 16)), 4.2 + longest / 90))
+    which, handles = [v.response for v in shown], palette.handles("-")[: e.G]
+    shares = np.average(e.roles.firsts(e.z), 0, e.unit_weights)
+    for g, handle in enumerate(handles):
+        line, colour = lines.profile(g, ci), palette.colours[g]
+        at = np.arange(p) + (g - (e.G - 1) / 2) * min(0.06, 0.4 / e.G)
+        if line.limits is not None:
+            ax.vlines(at, *(line.limits[:, which] - centre) / spread, color=colour, linewidth=1.2)
+        look = {"marker": palette.markers[g], "ms": 4.5 if p <= 60 else 2, "linewidth": 1.1}
+        ax.plot(at, (line.y[which] - centre) / spread, color=colour, **look)
+        handle.set_label(in_legend(f"{palette.plain_names[g]} ({shares[g]:.0%})", 150))
+    ax.grid(axis="both", color=RULE, linewidth=0.3)
+    ax.set_axisbelow(True)
+    set_levels(ax, [v.name for v in shown])
+    note = notes(
+        "At each cluster's average covariates" * e.expert.has_covariates,
+        f"Without the noise ({shares[-1]:.0%})" * e.gate.noise,
+        *(["95% intervals", lines.caveat] if ci else []),
+    )
+    return finish(ax, "", "Mean" + ", in standard deviations" * bool(standardise), handles, note)
