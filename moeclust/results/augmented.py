@@ -10,7 +10,7 @@ from ..numerics import Array
 from ..spec.data import columns, tables
 from .distribution import row_log_densities
 from .estimate import Estimate
-from .newdata import NewRows
+from .newdata import NewRows, as_one_row
 from .prediction import predict_rows, read_rows
 
 
@@ -87,7 +87,7 @@ def augment(e: Estimate, data: Any, newdata: Any) -> pd.DataFrame:
     if given is None:
         frame, added = _own_data(e), _columns(e, None)
     else:
-        table = tables.as_table(given, what, "x")
+        table = tables.as_table(as_one_row(given, [*e.responses.names, *e.covariates]), what, "x")
         frame, rows = table.frame, _fitted_rows(e, table) if newdata is None else None
         if rows is None:
             added = _columns(e, given)

@@ -144,12 +144,18 @@ class NewRows:
         return ByCluster((k, self.frame(expert @ gamma, e.responses.names)) for k, gamma in pairs)
 
 
-def _read(value: Any, what: str, positional: list[Any], known: list[Any]) -> tables.Table:
-    """A table. A Series labelled by column names is one row; an array's columns go by position."""
+def as_one_row(value: Any, known: list[Any]) -> Any:
+    """A Series that is labelled by column names, as a frame. Anything else stays as it is."""
     if isinstance(value, pd.Series) and {*map(str, known)} & {*map(str, value.index[:1000])}:
         labels_are_text = value.index.inferred_type == "string"
         if labels_are_text and str(value.name) not in map(str, known):
-            value = value.to_frame().T.infer_objects()
+            return value.to_frame().T.infer_objects()
+    return value
+
+
+def _read(value: Any, what: str, positional: list[Any], known: list[Any]) -> tables.Table:
+    """A table. An array's columns go by position."""
+    value = as_one_row(value, known)
     table = tables.as_table(value, what, "x")
     frame = table.frame
     # pandas numbers the columns of an array. They are names only if the fit knows them as such.

@@ -74,6 +74,7 @@ def test_other_rows_under_the_same_labels_are_predicted(ais):
     fit, other = final_model(), ais[::-1].reset_index(drop=True)
     assert_allclose(fit.augment(other).filter(like=".z_"), fit.z[::-1])
     assert_allclose(fit.augment(ais[5:9]).filter(like=".z_"), fit.z[5:9])
+    assert_allclose(fit.augment(ais.iloc[5]).filter(like=".z_"), fit.z[5:6])
     gate = fit.augment(newdata=ais.drop(columns=BLOOD))
     assert_allclose(gate.filter(like=".z_"), fit.parameters.pro)
     assert ".log_density" not in gate
