@@ -14,9 +14,10 @@ import moeclust as m
 
 @pytest.mark.parametrize("theirs", R["clustCombi"], ids=lambda r: f"{r['model']} {r['G']}")
 def test_mclusts_merges_entropies_and_elbow(theirs, ais):
-    """mclust was given these fits' memberships."""
-    with ignoring(m.SelectionWarning):
-        merged = m.moe_combine(m.moe_clust(ais[theirs["responses"]], theirs["G"], theirs["model"]))
+    """mclust was given these fits' memberships. A set number of iterations makes them repeat."""
+    with ignoring(m.MoEWarning):
+        fit = m.moe_clust(ais[theirs["responses"]], theirs["G"], theirs["model"], itmax=30)
+    merged = m.moe_combine(fit)
     assert_allclose(merged.entropy[::-1], theirs["entropy"], atol=1e-5)
     sizes = [np.bincount(c, minlength=k + 1)[1:].tolist() for k, c in merged.classification.items()]
     assert sizes[::-1] == theirs["sizes"] and merged.elbow == theirs["elbow"]
