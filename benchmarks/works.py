@@ -13,12 +13,12 @@ BLOOD = ["RCC", "WCC", "Hc", "Hg", "Fe"]
 FEW, MANY = 3, 23  # an iteration's time is the difference between two such runs
 
 
-def timed(work, repeats=5):
-    """The median time after one run to warm up, and the answer."""
-    answer, times = work(), []
+def timed(work, repeats=5, warm=True):
+    """The median time, after one run to ``warm`` up, and the answer."""
+    answer, times = warm and work(), []
     for _ in range(repeats):
         started = time.perf_counter()
-        work()
+        answer = work()
         times.append(time.perf_counter() - started)
     return float(np.median(times)), answer
 
