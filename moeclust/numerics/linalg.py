@@ -106,11 +106,10 @@ def rotate_axes(axes: Array, j: int, k: int, cos: float, sin: float) -> None:
 def rotate_symmetric(a: Array, j: int, k: int, cos: float, sin: float) -> None:
     """Express a symmetric matrix in the axes that ``rotate_axes`` gives."""
     jj, kk, jk = a[j, j], a[k, k], a[j, k]
-    for i in range(len(a)):
+    for i in range(len(a)):  # where the two rows meet the two columns, this is put right below
         first, second = a[j, i], a[k, i]
-        if i != j and i != k:
-            a[j, i] = a[i, j] = cos * first + sin * second
-            a[k, i] = a[i, k] = cos * second - sin * first
+        a[j, i] = a[i, j] = cos * first + sin * second
+        a[k, i] = a[i, k] = cos * second - sin * first
     a[j, j] = cos * cos * jj + 2.0 * cos * sin * jk + sin * sin * kk
     a[k, k] = sin * sin * jj - 2.0 * cos * sin * jk + cos * cos * kk
     a[j, k] = a[k, j] = (cos * cos - sin * sin) * jk + cos * sin * (kk - jj)

@@ -28,9 +28,9 @@ def _regress(x: Array, y: Array, members: Array) -> tuple[Array, Array]:
     Returns the residuals of all rows, (subsets, p, n), and the ranks. Gauss-Jordan elimination
     in column order drops aliased columns as R's ``lm`` does.
     """
-    q = len(x)
-    weighted = members[:, None, :] * x
-    system = np.concatenate([weighted @ x.T, weighted @ y.T], axis=2)
+    q, both = len(x), np.vstack([x, y]).T
+    own = (both[np.flatnonzero(rows)] for rows in members)
+    system = np.array([rows[:, :q].T @ rows for rows in own])
     least = 1e-11 * system.diagonal(axis1=1, axis2=2)
     rank, sizes = np.zeros(len(members)), members.sum(axis=1)
     for a in range(q):
@@ -40,7 +40,8 @@ def _regress(x: Array, y: Array, members: Array) -> tuple[Array, Array]:
         system -= system[:, :, a, None] * row[:, None, :]
         system[:, a] = row
         rank += kept
-    return y - system[:, :, q:].transpose(0, 2, 1) @ x, rank
+    fitted = system[:, :, q:].transpose(0, 2, 1).reshape(-1, q) @ x
+    return y - fitted.reshape(len(members), *y.shape), rank
 
 
 def mahalanobis(residuals: Array, degrees: Array, identity: bool) -> Array:
@@ -132,6 +133,14 @@ class Reallocation(NamedTuple):
     error: float  # the total distance, by which the paper chooses among starts
 
 
+def _nearest(distances: Array) -> tuple[Array, float]:
+    """``argmin`` down the columns, which NumPy is slow at, and the total of the least."""
+    least, labels = distances.min(axis=0), np.zeros(distances.shape[1], dtype=np.intp)
+    for g in range(len(distances) - 1, -1, -1):
+        labels[distances[g] == least] = g
+    return labels, float(least.sum())
+
+
 def reallocate(
     experts: Experts, labels: Array, G: int, most: int | None, threads: Threads
 ) -> Reallocation:
@@ -150,7 +159,7 @@ def reallocate(
         if most is not None and len(seen) > most:
             return Reallocation(labels, labels, error)
         filled, distances = labels, experts.distances(labels, G)
-        labels, error = distances.argmin(axis=0), float(distances.min(axis=0).sum())
+        labels, error = _nearest(distances)
         if labels.tobytes() in seen:  # this also ends a cycle longer than two
             return Reallocation(labels, labels, error)
         seen.add(labels.tobytes())
