@@ -45,7 +45,7 @@ def test_no_layer_has_a_circle_even_of_late_imports():
 
 def test_the_top_level_holds_no_machinery():
     loose = {path.name for path in (ROOT / "moeclust").glob("*.py")}
-    assert loose == {"__init__.py", "errors.py", "moved.py"}
+    assert loose == {"__init__.py", "__main__.py", "errors.py", "moved.py"}
 
 
 def test_no_two_classes_share_a_name():

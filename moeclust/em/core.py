@@ -10,6 +10,7 @@ An iteration has four steps, and an option that extends the model changes only s
 This is ``engine="statsmodels"``. The ``compiled`` package takes the same steps faster.
 """
 
+import copy
 import math
 from dataclasses import dataclass
 
@@ -21,7 +22,9 @@ from ..gpcm.models import CONSTRAINTS
 from ..gpcm.mstep import Covariances, new_covariances, update_covariances
 from ..numerics import Array
 from . import stopping
+from .acceleration import LAND, LEAP, RETREAT, advance, is_kept, new_progress
 from .gate import gate_targets, update_shares
+from .leaps import leapt
 from .networks import (
     fit_constrained_experts,
     fit_constrained_gate,
@@ -119,37 +122,48 @@ class StatsmodelsEngine:
         iteration is not counted. The first M-step improves on ``resumed``, if that is given.
         """
         problem = self.problem
+        rules = rules._replace(accelerate=problem.can_accelerate(rules))
         z, trace = start[:, : problem.roles.units(problem.n)].T, list(history or [])
-        prior, climbed = problem.pseudo_rows(model), [-math.inf] * 3 + trace
+        prior, now = (
+            problem.pseudo_rows(model),
+            new_progress(history, bool(resumed), problem.total)[0],
+        )
         covariances = new_covariances(problem.gate.G, len(problem.floor))
-        parameters, previous = problem.blank_parameters(), None
-        status, culprit, positive, rounds = stopping.RUNNING, -1, False, 0
-        while status == stopping.RUNNING:
+        path: list[Parameters] = []  # the last three points
+        while now["status"] == stopping.RUNNING:
             self.threads.check()
-            previous = parameters if rounds else None
-            try:
-                parameters = m_step(problem, model, rules, z, previous or resumed, covariances)
-            except Degenerate as failure:
-                status, culprit = failure.args
-                break
-            logs = problem.log_joint(parameters)
+            if now["phase"] != RETREAT:
+                try:
+                    before = path[-1] if path else resumed
+                    path = [*path[-2:], m_step(problem, model, rules, z, before, covariances)]
+                except Degenerate as failure:
+                    if now["phase"] != LAND:
+                        now["status"], now["culprit"] = failure.args
+                        break
+                    is_kept(now, -math.inf)
+
+            # A slow fit leaps ahead now and then, and retreats if that did not pay.
+            if now["phase"] == LEAP:
+                fallback = path.copy(), copy.deepcopy(covariances)
+                path[-1] = leapt(problem, path, z, now)
+            elif now["phase"] == RETREAT:
+                path, covariances = fallback
+
+            logs = problem.log_joint(parameters := path[-1])
             z, loglik = problem.roles.memberships(logs, rules.hard)
-            positive |= bool(logs.max() > 0)
-            if rounds or history is not None:
-                trace.append(loglik)
-                log_prior = prior.log_prior(parameters.gamma, parameters.sigma) if prior else 0.0
-                climbed.append(loglik + log_prior)
-            rounds += 1
-            l1, l2, l3 = climbed[-3:]
-            status = stopping.verdict(rules, len(trace), l1, l2, l3, positive)
+            log_prior = prior.log_prior(parameters.gamma, parameters.sigma) if prior else 0.0
+            if is_kept(now, loglik + log_prior):
+                now["positive"] |= logs.max() > 0
+                trace += [loglik] * bool(now["rounds"] or history is not None)
+                advance(now, rules, loglik + log_prior)
         certainty = float(problem.roles.weighted(np.log(z.max(axis=1, keepdims=True))).sum())
         return Outcome(
-            status,
-            culprit,
+            int(now["status"]),
+            int(now["culprit"]),
             np.array(trace),
             certainty,
-            positive,
+            bool(now["positive"]),
             problem.roles.by_row(problem.roles.weighted(z)).sum(axis=0).tolist(),
-            parameters,
-            previous,
+            path[-1] if path else problem.blank_parameters(),
+            path[-2] if len(path) > 1 else None,
         )

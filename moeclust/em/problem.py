@@ -34,6 +34,7 @@ class Rules(NamedTuple):
     itmax: int = 10_000
     covariance_itmax: int = 1000
     gate_itmax: int = 1000
+    accelerate: bool = False
 
 
 @dataclass(frozen=True)
@@ -95,6 +96,14 @@ class Problem:
         """Roughly the multiplications in one iteration."""
         logit = self.gate.parameter_count(len(self.gating.x)) if self.gating else 0
         return self.n * (self.gate.K * (len(self.floor) + len(self.expert.x)) ** 2 + logit**2)
+
+    def can_accelerate(self, rules: Rules) -> bool:
+        """Whether each iteration climbs the likelihood, by which a leap is judged, to its top.
+
+        The relative rule stops on the way up, where R's numbers need the plain iterations.
+        """
+        inexact = self.gate.ungated_noise and not self.gate.exact
+        return rules.accelerate and rules.aitken and not (rules.hard or self.penalty or inexact)
 
     def df(self, model_name: str) -> int:
         """The number of estimated parameters. The noise's volume counts as one."""

@@ -22,11 +22,16 @@ def aitken_step(l1: float, l2: float, l3: float) -> tuple[float, float]:
 
 
 @on_both_sides
-def verdict(rules: Rules, kept: int, l1: float, l2: float, l3: float, positive: bool) -> int:
-    """The status after ``kept`` iterations, from the last three log-likelihoods, oldest first."""
+def verdict(
+    rules: Rules, kept: int, l1: float, l2: float, l3: float, positive: bool, plain: bool
+) -> int:
+    """The status after ``kept`` iterations, from the last three log-likelihoods, oldest first.
+
+    Only those of ``plain`` iterations can show convergence.
+    """
     if positive and not rules.allow_positive:
         return POSITIVE_DENSITY
-    if kept >= 2:
+    if kept >= 2 and plain:
         if rules.aitken:
             a, gain = aitken_step(l1, l2, l3)
             if a < 0.0 or abs(gain) < rules.tol:

@@ -19,7 +19,7 @@ from .handover import Problems, method_of
 from .parallel import Pool, Serial
 from .seeding import Seeding, shared_out
 from .start_points import starter_for
-from .warmup import warm_up_for
+from .warmup import pieces_for, warm_up
 
 _NARROW = 30  # with more columns, even a small tree can take seconds
 
@@ -97,8 +97,8 @@ class GridFitter:
     def fit(self, requests: Sequence[Request]) -> list[list[Cell]]:
         """Every cell of every request, all in one parallel run."""
         requests = [request._replace(spec=request.spec.counted) for request in requests]
-        for request in requests:
-            warm_up_for(request.spec, self._control.verbose)
+        pieces = [piece for one in requests for piece in pieces_for(one.spec, one.model_names)]
+        warm_up(pieces, self._pool.workers, self._control.verbose)
         self._make_starts([(request.spec, G) for request in requests for G in request.sizes])
         groups = [self._group(request, G) for request in requests for G in request.sizes]
         control, owners = self._control, [k for k, r in enumerate(requests) for _ in r.sizes]

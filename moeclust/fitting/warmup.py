@@ -1,85 +1,65 @@
-"""Compiling the kernels, all at one time and with a word to the user."""
+"""Which compiled pieces a call needs. They are made ready at one time, with a word to the user."""
 
-import gc
-import sys
 import threading
-from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import replace
-from typing import Any
+from collections.abc import Iterable
 
-import numpy as np
-
-from ..em.cell import CellFitter, Method
-from ..em.problem import Rules, plain_problem
-from ..em.roles import Roles
-from ..em.threads import Threads
+from ..em.compiled.linking import EXTENDED, PIECES, PLAIN, WITH_ROLES, Piece, covariance_step
 from ..errors import FitError
-from ..numerics.backend import OBSTACLE, event, numba
+from ..numerics.backend import OBSTACLE, numba
 from ..spec.model import ModelSpec
-from ..starts.hierarchical import build_tree
-from ..starts.plan import Start, first_memberships
+from .compiling import TREE, cache_folder, make_ready
+from .cores import configured_jobs, thread_count
 
 _lock = threading.Lock()
-_PLAIN, _ROLES, _EXTENDED = range(3)  # each set of kernels can do what those before can
-_ready: set[int] = set()
+_ready: set[Piece] = set()
 
 
-class _Notice(event.Listener):
-    """numba tells its listeners of a compilation only when its cache cannot serve."""
-
-    def __init__(self, silent: bool) -> None:
-        self._silent = silent
-
-    def on_start(self, _: Any) -> None:
-        if not self._silent:
-            print("moeclust is compiling its kernels, once; this takes a moment.", file=sys.stderr)
-        self._silent = True
-
-    def on_end(self, _: Any) -> None:
-        pass
-
-
-@contextmanager
-def _no_gc() -> Iterator[None]:
-    """Compiling makes millions of objects, and would spend a tenth of its time tracing them."""
-    enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if enabled:
-            gc.enable()
+def pieces_for(spec: ModelSpec, model_names: Iterable[str], starts: bool = True) -> list[Piece]:
+    """Those for some covariance models, and with ``starts`` for the first partitions too."""
+    control = spec.control
+    kind = EXTENDED if spec.extended else WITH_ROLES if spec.sample.has_roles else PLAIN
+    names = ["loop", "rows", "leap", *map(covariance_step, model_names)]
+    names += ["gate", "logit"] * spec.gating.has_covariates + ["held"] * bool(control.penalty)
+    if control.penalty:  # its path begins under a diagonal model
+        names.append("diagonal")
+    one_column = len(spec.sample.responses.names) == 1 and not spec.expert.has_covariates
+    by_tree = control.init_z in ("hc", "best") or (
+        control.init_z in (None, "mclust") and not one_column
+    )
+    return [Piece.of(name, kind) for name in names] + [TREE] * (starts and by_tree)
 
 
-def _tiny_fit(kernels: int) -> None:
-    y = np.array([[0.0], [1.0], [3.0]])
-    problem, z = plain_problem(y, 1), first_memberships(Start(1), len(y), None, False)
-    if kernels != _PLAIN:
-        problem = replace(problem, roles=Roles(np.ones(len(y))), extended=kernels == _EXTENDED)
-    method = Method("compiled", "EM", Rules(), plain_first=False)
-    CellFitter(problem, method, Threads()).fit("E", z)
-    build_tree(y, None, "VARS", None, Threads())
-
-
-def warm_up_for(spec: ModelSpec, verbose: bool | None) -> None:
-    """``warm_up`` of the kernels that a specification needs."""
-    warm_up(verbose, _EXTENDED if spec.extended else _ROLES if spec.sample.has_roles else _PLAIN)
-
-
-def warm_up(verbose: bool | None, kernels: int = _PLAIN) -> None:
-    """Load a set of kernels, or compile it, by a tiny fit in the calling thread."""
+def warm_up(pieces: Iterable[Piece], n_jobs: int | None, verbose: bool | None) -> None:
+    """Load pieces, or compile them, in the calling thread."""
     if OBSTACLE:
         raise FitError(f"Fitting needs compiled kernels, and {OBSTACLE}.")
     with _lock:
-        if kernels in _ready:
+        if not (lacking := [piece for piece in dict.fromkeys(pieces) if piece not in _ready]):
             return
         try:
-            with event.install_listener("numba:compile", _Notice(verbose is False)), _no_gc():
-                _tiny_fit(kernels)
+            make_ready(lacking, thread_count(n_jobs or configured_jobs()), verbose is False)
         except Exception as error:
             raise FitError(
                 f"numba {numba.__version__} could not compile the kernels: {error!r:.200}. "
                 "Install another version of numba, or a newer moeclust."
             ) from error
-        _ready.add(kernels)
+        _ready.update(lacking)
+
+
+def warm_up_for(
+    spec: ModelSpec, model_name: str, verbose: bool | None, starts: bool = False
+) -> None:
+    """``warm_up`` for more fits of one model."""
+    warm_up(pieces_for(spec, [model_name], starts), spec.control.n_jobs, verbose)
+
+
+def warm_up_all() -> str:
+    """Every piece of the compiled engine. Returns where they are kept."""
+    if not (OBSTACLE or cache_folder()):
+        raise FitError("There is no folder to keep the kernels in. Name one in NUMBA_CACHE_DIR.")
+    every = [(name, kind) for kind in (PLAIN, WITH_ROLES, EXTENDED) for name in PIECES]
+    possible = [
+        (name, kind) for name, kind in every if kind == EXTENDED or name not in ("factors", "held")
+    ]
+    warm_up([*(Piece.of(*one) for one in possible), TREE], None, None)
+    return cache_folder()

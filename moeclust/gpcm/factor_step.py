@@ -213,7 +213,7 @@ def _absorb_covariance(f: Factors, c: Covariances, first: int, last: int) -> Non
 
 @kernel
 def solve_factors(c: Covariances, f: Factors) -> int:
-    """As ``solve_covariances``, but it only improves on the last call.
+    """As ``update_covariances``, but it only improves on the last call.
 
     A cold start holds Psi small at first, which leads the loadings to the principal components.
     """

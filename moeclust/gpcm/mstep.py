@@ -40,13 +40,13 @@ def new_covariances(G: int, p: int) -> Covariances:
 
 
 @kernel
-def _geometric_mean(values: Array) -> float:
+def _log_product(values: Array) -> float:
     logs, product = 0.0, 1.0
     for j in range(len(values)):
         product *= values[j]
         if not 1e-100 < product < 1e100:
             logs, product = logs + math.log(product), 1.0
-    return math.exp((logs + math.log(product)) / len(values))
+    return logs + math.log(product)
 
 
 @kernel
@@ -64,7 +64,7 @@ def _variances_along_axes(c: Covariances, model: Constraints) -> float:
             shape[j] = 0.0
             for g in range(G):
                 shape[j] += spread[g, j, j] / (c.volume[g] if model.volume == VARIABLE else 1.0)
-        size = _geometric_mean(shape)
+        size = math.exp(_log_product(shape) / p)
         for j in range(p):
             shape[j] /= size
     pooled = weight = 0.0
@@ -76,7 +76,7 @@ def _variances_along_axes(c: Covariances, model: Constraints) -> float:
                 for j in range(p):
                     variance[g, j] = shape[j] / c.weight[g]
                 continue
-            size = _geometric_mean(shape)
+            size = math.exp(_log_product(shape) / p)
             for j in range(p):
                 variance[g, j] = shape[j] / size
         else:
@@ -228,11 +228,8 @@ def _start_cold(c: Covariances, model: Constraints, shared: bool) -> None:
 def _rotate_scatters(c: Covariances, orientation: int) -> None:
     """Put each scatter, in its component's axes, into ``c.sigma``."""
     for g in range(len(c.scatter)):
-        if orientation == IDENTITY:
-            linalg.copy(c.scatter[g], c.sigma[g])
-        else:
-            axes = c.axes[0 if orientation == EQUAL else g]
-            linalg.in_axes(c.scatter[g], axes, c.sigma[g], c.variance[-1])
+        axes = c.axes[0 if orientation == EQUAL else g]
+        linalg.in_axes(c.scatter[g], axes, c.sigma[g], c.variance[-1])
         if orientation == VARIABLE:
             linalg.diagonalise(c.sigma[g], c.axes[g])
 
@@ -252,15 +249,31 @@ def _compose_matrices(c: Covariances, shared: bool) -> None:
 
 
 @kernel
-def solve_covariances(
-    c: Covariances, model: Constraints, floor: Array, tol: float, itmax: int
-) -> int:
-    """Fill ``c.sigma``, ``c.whiten`` and ``c.log_det`` from ``c.weight`` and ``c.scatter``.
+def solve_diagonal(c: Covariances, model: Constraints, floor: Array, tol: float, itmax: int) -> int:
+    """``update_covariances`` along the responses' axes. It reads only the scatters' diagonals."""
+    (G, p, _), cold = c.scatter.shape, c.volume[0] == 0.0
+    for g in range(G):
+        c.volume[g] = 1.0 if cold else c.volume[g]
+        for j in range(p):
+            c.sigma[g, j, j] = c.scatter[g, j, j]
+    for _ in range(itmax):
+        if not _variances_along_axes(c, model) > tol:
+            break
+    for g in range(G):
+        linalg.fill(c.sigma[g], 0.0)
+        linalg.fill(c.whiten[g], 0.0)
+        for j in range(p):
+            if not floor[j] < c.variance[g, j] < math.inf:
+                return g * p + j
+            c.sigma[g, j, j], c.whiten[g, j, j] = c.variance[g, j], 1 / math.sqrt(c.variance[g, j])
+        c.log_det[g] = _log_product(c.variance[g])
+    return -1
 
-    The iterative models run until a step gains less than ``tol``. Returns -1, or
-    ``g * p + j`` where the variance of response j in component g fell below ``floor[j]``.
-    """
-    whole = model.shape == model.orientation != IDENTITY
+
+@kernel
+def solve_oriented(c: Covariances, model: Constraints, floor: Array, tol: float, itmax: int) -> int:
+    """``update_covariances`` for the eight models that have an orientation."""
+    whole = model.shape == model.orientation
     shared = model.orientation == EQUAL and not whole
     if c.volume[0] == 0.0:
         _start_cold(c, model, shared)
@@ -284,5 +297,11 @@ def solve_covariances(
 def update_covariances(
     c: Covariances, model: Constraints, floor: Array, tol: float, itmax: int
 ) -> int:
-    """``solve_covariances``, for calling from Python."""
-    return solve_covariances(c, model, floor, tol, itmax)
+    """Fill ``c.sigma``, ``c.whiten`` and ``c.log_det`` from ``c.weight`` and ``c.scatter``.
+
+    The iterative models run until a step gains less than ``tol``. Returns -1, or
+    ``g * p + j`` where the variance of response j in component g fell below ``floor[j]``.
+    """
+    if model.orientation == IDENTITY:
+        return solve_diagonal(c, model, floor, tol, itmax)
+    return solve_oriented(c, model, floor, tol, itmax)

@@ -31,7 +31,7 @@ def at_maximum(estimate: Estimate) -> Estimate:
     control = changed(estimate.spec.control, algo="EM", exact_gate=True, engine="compiled")
     tight = changed(control, stopping="aitken", as_mclust=False, tol=1e-11, itmax=100_000)
     spec = replace(estimate.spec, control=tight)
-    warm_up_for(spec, control.verbose)
+    warm_up_for(spec, estimate.cell.model_name, control.verbose)
     with Pool(control.n_jobs, control.verbose, "fit") as pool:
         (cell,) = pool.map(
             lambda _, z, threads: continue_from(spec, estimate.cell, z, threads),

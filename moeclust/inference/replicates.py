@@ -91,7 +91,7 @@ def bootstrap_inference(
     e = at_maximum(estimate)
     source = for_drawing(e.as_fitted) if kind == "parametric" else e.as_fitted.counted
     simulator = Simulator(source, source.rows) if kind == "parametric" else None
-    warm_up_for(source.spec, control.verbose)
+    warm_up_for(source.spec, e.cell.model_name, control.verbose)
     with Pool(control.n_jobs, control.verbose, "replicate") as pool:
         results = pool.map(replicate, Resampling(source, simulator, seed, e.order), range(n_boot))
     found = [values for values in results if values is not None]

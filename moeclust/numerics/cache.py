@@ -47,7 +47,13 @@ class TolerantCache:
     def load_overload(self, signature: Any, context: Any) -> Any:
         """The compiled function, or None."""
         try:
-            return self._load(signature, context)
+            found = self._load(signature, context)
+            # Two processes that save at once can cross their entries in the index.
+            if found and tuple(found.signature.args) != tuple(
+                getattr(signature, "args", signature)
+            ):
+                raise ValueError("The file holds code for other types.")
+            return found
         except Exception:
             self._remove(stale_only=False)  # or numba could not add to the index either
             return None

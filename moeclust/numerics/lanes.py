@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from . import Array
-from .backend import cgutils, extending, ir, types
+from .backend import binding, cgutils, extending, ir, types
 
 intrinsic = extending.intrinsic
 WIDTH = 16
@@ -56,6 +56,31 @@ _lanes = _Lanes()
 class _LanesModel(extending.models.PrimitiveModel):
     def __init__(self, manager: Any, numba_type: Any) -> None:
         super().__init__(manager, numba_type, _FLOATS)
+
+
+def _has_wide_registers() -> bool:
+    try:
+        return bool(binding.get_host_cpu_features().get("avx512f"))
+    except RuntimeError:
+        return False
+
+
+# Four running sums of WIDTH lanes fit the registers only under AVX-512. Elsewhere they are halved.
+_SUMS = ir.VectorType(ir.DoubleType(), WIDTH if _has_wide_registers() else WIDTH // 2)
+
+
+class _Sum(types.Type):
+    def __init__(self) -> None:
+        super().__init__("Sum")
+
+
+_sum = _Sum()
+
+
+@extending.register_model(_Sum)
+class _SumModel(extending.models.PrimitiveModel):
+    def __init__(self, manager: Any, numba_type: Any) -> None:
+        super().__init__(manager, numba_type, _SUMS)
 
 
 def _floats(value: float) -> Any:
@@ -161,7 +186,27 @@ def total(typing: Any, lanes: Any) -> Any:
             value = builder.fadd(low, _shuffle(builder, value, range(half, 2 * half)))
         return builder.extract_element(value, ir.IntType(32)(0))
 
-    return types.float64(_lanes), build
+    return types.float64(lanes), build
+
+
+@intrinsic
+def empty_sum(typing: Any) -> Any:
+    """A running sum for ``add_product``, to be read by ``total``."""
+    return _sum(), lambda *_: ir.Constant(_SUMS, [0.0] * _SUMS.count)
+
+
+@intrinsic
+def add_product(typing: Any, running: Any, a: Any, b: Any) -> Any:
+    """A running sum plus ``a * b``."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        value = args[0]
+        for first in range(0, WIDTH, _SUMS.count):
+            a, b = (_shuffle(builder, v, range(first, first + _SUMS.count)) for v in args[1:])
+            value = _multiply_add(builder, a, b, value)
+        return value
+
+    return _sum(_sum, _lanes, _lanes), build
 
 
 def _multiply_add(builder: Any, a: Any, b: Any, c: Any) -> Any:

@@ -8,12 +8,28 @@ from typing import Any
 from .backend import OBSTACLE, numba
 
 
-def _skip_machine_code(library: Any) -> None:
-    """A kernel only ever runs as the copy inside an entry, so its own code need not be emitted."""
-    optimise = library._optimize_final_module
+def _optimise_once(library: Any) -> None:
+    """numba optimises each function, and then the whole twice, to prune reference counts.
 
-    def optimise_then_hide() -> None:
-        optimise()
+    There are none here, so once will do.
+    """
+    codegen = library._codegen
+
+    def lay_out(module: Any) -> None:
+        module.data_layout = codegen._data_layout
+
+    def optimise() -> None:
+        manager, builder = codegen._module_pass_manager()
+        manager.run(library._final_module, builder)
+
+    if NO_ALLOCATION and hasattr(codegen, "_pass_builder"):
+        library._optimize_functions, library._optimize_final_module = lay_out, optimise
+
+
+def _skip_machine_code(library: Any) -> None:
+    """A kernel only ever runs as the copy inside an entry, so it is optimised and emitted there."""
+
+    def hide() -> None:
         own = library._final_module
         library._shared_module = for_callers = own.clone()
         for module, linkage in (for_callers, "linkonce_odr"), (own, "available_externally"):
@@ -22,7 +38,7 @@ def _skip_machine_code(library: Any) -> None:
                     function.linkage = linkage
 
     if hasattr(library, "_shared_module"):
-        library._optimize_final_module = optimise_then_hide
+        library._optimize_final_module = hide
 
 
 def _compact_pipeline() -> type:
@@ -37,7 +53,8 @@ def _compact_pipeline() -> type:
         def pre_lower(self) -> None:
             super().pre_lower()
             self.function.attributes.add("optsize")
-            if self.flags.no_cpython_wrapper:
+            _optimise_once(self.library)
+            if self.flags.no_cpython_wrapper and self.flags.no_cfunc_wrapper:
                 _skip_machine_code(self.library)
 
     @compiler_machinery.register_pass(mutates_CFG=True, analysis_only=False)

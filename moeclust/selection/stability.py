@@ -9,7 +9,7 @@ import pandas as pd
 from ..em.threads import Threads
 from ..errors import FitError
 from ..fitting.parallel import Pool, Serial
-from ..fitting.warmup import warm_up
+from ..fitting.warmup import warm_up_for
 from ..numerics import Array
 from ..results.display import Block, Result
 from ..results.estimate import Estimate
@@ -88,7 +88,7 @@ def stability(e: Estimate, n_boot: int, seed: int, control: MoEControl) -> Stabi
         raise FitError("With one component every row is always in it, so there is nothing to test.")
     clusters, order = e.clusters, e.order
     e = replace(e.as_fitted, spec=afresh(e.as_fitted, control, seed))
-    warm_up(control.verbose, e.spec.sample.has_roles)
+    warm_up_for(e.spec, e.cell.model_name, control.verbose, starts=True)
     original = _Original(e.spec, e.G, e.cell.model_name, e.roles.firsts(e.component), seed)
     with Pool(control.n_jobs, control.verbose, "replicate") as pool:
         found = [one for one in pool.map(_overlaps, original, range(n_boot)) if one is not None]

@@ -50,6 +50,9 @@ class SearchedOptions(TypedDict, total=False):
 class CommonOptions(TypedDict, total=False):
     """The options that every fitting function takes."""
 
+    accelerate: Annotated[bool, Option(True, flag, "",
+        """After 50 iterations, or 150 on under 500 rows, leap ahead along EM's path (SQUAREM).
+        With False every iteration is a plain one, as in R.""")]
     posidens: Annotated[bool, Option(True, flag, "posidens",
         "If False, a model fails as soon as a log-density is positive.")]
     as_mclust: Annotated[bool, Option(False, flag, "asMclust",

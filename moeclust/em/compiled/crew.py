@@ -10,19 +10,14 @@ from typing import Any
 import numpy as np
 
 from ...numerics import Array, atomics
-from ...numerics.jit import kernel, spliced
-from .logit_pass import logit_pass
-from .passes import row_pass
-from .role_arrays import PaddedRoles
-from .role_pass import SUMS, role_pass
-from .tail_arrays import PaddedTails
-from .tail_steps import distance_pass
-from .workspace import Sums, Work
+from ...numerics.jit import call, kernel, spliced
+from .workspace import LOGIT_PASS, ROW_PASS, Sums, Work
 
 POSTED, STEP, NEXT, DONE, DISMISSED = range(5)  # places on the board
 # The kinds of pass. As Python's ints, each would have numba compile ``run_pass`` once more.
 FROM_START, SOFT, HARD, DISTANCES, GRADIENT, HESSIAN = np.arange(6, dtype=np.int64)
 _LEADER = np.int64(0)
+DENSITIES, MEMBERSHIPS, SUMS = range(3)  # the steps of a pass over rows that lie in groups
 
 
 @kernel
@@ -32,7 +27,7 @@ def run_pass(work: Work, kind: np.int64) -> None:
     for step in range(steps):
         board[POSTED], board[STEP], board[DONE] = kind, step, 0
         atomics.write(board, NEXT, 0)
-        _take_chunks(work, work.roles, work.tails, _LEADER)
+        _take_chunks(work, _LEADER)
         while atomics.read(board, DONE) < len(work.sums.cross):
             atomics.give_way()
     _add_up(work.sums, kind)
@@ -42,16 +37,13 @@ def run_pass(work: Work, kind: np.int64) -> None:
 def assist(work: Work, thread: int) -> None:
     """Help with the leader's passes until dismissed."""
     while not atomics.read(work.board, DISMISSED):
-        _take_chunks(work, work.roles, work.tails, thread)
+        _take_chunks(work, thread)
         atomics.give_way()
 
 
 @kernel
-def _take_chunks(
-    work: Work, roles: PaddedRoles | None, tails: PaddedTails | None, thread: Any
-) -> None:
-    """``roles`` and ``tails`` are arguments so that numba leaves out what they rule out."""
-    board, chunks, scratch = work.board, len(work.sums.cross), work.scratch[thread]
+def _take_chunks(work: Work, thread: Any) -> None:
+    board, chunks = work.board, len(work.sums.cross)
     while atomics.read(board, NEXT) < chunks:
         chunk = atomics.add(board, NEXT, 1)
         if chunk >= chunks:
@@ -59,15 +51,10 @@ def _take_chunks(
         kind = board[POSTED]
         if not atomics.read(work.stop, 0):
             if kind >= GRADIENT:
-                logit_pass(work.logit, work.sums, scratch, chunk, kind == HESSIAN)
-            elif roles is None:
-                row_pass(work, scratch, chunk, kind == FROM_START, kind == HARD)
-            elif tails is not None and kind == DISTANCES:
-                distance_pass(work, roles, tails, thread, chunk)
+                own = work.logit, work.sums, work.scratch[thread], chunk, kind == HESSIAN
+                call(work.parts[LOGIT_PASS], own)
             else:
-                role_pass(
-                    work, roles, tails, thread, chunk, board[STEP], kind == FROM_START, kind == HARD
-                )
+                call(work.parts[ROW_PASS], (work, thread, chunk, kind))
         atomics.add(board, DONE, 1)
 
 

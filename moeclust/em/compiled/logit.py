@@ -8,7 +8,7 @@ Hessian is kept for as long as its steps still converge fast.
 import math
 
 from ...numerics import Array, atomics, linalg
-from ...numerics.jit import kernel, spliced
+from ...numerics.jit import Part, kernel, spliced
 from ...numerics.quadratic import penalty_after
 from ..gate import FIRST_STEP, GATE_RIDGE, GATE_ROUNDING
 from ..problem import Rules
@@ -17,17 +17,24 @@ from .slot_steps import constrained_newton_step
 from .workspace import Extras, Newton, Sums, Work
 
 
-@spliced
-def update_logit(work: Work, rules: Rules, newton: Newton, extras: Extras | None) -> None:
-    """Move ``work.logit.beta`` to the maximum, and leave ``log_norm`` to match."""
-    gate, data, fresh = work.gate, work.data, not newton.memory[0].known
+@Part
+def update_logit(work: Work, rules: Rules, newton: Newton, extras: Extras | None) -> int:
+    """Move ``work.logit.beta`` to the maximum, unless a leap just set it. Match ``log_norm``."""
+    gate, data, fresh, moved = (
+        work.gate,
+        work.data,
+        not newton.memory[0].known,
+        newton.memory[0].moved,
+    )
     reweighed = False
     if gate.noise and gate.classes == gate.G:  # ungated noise
         weights = work.logit.weight[0]
         reweighed = _reweigh(data.pattern_of, data.gate_weight[0], weights, newton.spare)
-    if fresh or reweighed:
+    if fresh or reweighed or moved:
         run_pass(work, GRADIENT)
         _remember(work.sums, newton)
+    if moved:
+        return 0
 
     observed, beta, tol = work.sums.observed[0], work.logit.beta, rules.covariance_tol
     stale, last_gain = fresh or _is_constrained(extras), math.inf
@@ -39,9 +46,10 @@ def update_logit(work: Work, rules: Rules, newton: Newton, extras: Extras | None
             _factor_hessian(work.sums, beta.shape[1], data.total, newton.factor, extras)
             gain = _find_step(observed, beta, newton, extras, tol)
         if not gain >= enough or atomics.read(work.stop, 0):
-            return
+            break
         stale = not _take_step(work, newton, extras)
         last_gain, enough = gain, rules.gate_tol
+    return 0
 
 
 @kernel
@@ -99,7 +107,7 @@ def _take_step(work: Work, newton: Newton, extras: Extras | None) -> bool:
 def _remember(sums: Sums, newton: Newton) -> None:
     """Keep what the last pass found at beta."""
     r, memory = sums.expected.shape[2] - 1, newton.memory[0]
-    memory.known, memory.log_norm = True, sums.tallies[0].log_norm
+    memory.known, memory.moved, memory.log_norm = True, False, sums.tallies[0].log_norm
     for k in range(len(newton.expected) // r):
         for a in range(r):
             newton.expected[k * r + a] = sums.expected[0, k, a]

@@ -1,15 +1,15 @@
 """The pass over the gate's distinct rows, which gives the sums for a Newton step."""
 
 from ...numerics import Array, linalg, regression
-from ...numerics.jit import spliced
+from ...numerics.jit import Part
 from ...numerics.lanes import WIDTH, load, log, repeat, store, total
 from ...numerics.regression import LOWER, WHOLE
 from .blocks import chunk_bounds, copy_block, linear, softmax, spare_rows
 from .workspace import Logit, Sums
 
 
-@spliced
-def logit_pass(logit: Logit, sums: Sums, scratch: Array, chunk: int, hessian: bool) -> None:
+@Part
+def logit_pass(logit: Logit, sums: Sums, scratch: Array, chunk: int, hessian: bool) -> int:
     """The logit's probabilities on one chunk of patterns, and the sums for a Newton step."""
     tau, block, weighted = scratch[0], scratch[1], scratch[2]
     (classes, r), width = logit.beta.shape, tau.shape[1] - WIDTH // 2
@@ -46,3 +46,4 @@ def logit_pass(logit: Logit, sums: Sums, scratch: Array, chunk: int, hessian: bo
         left = weighted[: D if hessian else classes - 1]
         regression.add_cross_products(left, block[:r], size, WHOLE, expected)
     sums.tallies[chunk].log_norm = total(log_norms)
+    return 0

@@ -3,24 +3,33 @@
 import math
 from typing import Any
 
-from ...gpcm.factor_step import solve_factors
 from ...gpcm.models import Constraints
-from ...gpcm.mstep import Covariances, collapsed_response, forget_axes, solve_covariances
+from ...gpcm.mstep import (
+    forget_axes,
+)
 from ...numerics import Array, atomics, linalg, regression
-from ...numerics.jit import entry, kernel, spliced
+from ...numerics.jit import call, entry, kernel, spliced
 from ...numerics.regression import FIRST, LOWER
 from .. import stopping
+from ..acceleration import LAND, LEAP, RETREAT, advance, is_kept
 from ..gate import update_shares
 from ..problem import Rules
 from .crew import DISTANCES, FROM_START, HARD, SOFT, assist, run_pass
 from .gap_steps import prepare_gaps
-from .logit import update_logit
 from .slot_steps import improve_all_experts
 from .tail_arrays import PaddedTails
 from .tail_steps import update_nu
-from .workspace import Components, Extras, FlatParameters, PaddedPrior, Solver, Work
-
-_NEITHER = -2
+from .workspace import (
+    COVARIANCE_STEP,
+    FACTOR_STEP,
+    GATE_STEP,
+    LEAP_STEP,
+    Components,
+    Extras,
+    PaddedPrior,
+    Solver,
+    Work,
+)
 
 
 @entry
@@ -40,30 +49,32 @@ def iterate(
     now, tally, written = progress[0], work.sums.tallies[0], 0
     e_step = HARD if rules.hard else SOFT
     if now.rounds == 0:
-        _forget_last_fit(work.components, solver, now.resumed)
+        _forget_last_fit(work.components, work.logit.beta, solver, now.resumed)
         run_pass(work, FROM_START)
     while now.status == stopping.RUNNING and written < len(trace):
         if atomics.read(work.stop, 0):
             break
-        _m_step(work, solver, constraints, rules, now, e_step if now.rounds else FROM_START)
+        if now.phase != RETREAT:
+            _m_step(work, solver, constraints, rules, now, e_step if now.rounds else FROM_START)
         if now.status != stopping.RUNNING:
-            break
-        _prepare_densities(work.components, solver, work.data.grouped)
-        prepare_gaps(work.roles, work.components.whiten)
-        _update_tails(work, work.tails, work.roles)
-        run_pass(work, e_step)
+            if now.phase != LAND:
+                break
+            now.status, now.culprit = stopping.RUNNING, -1
+            is_kept(now, -math.inf)
 
-        now.positive |= tally.positive > 0.0
-        now.rounds += 1
-        if now.rounds > now.uncounted:
-            trace[written] = tally.top + tally.doubt
-            objective = trace[written] + _log_prior(
-                solver.prior, work.components, solver.covariances.log_det
-            )
-            now.l1, now.l2, now.l3 = now.l2, now.l3, objective
-            written += 1
-            now.kept += 1
-        now.status = stopping.verdict(rules, now.kept, now.l1, now.l2, now.l3, now.positive)
+        refit = now.phase != RETREAT
+        if refit:
+            _prepare(work, solver, refit)
+        if now.phase == LEAP or now.phase == RETREAT:  # a slow fit leaps ahead now and then
+            _leap(work, solver, rules, progress, refit)
+        run_pass(work, e_step)
+        loglik = tally.top + tally.doubt
+        objective = loglik + _log_prior(solver.prior, work.components, solver.covariances.log_det)
+        if is_kept(now, objective):
+            now.positive |= tally.positive > 0.0
+            trace[written] = loglik
+            written += now.rounds >= now.uncounted
+            advance(now, rules, objective)
     return written
 
 
@@ -75,12 +86,14 @@ def _m_step(
     work: Work, solver: Solver, constraints: Constraints, rules: Rules, now: Any, last_pass: Any
 ) -> None:
     """Update the parameters, or set the status in ``now`` if a component has degenerated."""
-    sizes, covariances = work.sums.sizes[0, 0], solver.covariances
+    sizes = work.sums.sizes[0, 0]
     for g in range(work.gate.G):
         if not sizes[g] >= stopping.LEAST_WEIGHT:
             now.status, now.culprit = stopping.EMPTIED, g * len(solver.floor)
             return
-    _copy_parameters(solver.current, solver.previous)
+    linalg.copy(solver.trail.points[1:], solver.trail.spare)
+    linalg.copy(solver.trail.points[:1], solver.trail.points[1:])
+    _keep_nu(work.tails)
 
     # The experts go first: after a long move they need the last pass over again, from there.
     for attempt in range(4):
@@ -90,18 +103,15 @@ def _m_step(
         if _update_experts(cross, sizes, anchor, solver, solver.extras, rules.covariance_tol):
             break
 
-    now.culprit = _other_covariances(covariances, solver.extras, solver.floor)
-    if now.culprit == _NEITHER:
-        inner = rules.covariance_tol, rules.covariance_itmax
-        now.culprit = solve_covariances(covariances, constraints, solver.floor, *inner)
+    now.culprit = _update_covariances(work.parts, solver, solver.extras, constraints, rules)
     if now.culprit >= 0:
         now.status = stopping.COLLAPSED
         return
 
     of_units = work.sums.sizes[0, 1 if work.data.grouped else 0]
-    update_shares(work.gate, of_units, work.data.total, solver.current.tau[0])
+    update_shares(work.gate, of_units, work.data.total, solver.trail.tau)
     if work.gate.classes:
-        update_logit(work, rules, solver.newton, solver.extras)
+        call(work.parts[GATE_STEP], (work, rules, solver.newton, solver.extras))
 
 
 @kernel
@@ -130,21 +140,47 @@ def _update_experts(
 
 
 @kernel
-def _other_covariances(c: Covariances, extras: Extras | None, floor: Array) -> int:
-    """Those that the lasso holds, or a factor model's. A plain fit compiles neither."""
-    if extras is not None and extras.experts.objective.strength:
-        return collapsed_response(c, floor)
-    if extras is not None and extras.factors.model.k:
-        return solve_factors(c, extras.factors)
-    return _NEITHER
+def _update_covariances(
+    parts: Array, solver: Solver, extras: Extras | None, model: Constraints, rules: Rules
+) -> int:
+    if extras is not None and parts[FACTOR_STEP]:
+        return call(parts[FACTOR_STEP], (solver.covariances, extras.factors))
+    inner = solver.floor, rules.covariance_tol, rules.covariance_itmax
+    return call(parts[COVARIANCE_STEP], (solver.covariances, model, *inner))
 
 
 @kernel
-def _update_tails(work: Work, tails: PaddedTails | None, roles: Any) -> None:
+def _keep_nu(tails: PaddedTails | None) -> None:
+    if tails is not None:
+        for g in range(len(tails.nu)):
+            tails.earlier_nu[g] = tails.nu[g]
+
+
+@kernel
+def _update_tails(work: Work, tails: PaddedTails | None, roles: Any, refit: bool) -> None:
     """The degrees of freedom of t experts, given the other new parameters."""
     if tails is not None and len(tails.nu):
         run_pass(work, DISTANCES)
-        update_nu(tails, work.sums.sizes[0, 0], len(roles.gaps.ends) > 0)
+        update_nu(tails, work.sums.sizes[0, 0], len(roles.gaps.ends) > 0, refit)
+
+
+@spliced
+def _leap(work: Work, solver: Solver, rules: Rules, progress: Array, refit: bool) -> None:
+    """Move to the point that ``leap_step`` finds."""
+    known = solver.trail, solver.covariances, solver.floor, work.sums.sizes[0, 0], work.data.total
+    if call(work.parts[LEAP_STEP], (work.components, *known, progress)):
+        _prepare(work, solver, refit)
+        if work.gate.classes:
+            solver.newton.memory[0].moved = True
+            call(work.parts[GATE_STEP], (work, rules, solver.newton, solver.extras))
+
+
+@spliced
+def _prepare(work: Work, solver: Solver, refit: bool) -> None:
+    """Make ready for an E-step."""
+    _prepare_densities(work.components, solver, work.data.grouped)
+    prepare_gaps(work.roles, work.components.whiten)
+    _update_tails(work, work.tails, work.roles, refit)
 
 
 @kernel
@@ -165,13 +201,13 @@ def _log_prior(prior: PaddedPrior, components: Components, log_det: Array) -> fl
 @kernel
 def _prepare_densities(components: Components, solver: Solver, grouped: bool) -> None:
     """Put the M-step's results where the E-step, and the caller, look for them."""
-    (G, p, _), c, tau = components.gamma.shape, solver.covariances, solver.current.tau[0]
+    (G, p, _), c, tau = components.gamma.shape, solver.covariances, solver.trail.tau
     for k in range(len(tau)):
         components.log_tau[k] = math.log(tau[k])
         components.offset[k] = 0.0 if grouped else components.log_tau[k]
     for g in range(G):
         linalg.copy(components.anchor[g], components.gamma[g])
-        linalg.copy(c.sigma[g], solver.current.sigma[g * p :])
+        linalg.copy(c.sigma[g], solver.trail.sigma[g * p :])
         blur = linalg.weighted_trace(c.whiten[g], solver.rounding)  # adds to each distance
         constant = 0.5 * (p * math.log(2.0 * math.pi) + c.log_det[g] + blur) + solver.log_unit
         components.offset[g] -= constant
@@ -180,19 +216,11 @@ def _prepare_densities(components: Components, solver: Solver, grouped: bool) ->
 
 
 @kernel
-def _copy_parameters(source: FlatParameters, target: FlatParameters) -> None:
-    linalg.copy(source.tau, target.tau)
-    linalg.copy(source.beta, target.beta)
-    linalg.copy(source.gamma, target.gamma)
-    linalg.copy(source.sigma, target.sigma)
-
-
-@kernel
-def _forget_last_fit(components: Components, solver: Solver, resumed: bool) -> None:
+def _forget_last_fit(components: Components, beta: Array, solver: Solver, resumed: bool) -> None:
     """Clear the warm starts, which belong to another covariance model or start."""
     forget_axes(solver.covariances)
     solver.newton.memory[0].known = False
     if not resumed:
-        linalg.fill(solver.current.beta, 0.0)
+        linalg.fill(beta, 0.0)
         for g in range(len(components.anchor)):
             linalg.fill(components.anchor[g], 0.0)

@@ -8,19 +8,20 @@ takes the same steps for rows with weights, labels, groups or gaps.
 from typing import Any
 
 from ...numerics import Array, linalg, regression
-from ...numerics.jit import kernel, spliced
+from ...numerics.jit import Part, kernel
 from ...numerics.lanes import WIDTH, if_greater, load, log, positions, repeat, store, total
-from ...numerics.regression import LOWER, WHOLE
+from ...numerics.regression import WHOLE
 from ..gate import LEAST_TARGET, Gate
 from .blocks import chunk_bounds, copy_block, linear, softmax, spare_rows
+from .crew import FROM_START, HARD
 from .workspace import Components, Logit, PaddedData, Work
 
 
-@spliced
-def row_pass(work: Work, scratch: Array, chunk: int, from_start: bool, hard: bool) -> None:
+@Part
+def row_pass(work: Work, thread: int, chunk: int, kind: int) -> int:
     """The E-step on one chunk of rows, and the next M-step's sums."""
     gate, data, components, sums = work.gate, work.data, work.components, work.sums
-    z, block, weighted = scratch[0], scratch[1], scratch[2]
+    z, block, weighted = work.scratch[thread, 0], work.scratch[thread, 1], work.scratch[thread, 2]
     cross, sizes, observed = sums.cross[chunk], sums.sizes[chunk], sums.observed[chunk]
     K, width, tally = len(components.offset), z.shape[1] - WIDTH // 2, sums.tallies[chunk]
     linalg.fill(cross, 0.0)
@@ -31,20 +32,21 @@ def row_pass(work: Work, scratch: Array, chunk: int, from_start: bool, hard: boo
     for first in range(begin, end, width):
         size = min(width, end - first)
         copy_block(data.x, first, size, block)
-        if from_start:
+        if kind == FROM_START:
             copy_block(data.start, first, size, z)
         else:
             log_densities(data.y, components, first, size, block, z)
             if gate.classes:
                 add_log_gate(data, work.logit, first, size, K, z)
-            memberships(z, K, size, data.n - first, hard, tally)
+            memberships(z, K, size, data.n - first, kind == HARD, tally)
         add_sizes(z, size, sizes[0])
-        add_expert_sums(data.y, components.anchor, first, size, z, block, weighted, cross)
+        add_expert_sums(data.y, components, first, size, z, block, weighted, cross)
         if gate.classes:
             gate_targets(z, gate, first, size, data.gate_weight)
             copy_block(data.gate_x, first, size, block)
             design = block[: len(data.gate_x)]
             regression.add_cross_products(z[1 : gate.classes], design, size, WHOLE, observed)
+    return 0
 
 
 # 1. Each row's log-density under each component.
@@ -57,8 +59,12 @@ def log_densities(
     """ln of each density times the constant part of its prior, into ``logs[:K]``."""
     G, _, q = components.gamma.shape
     for g in range(G):
-        regression.residuals(y, components.gamma[g], first, size, block)
-        regression.squared_distances(components.whiten[g], block[q:], size, logs, g)
+        gamma, whiten = components.gamma[g], components.whiten[g]
+        if components.diagonal[0]:
+            regression.diagonal_distances(y, gamma, whiten, first, size, block, logs[g:])
+        else:
+            regression.residuals(y, gamma, first, size, block)
+            regression.squared_distances(whiten, block[q:], size, logs, g)
     for k in range(len(components.offset)):
         offset = repeat(components.offset[k])
         for i in range(0, size, WIDTH):
@@ -124,7 +130,7 @@ def add_sizes(z: Array, size: int, sizes: Array) -> None:
 @kernel
 def add_expert_sums(
     y: Array,
-    anchor: Array,
+    components: Components,
     first: int,
     size: int,
     z: Array,
@@ -133,12 +139,10 @@ def add_expert_sums(
     cross: Array,
 ) -> None:
     """Each component's cross-products of the design and the residuals at ``anchor``."""
-    G, p, q = anchor.shape
-    m = q + p
+    (G, p, q), diagonal = components.anchor.shape, components.diagonal[0]
     for g in range(G):
-        regression.residuals(y, anchor[g], first, size, block)
-        regression.weigh(block[:m], z[g:], size, weighted)
-        regression.add_cross_products(weighted[:m], block[:m], size, LOWER, cross[g * (m + 1) :])
+        anchor, own = components.anchor[g], cross[g * (q + p + 1) :]
+        regression.add_weighted_sums(y, anchor, first, size, z[g:], block, weighted, diagonal, own)
 
 
 @kernel

@@ -8,18 +8,36 @@ import math
 from typing import Any
 
 from ...numerics import Array, linalg, regression
-from ...numerics.jit import kernel
+from ...numerics.jit import Part, kernel
 from ...numerics.lanes import WIDTH, if_greater, load, log, repeat, store, total
 from ...numerics.regression import WHOLE
 from . import passes
 from .blocks import chunk_bounds, copy_block, spare_rows, store_block
+from .crew import DENSITIES, DISTANCES, FROM_START, HARD, MEMBERSHIPS, STEP, SUMS
 from .gap_steps import add_expected_sums, marginal_log_densities
 from .role_arrays import Groups, PaddedRoles
 from .tail_arrays import PaddedTails
-from .tail_steps import scale_shares, t_log_densities
+from .tail_steps import distance_pass, scale_shares, t_log_densities
 from .workspace import Work
 
-DENSITIES, MEMBERSHIPS, SUMS = range(3)
+
+@Part
+def pass_with_roles(work: Work, thread: int, chunk: int, kind: int) -> int:
+    """As ``passes.row_pass``."""
+    _pass_of_kind(work, work.roles, work.tails, thread, chunk, kind)
+    return 0
+
+
+@kernel
+def _pass_of_kind(
+    work: Work, roles: Any, tails: PaddedTails | None, thread: int, chunk: int, kind: int
+) -> None:
+    """``tails`` is an argument so that numba leaves out what its being None rules out."""
+    if tails is not None and kind == DISTANCES:
+        distance_pass(work, roles, tails, thread, chunk)
+    else:
+        step = work.board[STEP]
+        role_pass(work, roles, tails, thread, chunk, step, kind == FROM_START, kind == HARD)
 
 
 @kernel
@@ -93,8 +111,9 @@ def role_pass(
             if len(gaps.ends) and (gaps.resumed[0] or not from_start):
                 add_expected_sums(work, roles, thread, first, size, shares, scaled, cross)
             else:
-                anchor = components.anchor
-                passes.add_expert_sums(data.y, anchor, first, size, scaled, block, weighted, cross)
+                passes.add_expert_sums(
+                    data.y, components, first, size, scaled, block, weighted, cross
+                )
 
 
 @kernel

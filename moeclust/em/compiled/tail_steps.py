@@ -138,8 +138,8 @@ def _best_nu(tails: PaddedTails, first: int) -> float:
 
 
 @kernel
-def update_nu(tails: PaddedTails, sizes: Array, has_gaps: bool) -> None:
-    """As ``tails.fit_nu``."""
+def update_nu(tails: PaddedTails, sizes: Array, has_gaps: bool, refit: bool) -> None:
+    """As ``tails.fit_nu``, or without ``refit`` only the constants."""
     G, p = len(tails.nu), tails.mass.shape[1] - 1
     linalg.fill(tails.mass, 0.0)
     for g in range(G):
@@ -149,8 +149,7 @@ def update_nu(tails: PaddedTails, sizes: Array, has_gaps: bool) -> None:
         else:
             tails.mass[g, p] = sizes[g]
     for g in range(G):
-        tails.earlier_nu[g] = tails.nu[g]
-        if tails.sharing:
+        if refit and tails.sharing:
             tails.nu[g] = tails.nu[g - 1] if g % tails.sharing else _best_nu(tails, g)
         for seen in range(0 if has_gaps else p, p + 1):
             tails.constants[g, seen] = log_constant(tails.nu[g], float(seen))

@@ -19,6 +19,8 @@ from .slot_steps import SlotArrays, slot_arrays
 from .tail_arrays import PaddedTails, padded_tails
 
 ROWS_PER_CHUNK = 4096
+# The places in ``Work.parts``.
+ROW_PASS, LOGIT_PASS, GATE_STEP, COVARIANCE_STEP, FACTOR_STEP, LEAP_STEP = range(6)
 
 
 class PaddedData(NamedTuple):
@@ -42,6 +44,7 @@ class Components(NamedTuple):
     anchor: Array  # (G, p, q) gives the residuals that are summed; the next gamma
     whiten: Array  # (G, p, p)
     offset: Array  # (K,) the part of each log-density that is the same for all rows
+    diagonal: Array  # (1,) whether ``whiten`` is, and so only the scatters' diagonals are needed
     log_tau: Array  # (K,) part of ``offset``, except that a group counts it only once
 
 
@@ -76,20 +79,9 @@ TALLY = _record(
     positive=float,  # how many rows have a log-density above 0
     log_norm=float,  # the weighted sum of ``Logit.log_norm``
 )
-PROGRESS = _record(
-    status=np.int64,
-    culprit=np.int64,
-    rounds=np.int64,
-    kept=np.int64,  # how many values of the objective, of which the next three are the last
-    l1=float,
-    l2=float,
-    l3=float,
-    uncounted=np.int64,  # how many first rounds are not kept
-    resumed=bool,  # whether the parameters are already there for the first M-step
-    positive=bool,
-)
 MEMORY = _record(
     known=bool,  # whether this record and the rest of ``Newton`` come from this run
+    moved=bool,  # whether a leap has just changed beta
     log_norm=float,  # the tally of that name at beta
 )
 
@@ -106,19 +98,34 @@ class Newton(NamedTuple):
     spare: Array  # (U,) under ungated noise
 
 
-class FlatParameters(NamedTuple):
-    """The parameters as four matrices, which one kernel can copy."""
+class Trail(NamedTuple):
+    """The parameters, and the points that led to them. Each is flat: tau, beta, gamma, Sigma."""
 
-    tau: Array  # (1, K)
-    beta: Array  # (classes, r)
-    gamma: Array  # (G p, q)
-    sigma: Array  # (G p, p)
+    state: Array  # (2, S) all that a round hands to the next; and a copy to retreat to
+    points: Array  # (2, P) within the state: the current point, and the one before
+    spare: Array  # (2, P) the one before that; and the metric
+    tau: Array  # (K,) within the current point, as are ``Logit.beta`` and ``Components.gamma``
+    sigma: Array  # (G p, p) likewise
 
-    def unflattened(self) -> Parameters:
-        """The same memory, in the usual shapes."""
-        p, q = self.sigma.shape[1], self.gamma.shape[1]
-        gamma = self.gamma.reshape(-1, p, q).transpose(0, 2, 1)
-        return Parameters(self.tau[0], self.beta, gamma, self.sigma.reshape(-1, p, p))
+
+class Shelf:
+    """Hands out arrays that lie side by side, so that one copy saves them all."""
+
+    def __init__(self, size: int) -> None:
+        self.rows, self._used = np.zeros((2, size)), 0
+
+    def take(self, *shape: int) -> Array:
+        """The next free part of the first row."""
+        first, self._used = self._used, self._used + math.prod(shape)
+        return self.rows[0, first : self._used].reshape(shape)
+
+
+def unflattened(point: Array, work: "Work") -> Parameters:
+    """A point's memory, in the usual shapes."""
+    (G, p, q), K, beta = work.components.gamma.shape, work.gate.K, work.logit.beta
+    a, b = K + beta.size, K + beta.size + G * p * q
+    gamma = point[a:b].reshape(G, p, q).transpose(0, 2, 1)
+    return Parameters(point[:K], point[K:a].reshape(beta.shape), gamma, point[b:].reshape(G, p, p))
 
 
 class PaddedPrior(NamedTuple):
@@ -152,8 +159,7 @@ class Solver(NamedTuple):
     rounding: Array  # (p,) the variance of each response's rounding
     prior: PaddedPrior
     newton: Newton
-    current: FlatParameters
-    previous: FlatParameters  # of the round before
+    trail: Trail
     extras: Extras | None  # None compiles the plain M-step alone
 
 
@@ -168,6 +174,7 @@ class Work(NamedTuple):
     scratch: Array  # (threads, 3, height, width) each thread's cache-sized blocks
     board: Array  # counters through which the threads share out the chunks
     stop: Array
+    parts: Array  # the address of each part of the loop that is compiled by itself
     roles: PaddedRoles | None  # None compiles the plain pass alone
     tails: PaddedTails | None
 
@@ -193,17 +200,21 @@ def allocate(problem: Problem, threads: int, stop: Array) -> tuple[Work, Solver]
     G, K, classes, (p, N), q = gate.G, gate.K, gate.classes, y.shape, len(x)
     r = len(gating.x) if gating else 1
     D, m = max(classes - 1, 0) * r, q + p + 1
-    shapes = (1, K), (classes, r), (G * p, q), (G * p, p)
-    current, previous = (FlatParameters(*map(np.zeros, shapes)) for _ in range(2))
+    size = K + classes * r + G * p * (q + p)
+    shelf = Shelf(2 * size + G * (p * p + 1) + problem.extended * G * (p * p + p + 2))
+    tau, beta, gamma = shelf.take(K), shelf.take(classes, r), shelf.take(G, p, q)
+    sigma, points = shelf.take(G * p, p), shelf.rows[0, : 2 * size].reshape(2, size)
+    trail = Trail(shelf.rows, points, np.zeros((2, size)), tau, sigma)
+    shelf.take(size)
 
     if gating:
         gate_weight = np.zeros((1, gating.x.shape[1])) if gate.ungated_noise else _NO_ROWS
         by_row = _writable(gating.x), _writable(gating.pattern_of), gate_weight
         weight = gating.counts.copy() if gate.ungated_noise else _writable(gating.counts)
-        logit = Logit(_writable(gating.patterns), weight, current.beta, np.zeros(weight.shape))
+        logit = Logit(_writable(gating.patterns), weight, beta, np.zeros(weight.shape))
     else:
         by_row = _NO_ROWS, _NO_INDEX, _NO_ROWS
-        logit = Logit(_NO_ROWS, _NO_ROWS, current.beta, _NO_ROWS)
+        logit = Logit(_NO_ROWS, _NO_ROWS, beta, _NO_ROWS)
 
     chunks = min(chunk_count(problem.n), math.ceil(4e6 / (G * m * m + D * D)))
     sums = Sums(
@@ -215,10 +226,10 @@ def allocate(problem: Problem, threads: int, stop: Array) -> tuple[Work, Solver]
         tallies=np.zeros(chunks, TALLY),
     )
 
-    covariances = new_covariances(G, p)
-    gamma = current.gamma.reshape(G, p, q)
+    covariances = new_covariances(G, p)._replace(axes=shelf.take(G, p, p), volume=shelf.take(G))
+    offset, log_tau = np.zeros((2, K))
     components = Components(
-        gamma, np.zeros((G, p, q)), covariances.whiten, np.zeros(K), np.zeros(K)
+        gamma, np.zeros((G, p, q)), covariances.whiten, offset, np.zeros(1, dtype=bool), log_tau
     )
     # Two blocks should fit the first-level cache. The extra half lane staggers their rows in it.
     width = min(N, WIDTH * max(4, min(16, 128 // (q + p)))) + WIDTH // 2
@@ -228,9 +239,10 @@ def allocate(problem: Problem, threads: int, stop: Array) -> tuple[Work, Solver]
     data = PaddedData(
         problem.n, float(problem.total), problem.roles.groups is not None, y, x, _NO_ROWS, *by_row
     )
-    work = Work(
-        gate, data, components, logit, sums, scratch, board, stop, roles, padded_tails(problem)
-    )
+    if tails := padded_tails(problem):
+        tails = tails._replace(nu=shelf.take(len(tails.nu)), earlier_nu=shelf.take(len(tails.nu)))
+    parts = np.zeros(LEAP_STEP + 1, dtype=np.int64)
+    work = Work(gate, data, components, logit, sums, scratch, board, stop, parts, roles, tails)
 
     spare = np.zeros(logit.weight.size if gate.ungated_noise else 0)
     expected, gradient, step, before = np.zeros((4, D))
@@ -244,4 +256,4 @@ def allocate(problem: Problem, threads: int, stop: Array) -> tuple[Work, Solver]
     if problem.extended:
         slots = slot_arrays(problem.expert_slots), slot_arrays(problem.gate_slots)
         extras = Extras(*slots, _NO_FACTORS)
-    return work, Solver(covariances, *constants, rounding, prior, newton, current, previous, extras)
+    return work, Solver(covariances, *constants, rounding, prior, newton, trail, extras)

@@ -1,0 +1,129 @@
+"""Making compiled pieces ready. Where several must be compiled, other processes share the work.
+
+A helper imports this module alone, so it must not lead to pandas or patsy.
+"""
+
+import gc
+import subprocess
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..em.compiled import linking
+from ..em.compiled.linking import Piece
+from ..em.compiled.loop import iterate
+from ..em.threads import Threads
+from ..numerics.backend import event
+from ..starts.hierarchical import build_tree
+
+TREE = Piece("tree", linking.PLAIN)
+_TREE_SECONDS, _HELPER_SECONDS = 1.4, 0.8  # the latter to start, before it compiles anything
+_MOST_HELPERS = 3
+_HELPER = """
+import sys, types
+sys.path[:] = {paths!r}
+package = sys.modules["moeclust"] = types.ModuleType("moeclust")
+package.__path__ = [{folder!r}]
+from moeclust.fitting.compiling import Piece, make_ready
+make_ready({pieces!r}, cores=1, silent=True)
+"""
+
+
+def _load(piece: Piece) -> None:
+    if piece == TREE:
+        build_tree(np.array([[0.0], [1.0], [3.0]]), None, "VARS", None, Threads())
+    else:
+        linking.address(*piece)
+
+
+def _seconds(pieces: list[Piece]) -> float:
+    return sum(_TREE_SECONDS if one == TREE else linking.PIECES[one.name][0] for one in pieces)
+
+
+def shared_out(pieces: list[Piece], cores: int) -> list[list[Piece]]:
+    """Each process's pieces, about equal in time. This one keeps the first piece.
+
+    Those of one name go together, since they share an index in the cache.
+    """
+    first, *others = (
+        [p for p in pieces if p.name == name] for name in dict.fromkeys(p.name for p in pieces)
+    )
+    shares = [first, *([] for _ in range(min(cores - 1, _MOST_HELPERS)))]
+    busy = [_seconds(first)] + [_HELPER_SECONDS] * (len(shares) - 1)
+    for group in sorted(others, key=_seconds, reverse=True):
+        k = busy.index(min(busy))
+        shares[k] += group
+        busy[k] += _seconds(group)
+    return [share for share in shares if share]
+
+
+def cache_folder() -> str:
+    """Where numba keeps the loop; "" if it can write nowhere."""
+    return getattr(getattr(iterate, "stats", None), "cache_path", None) or ""
+
+
+def _can_be_helped() -> bool:
+    """A helper hands its work over through the cache."""
+    return bool(cache_folder() and sys.executable and not getattr(sys, "frozen", False))
+
+
+class _Compilation(event.Listener):
+    """numba tells its listeners of a compilation only when its cache cannot serve."""
+
+    def __init__(self, pieces: list[Piece], cores: int, silent: bool) -> None:
+        self.own, self.helpers = list(pieces), list[tuple[Any, list[Piece]]]()
+        self._cores, self._silent, self._begun = cores, silent, False
+
+    def on_start(self, _: Any) -> None:
+        if self._begun or not self.own:
+            return
+        self._begun = True
+        if not self._silent:
+            print("moeclust is compiling its kernels, once; this takes a moment.", file=sys.stderr)
+        for share in shared_out(self.own, self._cores if _can_be_helped() else 1)[1:]:
+            folder, paths = str(Path(__file__).parents[1]), [*map(str, sys.path)]
+            script = _HELPER.format(paths=paths, folder=folder, pieces=share)
+            quiet: dict[str, Any] = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.DEVNULL)
+            with suppress(OSError):
+                self.helpers.append(
+                    (subprocess.Popen([sys.executable, "-c", script], **quiet), share)
+                )
+                self.own[:] = [piece for piece in self.own if piece not in share]
+
+    def on_end(self, _: Any) -> None:
+        pass
+
+
+@contextmanager
+def _no_gc() -> Iterator[None]:
+    """Compiling makes millions of objects, and would spend a tenth of its time tracing them."""
+    enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if enabled:
+            gc.enable()
+
+
+def make_ready(pieces: list[Piece], cores: int, silent: bool) -> None:
+    """Load some pieces, or compile them. What a helper fails to deliver is compiled here."""
+    compilation = _Compilation(pieces, cores, silent)
+    try:
+        with event.install_listener("numba:compile", compilation), _no_gc():
+            while compilation.own:
+                _load(compilation.own[0])
+                del compilation.own[0]
+            for helper, share in compilation.helpers:
+                with suppress(subprocess.TimeoutExpired):
+                    helper.wait(20 * _seconds(share))
+                for piece in share:
+                    _load(piece)
+    finally:
+        for helper, _ in compilation.helpers:
+            helper.kill()
+            helper.wait()
