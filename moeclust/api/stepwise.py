@@ -8,11 +8,9 @@ from typing_extensions import Unpack
 
 from ..em.criteria import CRITERIA
 from ..errors import MoEWarning, warn
-from ..fitting.grid import GridFitter
 from ..fitting.parallel import Pool
 from ..results.comparison import MoECompare, MoESearch, estimate_of
 from ..results.fit import MoEClust
-from ..selection.guard import Guard
 from ..selection.initial import first_step, inherited_control, joined_sample
 from ..selection.moves import Candidate, Moves
 from ..selection.offers import constant_in_groups, offers, usable
@@ -185,7 +183,7 @@ def moe_stepwise(
             {*names, initial.cell.model_name} if same_kind else names, sample, control
         )
     with Pool(control.n_jobs, control.verbose, "fit") as pool:
-        search = Search(sample, control, names, GridFitter(sample, control, pool, Guard))
+        search = Search(sample, control, names, pool)
         if initial:
             return search.walk(moves, first_step(initial, moves, control.criterion))
         G = least if initial_g is None else whole("initial_g", initial_g, 0)

@@ -22,6 +22,7 @@ from .start_points import starter_for
 from .warmup import pieces_for, warm_up
 
 _NARROW = 30  # with more columns, even a small tree can take seconds
+SKIPPED = "drop_break skipped a reallocation: a subset cannot support the experts."
 
 
 class Request(NamedTuple):
@@ -30,6 +31,10 @@ class Request(NamedTuple):
     spec: ModelSpec
     sizes: list[int]
     model_names: list[str]
+
+
+def _cut(starters: list[Starter], wanted: tuple[int, int], threads: Threads) -> list[Start]:
+    return starters[wanted[0]].starts(wanted[1], threads)
 
 
 class GridFitter:
@@ -46,8 +51,8 @@ class GridFitter:
             importlib.import_module("..em.core", __package__)
         self._sample, self._control, self._pool, self._judge = sample.counted, control, pool, judge
         random = control.init_z in ("random", "soft_random")
-        self._seed = seed_of(control.random_state) if random else control.random_state or 0
-        self._problems = Problems()
+        self.seed = seed_of(control.random_state) if random else control.random_state or 0
+        self._problems, self.skipped = Problems(), False
         self._starters: dict[Design, Starter] = {}
         self._starts: dict[tuple[Design, int], list[Start]] = {}
 
@@ -64,7 +69,7 @@ class GridFitter:
     def _make_starts(self, wanted: list[tuple[ModelSpec, int]]) -> None:
         keys = {(s.expert, G): s for s, G in wanted if G > 1 and (s.expert, G) not in self._starts}
         new = {
-            design: starter_for(spec, self._seed)
+            design: starter_for(spec, self.seed)
             for (design, _), spec in keys.items()
             if design not in self._starters
         }
@@ -73,19 +78,19 @@ class GridFitter:
         def grow(_: None, starter: Starter, threads: Threads) -> None:
             starter.build_trees(threads)
 
-        def cut(_: None, key: tuple[Design, int], threads: Threads) -> list[Start]:
-            return self._starters[key[0]].starts(key[1], threads)
-
         # On few rows this is mostly Python, which a second thread would only slow down.
         n = len(self._sample.responses.index)
         small = n < 1000 and all(s.points.shape[1] <= _NARROW for s in self._starters.values())
         options: dict[str, Any] = {"brief": small, "local": True}
         options["threads_each"] = self._pool.workers if small else 1
         self._pool.map(grow, None, list(new.values()), **options)
-        starts = self._pool.map(cut, None, list(keys), **options)
+        starters = [self._starters[design] for design, _ in keys]
+        options["local"] = small or not any(s.experts or s.options.nstarts > 1 for s in starters)
+        starts = self._pool.map(_cut, starters, [*enumerate(G for _, G in keys)], **options)
         self._starts.update(zip(keys, starts, strict=True))
         if any(start.unsupported for group in starts for start in group):
-            warn("drop_break skipped a reallocation: a subset cannot support the experts.")
+            self.skipped = True
+            warn(SKIPPED)
 
     def _group(self, request: Request, G: int) -> CellGroup:
         spec, problem = request.spec, self._problems.at(request.spec, G)

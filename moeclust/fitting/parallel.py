@@ -4,44 +4,20 @@ import itertools
 import sys
 import threading
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
-import cloudpickle
 import joblib
 
 from ..em.threads import Cancelled, Threads, started
 from .cores import BLAS, configured_jobs, thread_count
+from .remote import Courier, Task
 
-Task = Callable[[Any, Any, Threads], Any]
 _QUIET_SECONDS = 2.0
 
 
 def _someone_is_watching() -> bool:
     return "ipykernel" in sys.modules or getattr(sys.stderr, "isatty", bool)()
-
-
-class Sized:
-    """Data for remote tasks. joblib sends an argument that reports a large size only once."""
-
-    def __init__(self, content: Any) -> None:
-        self.content = content
-
-    def __sizeof__(self) -> int:
-        return 2**20
-
-
-class _Pickled(Sized):
-    def __init__(self, content: Any) -> None:
-        super().__init__(content)
-        self._packed = cloudpickle.dumps(Sized(content))
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return cloudpickle.loads, (self._packed,)
-
-
-def _remotely(task: Task, shared: Sized, item: Any) -> Any:
-    return task(shared.content, item, Threads())
 
 
 class Pool:
@@ -51,7 +27,9 @@ class Pool:
         self._n_jobs = n_jobs or configured_jobs()
         self.workers = thread_count(self._n_jobs)
         # Threads, unless joblib.parallel_config names another backend such as Dask.
-        self._backend = joblib.parallel.get_active_backend("threads")[0]
+        backend = joblib.parallel.get_active_backend("threads")[0]
+        self.remote = not getattr(backend, "uses_threads", False)
+        self._courier = Courier(backend, self._n_jobs)
         self._show, self._unit = verbose is not False and _someone_is_watching(), unit
         self._started, self._done, self._total = time.monotonic(), 0, 0
         self._bar: Any = None
@@ -90,25 +68,16 @@ class Pool:
 
         The calling thread works too if the tasks are ``brief``; otherwise it only waits, which
         leaves it free to hear Ctrl-C. ``local`` tasks never go to another backend.
+        Those that do are not sent ``shared`` again if it is the same object as last time.
         """
         self._total += len(items)
         BLAS.renew()
-        if not (local or getattr(self._backend, "uses_threads", False)):
-            results = self._on_backend(task, shared, items)
+        if self.remote and not local:
+            results = self._courier.map(task, shared, items, lambda k: self._tick(self._done + k))
         else:
             workers = min(max(1, self.workers // threads_each), len(items))
             results = self._on_threads(task, shared, items, workers, brief, Threads(threads_each))
         self._done += len(items)
-        return results
-
-    def _on_backend(self, task: Task, shared: Any, items: Sequence[Any]) -> list[Any]:
-        # "multiprocessing" returns all results at once, and cannot pickle a local function.
-        streams = getattr(self._backend, "supports_return_generator", False)
-        data, results = Sized(shared) if streams else _Pickled(shared), []
-        run = joblib.Parallel(self._n_jobs or -1, return_as="generator" if streams else "list")
-        for result in run(joblib.delayed(_remotely)(task, data, item) for item in items):
-            results.append(result)
-            self._tick(self._done + len(results))
         return results
 
     def _on_threads(
@@ -156,7 +125,7 @@ class Pool:
 class Serial:
     """Stands in for a pool inside a task, where the cores are already busy."""
 
-    workers = 1
+    workers, remote = 1, False
 
     def __init__(self, threads: Threads) -> None:
         self._threads = threads

@@ -4,8 +4,10 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from ..em.cell import Cell
-from ..errors import DataError
-from ..fitting.grid import GridFitter, Request
+from ..em.threads import Threads
+from ..errors import DataError, warn
+from ..fitting.grid import SKIPPED, GridFitter, Request
+from ..fitting.parallel import Pool, Serial
 from ..results.comparison import MoESearch, TableEntry, entry_for
 from ..results.endings import warn_of_convergence
 from ..results.estimate import Estimate
@@ -29,13 +31,23 @@ class FittedCandidate(NamedTuple):
     best: Cell | None
 
 
+def _cells_of(
+    given: tuple[Sample, MoEControl, list[str]], model: Candidate, threads: Threads
+) -> tuple[list[Cell], bool]:
+    """A candidate's cells, and whether to warn: a worker's own warnings do not reach the user."""
+    search = Search(*given, Serial(threads))
+    return search.fit([model])[0].cells, search._fitter.skipped
+
+
 class Search:
     """One greedy walk. Designs, arrays and starts are shared among a step's candidates."""
 
     def __init__(
-        self, sample: Sample, control: MoEControl, names: list[str], fitter: GridFitter
+        self, sample: Sample, control: MoEControl, names: list[str], pool: Pool | Serial
     ) -> None:
-        self._sample, self._control, self._names, self._fitter = sample, control, names, fitter
+        self._sample, self._control, self._names, self._pool = sample, control, names, pool
+        self._fitter = GridFitter(sample, control, pool, Guard)
+        self._for_workers = sample, changed(control, random_state=self._fitter.seed), names
         self._designs: dict[tuple[str, str], Design] = {}
         self._controls = {
             (equal, gated): changed(control, equal_pro=equal, noise_gate=gated)
@@ -76,7 +88,13 @@ class Search:
     def fit(self, models: list[Candidate]) -> list[FittedCandidate]:
         """Fit each model under every covariance model."""
         requests = [Request(self.spec(model), [model.G], self._names) for model in models]
-        grids = self._fitter.fit(requests) if requests else []
+        if self._pool.remote:  # a worker makes its own designs and starts, so the data go only once
+            found = self._pool.map(_cells_of, self._for_workers, models)
+            grids = [cells for cells, _ in found]
+            if any(skipped for _, skipped in found):
+                warn(SKIPPED)
+        else:
+            grids = self._fitter.fit(requests) if requests else []
         return [
             FittedCandidate(model, request.spec, cells, winner(request.spec, cells))
             for model, request, cells in zip(models, requests, grids, strict=True)

@@ -1,19 +1,21 @@
 """Cross-validation of every cell of a fit."""
 
-from typing import Any
+from itertools import product
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from ..em.density import log_sum_exp
+from ..em.threads import Threads
 from ..errors import DataError, FitError
-from ..fitting.parallel import Pool
+from ..fitting.parallel import Pool, Serial
 from ..numerics import Array
 from ..results.display import Block, Result
 from ..results.estimate import Estimate
 from ..results.fit import MoEClust
 from ..spec.control import MoEControl
-from ..spec.model import largest_size
+from ..spec.model import ModelSpec, largest_size
 from ..spec.subsets import on_units
 from .choice import fit_cells
 from .resampling import afresh, log_joint_on
@@ -70,10 +72,40 @@ def _std_error(bins: Array) -> Array:
     return np.sqrt(bins.shape[1]) * bins.std(axis=1, ddof=1)
 
 
+class _Folds(NamedTuple):
+    spec: ModelSpec
+    order: Array  # of the units: it decides their folds and their bins
+    parts: int
+    names: list[str]
+    bins: int
+
+
+Scores = dict[tuple[int, str], Array]
+
+
+def _held_out(folds: _Folds, fold: int, sizes: list[int], pool: Pool | Serial) -> Scores:
+    """By G and model, the binned log-likelihoods of one fold under fits to the others."""
+    spec, order, count, names, bins = folds
+    held, weights = np.flatnonzero(order % count == fold), spec.sample.roles.weights
+    if (part := on_units(spec, np.flatnonzero(order % count != fold))) is None:
+        raise DataError(f"Without fold {fold + 1} a response is constant. Use more folds.")
+    possible, scores = [G for G in sizes if largest_size(part.sample, spec.control) >= G], {}
+    for cell in fit_cells(part, possible, names, pool) if possible else []:
+        if not cell.failed:
+            logs = log_sum_exp(log_joint_on(spec, part, cell, held))[:, 0]
+            logs *= 1.0 if weights is None else weights[held]
+            scores[cell[:2]] = np.bincount(order[held] * bins // len(order), logs, bins)
+    return scores
+
+
+def _held_out_alone(folds: _Folds, wanted: tuple[int, list[int]], threads: Threads) -> Scores:
+    return _held_out(folds, *wanted, Serial(threads))
+
+
 def cross_validate(e: Estimate, folds: int, seed: int, control: MoEControl) -> CrossValidation:
     """See ``moe_cv``."""
     spec = afresh(e.as_fitted, control, seed)
-    n, weights = int(spec.sample.total), spec.sample.roles.weights
+    n = int(spec.sample.total)
     if folds > n:
         what = "rows" if spec.sample.roles.groups is None else "groups"
         raise DataError(f"There are {n} {what}, too few for {folds} folds.")
@@ -83,18 +115,15 @@ def cross_validate(e: Estimate, folds: int, seed: int, control: MoEControl) -> C
     names = [cell.model_name for cell in e.cells if sizes[-1] == cell.G]
     bins, fitted = np.zeros((len(e.cells), min(n, _BINS))), np.zeros(len(e.cells))
     with Pool(control.n_jobs, control.verbose, "fit") as pool:
-        for fold in range(folds):
-            held = np.flatnonzero(order % folds == fold)
-            if (part := on_units(spec, np.flatnonzero(order % folds != fold))) is None:
-                raise DataError(f"Without fold {fold + 1} a response is constant. Use more folds.")
-            possible = [G for G in sizes if largest_size(part.sample, control) >= G]
-            for cell in fit_cells(part, possible, names, pool) if possible else []:
-                k = place.get((cell.G, cell.model_name))
-                if k is not None and not cell.failed:
-                    logs = log_sum_exp(log_joint_on(spec, part, cell, held))[:, 0]
-                    logs *= 1.0 if weights is None else weights[held]
-                    bins[k] += np.bincount(order[held] * len(bins[k]) // n, logs, len(bins[k]))
-                    fitted[k] += 1
+        plan = _Folds(spec, order, folds, names, len(bins[0]))
+        if pool.remote:  # the data go once; under "best" the values of G seed each other
+            runs = [sizes] if spec.control.init_z == "best" else [[G] for G in sizes]
+            scored = pool.map(_held_out_alone, plan, [*product(range(folds), runs)])
+        else:
+            scored = [_held_out(plan, fold, sizes, pool) for fold in range(folds)]
+    for key, totals in (pair for found in scored for pair in found.items() if pair[0] in place):
+        bins[place[key]] += totals
+        fitted[place[key]] += 1
     bins[fitted < folds] = np.nan
     if np.isnan(totals := bins.sum(axis=1)).all():
         raise FitError("No model could be fitted in every fold. Use more folds, or prior=True.")

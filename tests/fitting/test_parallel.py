@@ -103,6 +103,13 @@ def test_dask_gives_the_same_and_gets_the_data_once(ais, monkeypatch):
         fit = m.moe_clust(ais[BLOOD], range(1, 4), gating="BMI", expert="sex", network_data=ais)
         return fit, len(sent), m.moe_bootstrap(fit, 8, "parametric", random_state=0).table
 
+    def search():
+        return m.moe_stepwise(ais[["Hc", "Fe"]], ais[["sex", "BMI", "Ht"]]).candidates
+
+    def many_rows():
+        y, x = simulated(1200, 2)
+        return m.moe_clust(y, [2, 3], "EEE", expert="x", network_data=x, init_z="best").BIC
+
     sent, scatter = [], Client.scatter
     monkeypatch.setattr(
         Client, "scatter", lambda c, data, **k: sent.append(data) or scatter(c, data, **k)
@@ -120,6 +127,15 @@ def test_dask_gives_the_same_and_gets_the_data_once(ais, monkeypatch):
         joblib.parallel_config(backend="dask"),
     ):
         remote, scattered, remote_table = work()
+        before = len(sent)
+        remote_search = search()
+        for_search, remote_folds = len(sent) - before, m.moe_cv(fit, 3, random_state=0).table
+        for_folds, remote_best = len(sent) - before - for_search, many_rows()
+    assert remote_search.equals(search()) and remote_search["step"].max() > 2
+    assert remote_folds.equals(m.moe_cv(fit, 3, random_state=0).table)
+    assert remote_best.equals(many_rows())
+    # The first step has one candidate, so the other worker gets its copy at the second.
+    assert for_search <= 2 and for_folds == 1
     assert remote.BIC.equals(fit.BIC) and remote_table.equals(table)
     assert scattered == 1 and len(pickle.dumps(sent[0])) > ais[BLOOD].to_numpy().nbytes
 
@@ -136,14 +152,17 @@ def test_a_fit_goes_on_if_no_thread_can_start(monkeypatch, n):
     assert m.moe_clust(y, 2, ["EEE", "VVV"], n_jobs=2).BIC.equals(expected)
 
 
-@pytest.mark.filterwarnings("ignore:.*use of fork")
+@pytest.mark.filterwarnings("ignore:.*use of fork", "ignore::moeclust.SelectionWarning")
 def test_the_multiprocessing_backend_even_with_a_local_function(co2):
     def root(x):
         return x**0.5
 
     def work(_=root):
         fit = m.moe_clust(co2["CO2"], 2, "E", expert="_(GNP)", network_data=co2)
-        return fit.bic, m.moe_bootstrap_lrt(fit, n_boot=19, max_g=1, random_state=0).boot
+        search = m.moe_stepwise(co2["CO2"], co2["GNP"], gating=[], expert=["_(GNP)"])
+        return (fit.bic, search.optimal.bic), m.moe_bootstrap_lrt(
+            fit, n_boot=19, max_g=1, random_state=0
+        ).boot
 
     bic, boot = work()
     with joblib.parallel_config(backend="multiprocessing", n_jobs=2):
