@@ -175,22 +175,20 @@ class Problem:
         gamma[:, 0] -= responses.centre
         gamma = np.linalg.solve(self.expert.basis, gamma) / responses.scale
         beta = np.linalg.solve(self.gating.basis, beta.T).T if self.gating else beta
-        return _with_spread_times(parameters, 1 / responses.scale)._replace(beta=beta, gamma=gamma)
+        (sigma, nu, loadings, psi), scale = parameters[3:], 1 / responses.scale
+        if loadings is not None and psi is not None:
+            loadings, psi = loadings * scale, psi * scale**2
+        return Parameters(parameters.tau, beta, gamma, sigma * scale**2, nu, loadings, psi)
 
     def in_user_units(self, scaled: Parameters) -> Parameters:
         """Undo the scaling of the responses and the designs."""
-        responses = self.expert.responses
-        gamma = self.expert.basis @ scaled.gamma * responses.scale
-        gamma[:, 0] += responses.centre
-        beta = scaled.beta @ self.gating.basis.T if self.gating else np.zeros((0, 1))
-        rescaled = _with_spread_times(scaled, responses.scale)
-        return rescaled._replace(tau=scaled.tau.copy(), beta=beta, gamma=gamma)
-
-
-def _with_spread_times(parameters: Parameters, scale: float) -> Parameters:
-    if (loadings := parameters.loadings) is not None and (psi := parameters.psi) is not None:
-        parameters = parameters._replace(loadings=loadings * scale, psi=psi * scale**2)
-    return parameters._replace(sigma=parameters.sigma * scale**2)
+        (tau, beta, gamma, sigma, nu, loadings, psi), scale = scaled, self.expert.responses.scale
+        gamma = self.expert.basis @ gamma * scale
+        gamma[:, 0] += self.expert.responses.centre
+        beta = beta @ self.gating.basis.T if self.gating else np.zeros((0, 1))
+        if loadings is not None and psi is not None:
+            loadings, psi = loadings * scale, psi * scale**2
+        return Parameters(tau.copy(), beta, gamma, sigma * scale**2, nu, loadings, psi)
 
 
 def plain_problem(y: Array, G: int) -> Problem:

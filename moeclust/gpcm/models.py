@@ -5,6 +5,7 @@ Variable, or the Identity. The functions here take the names of ``factors`` too.
 """
 
 from collections.abc import Iterable
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -69,6 +70,7 @@ def is_nested(small: str, large: str) -> bool:
     return small != large and all(ours <= theirs for ours, theirs in pairs)
 
 
+@cache
 def parameter_count(name: str, G: int, p: int) -> int:
     """The number of free parameters in G covariance matrices."""
     if factors := factor_model(name):

@@ -103,18 +103,28 @@ class Estimate:
             self.__dict__[name] = make()
         return self.__dict__[name]
 
-    @cached_property
+    @property
     def counted(self) -> "Estimate":
         """The same on the rows that EM saw."""
-        spec = self.spec.counted
-        return self if spec is self.spec else replace(self, spec=spec)
+        return self._counted or self
 
     @cached_property
+    def _counted(self) -> "Estimate | None":
+        """Never itself: in such a circle, its arrays would outlive their last use."""
+        spec = self.spec.counted
+        return None if spec is self.spec else replace(self, spec=spec)
+
+    @property
     def active(self) -> "Estimate":
         """The same without the columns that the lasso left out altogether."""
+        return self._active or self
+
+    @cached_property
+    def _active(self) -> "Estimate | None":
+        """Never itself: in such a circle, its arrays would outlive their last use."""
         cell, spec = self.cell, self.spec
         if (support := cell.support) is None:
-            return self
+            return None
         if self.origin:
             return self.followed_by(self.as_fitted.active)
         experts, gate = support.columns()

@@ -44,11 +44,16 @@ class ModelSpec:
             exact_gate=self.control.exact_gate,
         )
 
-    @cached_property
+    @property
     def counted(self) -> "ModelSpec":
         """The specification on the rows that EM sees."""
+        return self._counted or self
+
+    @cached_property
+    def _counted(self) -> "ModelSpec | None":
+        """Never itself: in such a circle, its arrays would outlive their last use."""
         if (rows := self.sample.counted_rows) is None:
-            return self
+            return None
         gating, expert = self.gating.on_rows(rows), self.expert.on_rows(rows)
         return ModelSpec(self.sample.counted, gating, expert, self.control)
 

@@ -59,11 +59,16 @@ class Sample:
             rows = np.concatenate([own for seen, own in gap_patterns(y.values) if seen.any()])
         return rows if weights is None else rows[weights[rows] > 0]
 
-    @cached_property
+    @property
     def counted(self) -> "Sample":
         """The sample that EM sees. The other rows are only classified."""
+        return self._counted or self
+
+    @cached_property
+    def _counted(self) -> "Sample | None":
+        """Never itself: in such a circle, its arrays would outlive their last use."""
         if (rows := self.counted_rows) is None:
-            return self
+            return None
         part = self.on_rows(rows, self.roles.on_rows(rows))
         counts = None if part.roles.counts is None else part.roles.row_weights
         return replace(part, responses=replace(part.responses, counts=counts), all_count=True)

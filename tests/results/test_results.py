@@ -1,4 +1,6 @@
+import gc
 import pickle
+import weakref
 from itertools import product
 
 import numpy as np
@@ -185,3 +187,14 @@ def test_html_escapes_names_and_levels():
     )
     assert "&lt;script&gt;" in html and "<table" in html
     assert not any(tag in html for tag in ("<script>", "<i>", "<b>"))
+
+
+def test_a_fit_is_freed_without_the_cycle_collector(ais):
+    gc.disable()
+    try:
+        fit = m.moe_clust(ais[["Hc", "Fe"]], 2, "EEE", "BMI", "sex", network_data=ais)
+        responses = weakref.ref(fit._estimate.responses)
+        del fit
+        assert responses() is None
+    finally:
+        gc.enable()

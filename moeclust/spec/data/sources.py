@@ -62,14 +62,15 @@ class Sources:
         if column.dtype.kind not in "iuf":
             return False
         values = column.to_numpy(dtype=float, na_value=np.nan)
-        return any(
-            np.array_equal(values, response.to_numpy(dtype=float, na_value=np.nan), equal_nan=True)
-            for _, response in self._responses.frame.items()
-        )
+        return any(np.array_equal(values, y, equal_nan=True) for y in self._response_values.T)
+
+    @cached_property
+    def _response_values(self) -> Any:
+        return self._responses.frame.to_numpy(dtype=float, na_value=np.nan)
 
     @cached_property
     def _copies(self) -> Copies:
-        return Copies(self._responses.frame.to_numpy(dtype=float, na_value=np.nan))
+        return Copies(self._response_values)
 
     def copied_by(self, name: str, unless_linear: bool = False) -> str | None:
         """Words that name the response which is a transformed copy of a column, if one is.
