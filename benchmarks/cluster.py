@@ -16,16 +16,18 @@ from works import BLOOD, timed
 import moeclust as m
 from moeclust.fitting.parallel import Pool
 
+MODELS = ["EEE", "VVV"]
+
 
 def calls():
-    ais, (y, x) = m.load_ais(), population(np.random.default_rng(0), 50_000)
+    ais, (y, x) = m.load_ais(), population(np.random.default_rng(0), 20_000)
     x = x.assign(id=np.sin(x["id"]))
-    fit = m.moe_clust(y, [1, 2, 3], gating="w", expert="x", network_data=x)
+    fit = m.moe_clust(y, [1, 2, 3], MODELS, gating="w", expert="x", network_data=x)
     return {
         "AIS stepwise": lambda: m.moe_stepwise(ais[BLOOD], ais).optimal.bic,
-        "50,000 rows: stepwise": lambda: m.moe_stepwise(y, x).optimal.bic,
-        "50,000 rows: 31 models, 5 folds": lambda: m.moe_cv(fit, random_state=0).optimal.bic,
-        "50,000 rows: 99 replicates": lambda: (
+        "20,000 rows: stepwise": lambda: m.moe_stepwise(y, x, model_names=MODELS).optimal.bic,
+        "20,000 rows: 5 models, 5 folds": lambda: m.moe_cv(fit, random_state=0).optimal.bic,
+        "20,000 rows: 99 replicates": lambda: (
             m.moe_bootstrap(fit, 99, random_state=0).cov.sum().sum()
         ),
     }

@@ -46,10 +46,20 @@ def peak_rate():
             d, e, f = d * x + 4.0, e * x + 5.0, f * x + 6.0
         return total(a + b + c + d + e + f)
 
-    spin(1, 0.5)
-    started, count = time.perf_counter(), 10**8
-    spin(count, 0.5)
-    return count * 6 * 2 * WIDTH / (time.perf_counter() - started)
+    @numba.njit
+    def spin_fewer(count, x):  # six sums would overflow narrow registers
+        a, b, c = repeat(x), repeat(2 * x), repeat(3 * x)
+        for _ in range(count):
+            a, b, c = a * x + x, b * x + x, c * x + x
+        return total(a + b + c)
+
+    rates, count = [], 10**8
+    for loop, sums in (spin, 6), (spin_fewer, 3):
+        loop(1, 0.5)
+        started = time.perf_counter()
+        loop(count, 0.5)
+        rates.append(count * sums * 2 * WIDTH / (time.perf_counter() - started))
+    return max(rates)
 
 
 if __name__ == "__main__":

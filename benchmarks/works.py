@@ -23,8 +23,8 @@ def timed(work, repeats=5, warm=True):
     return float(np.median(times)), answer
 
 
-def per_iteration(fit):
-    (short, _), (long, answer) = timed(lambda: fit(FEW), 3), timed(lambda: fit(MANY), 3)
+def per_iteration(fit, repeats=3):
+    short, (long, answer) = timed(lambda: fit(FEW), repeats)[0], timed(lambda: fit(MANY), repeats)
     return (long - short) / (MANY - FEW), answer
 
 
@@ -72,7 +72,7 @@ def ours(work, folder):
         return timed(lambda: np.bincount(build_tree(y, "VVV", "VARS", None, Threads()).cut(5)))
     z = np.eye(labels.max() + 1)[labels]
     options = {"z_list": [z], "stopping": "relative", "tol": 0}
-    return per_iteration(lambda k: [m.moe_clust(y, z.shape[1], "VVV", itmax=k, **options).llf])
+    return per_iteration(lambda k: [m.moe_clust(y, z.shape[1], "VVV", itmax=k, **options).llf], 25)
 
 
 def sklearn(work, folder):
