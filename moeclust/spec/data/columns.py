@@ -124,7 +124,7 @@ def _objects(name: object, column: pd.Series, as_levels: bool) -> Any:
 def categorical(values: Any) -> pd.Categorical:
     """Values as a Categorical of the levels that occur, sorted unless they came ordered."""
     if is_categorical(values):
-        values = pd.Categorical(values)
+        values = values if isinstance(values, pd.Categorical) else pd.Categorical(values)
         used = np.bincount(values.codes, minlength=len(values.categories)) > 0
         return values.copy() if used.all() else values.remove_unused_categories()
     values = np.asarray(values)
@@ -189,15 +189,14 @@ def is_identifier(levels: int, n: int) -> bool:
     return levels == n > 2 or (levels > 10 and 2 * levels > n)
 
 
-def why_useless(column: pd.Series) -> str | None:
+def why_useless(column: pd.Series | pd.Categorical) -> str | None:
     """Why a clean column cannot be a covariate, if it cannot."""
-    values = column.array.codes if is_categorical(column) else column.to_numpy()
+    own = getattr(column, "array", column)
+    values = own.codes if is_categorical(own) else own.to_numpy()
     if (values == values[0]).all():
         return "is constant"
-    if is_categorical(column) and is_identifier(len(column.array.categories), len(column)):
-        return (
-            f"looks like an identifier: {len(column.array.categories)} levels in {len(column)} rows"
-        )
+    if is_categorical(own) and is_identifier(len(own.categories), len(own)):
+        return f"looks like an identifier: {len(own.categories)} levels in {len(own)} rows"
     return None
 
 

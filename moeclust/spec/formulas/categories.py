@@ -60,7 +60,8 @@ def levels_of(value: Categories, label: str, keep_unused: bool = False) -> pd.In
     if np.ndim(value.data) > 1:
         raise DataError(f"{label} needs one level for each row, not a matrix.")
     data = np.asarray(value.data) if isinstance(value.data, list) else value.data
-    levels = columns.categorical(data[~np.asarray(pd.isna(data))]).categories
+    absent = np.asarray(pd.isna(data))
+    levels = columns.categorical(data[~absent] if absent.any() else data).categories
     if value.levels is not None:
         own, words = levels.tolist(), list(value.levels)
         meant = [_named(word, levels) if isinstance(word, str) else set() for word in words]

@@ -1,62 +1,18 @@
 """The design matrix of a formula. The gate and the experts each have one."""
 
-import math
-import re
-from collections import Counter
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
-import patsy
 
-from ...errors import DataError, FormulaError, listed, warn
+from ...errors import DataError, listed, warn
 from ...numerics import Array
 from ...numerics.regression import independent_columns
-from ..data import columns, limits
-from .factors import Factor
+from ..data import columns
+from .coding import Coding
 from .formula import Formula
-
-_KEEP_ALL_ROWS = patsy.NAAction(NA_types=[])
-
-
-class Coding:
-    """patsy's coding of a formula's factors. It cannot be pickled, so it is built on demand."""
-
-    def __init__(self, formula: Formula, data: Mapping[str, pd.Series], n: int) -> None:
-        self.factors = {code: Factor(code, formula, data, n) for code in formula.factors}
-        terms = [patsy.Term([self.factors[code] for code in term]) for term in formula.terms]
-        what, remedy = f"design columns in {formula.text!r}", "Use fewer levels or interactions."
-        fewest = sum(
-            math.prod(f.width - (f.levels is not None) for f in term.factors) for term in terms
-        )
-        # With or without its margins, a term spans every combination of its factors' levels.
-        fewest = max(fewest, *(math.prod(f.width for f in term.factors) for term in terms))
-        limits.check_limit(fewest, limits.DESIGN_COLUMNS, what, remedy)
-        self.values = {code: factor.value for code, factor in self.factors.items()}
-        try:
-            (self.info,) = patsy.design_matrix_builders(
-                [terms], lambda: iter([self.values]), patsy.EvalEnvironment([]), _KEEP_ALL_ROWS
-            )
-        except (patsy.PatsyError, TypeError, AttributeError) as error:
-            reason = getattr(error, "message", error)
-            raise FormulaError(f"The contrasts in {formula.text!r} fail: {reason}.") from None
-        limits.check_limit(len(self.info.column_names), limits.DESIGN_COLUMNS, what, remedy)
-
-    def names(self) -> list[str]:
-        """The columns' names in the user's words, numbered where two would be alike."""
-        seen: Counter[str] = Counter()
-        result = []
-        for tagged in self.info.column_names:
-            name = re.sub(r"\0\d+\0", "", tagged)
-            result.append(f"{name}.{seen[name]}" if seen[name] else name)
-            seen[name] += 1
-        return result
-
-    def matrix(self, values: Mapping[str, Any]) -> Array:
-        """All columns, aliased ones too."""
-        return np.asarray(patsy.build_design_matrices([self.info], values, _KEEP_ALL_ROWS)[0])
 
 
 class Design:
@@ -118,9 +74,9 @@ class Design:
     @property
     def used(self) -> list[str]:
         """The covariates in its columns, which after ``on_columns`` may not be all of ``data``."""
-        spans = self.coding.info.term_slices.items() if self.has_covariates else []
+        spans = self.coding.spans.items() if self.has_covariates else []
         terms = [term for term, span in spans if {*range(span.start, span.stop)} & {*self.kept}]
-        return [c for term in terms for f in term.factors for c in self.formula.columns_of(f.code)]
+        return [c for term in terms for code in term for c in self.formula.columns_of(code)]
 
     def own(self) -> "Design":
         """The design of the terms that are not shared."""
@@ -163,12 +119,12 @@ class Design:
 
     def categorical_covariates(self) -> list[tuple[Array, Array]]:
         """For each categorical factor, the rows' levels and which columns involve it."""
-        result, info = [], self.coding.info
+        result = []
         for factor in self.coding.factors.values():
             if factor.levels is not None:
-                involved = np.zeros(len(info.column_names), dtype=bool)
-                for term, span in info.term_slices.items():
-                    involved[span] = factor in term.factors
+                involved = np.zeros(len(self.coding.names), dtype=bool)
+                for term, span in self.coding.spans.items():
+                    involved[span] = factor.code in term
                 result.append((factor.value.codes.astype(np.intp), involved[self.kept]))
         return result
 
@@ -224,7 +180,7 @@ def build_design(
     if formula.terms == ((),):
         return Design(formula, data, np.ones((n, 1)), ["Intercept"], [0])
     coding = Coding(formula, data, n)
-    matrix, names = coding.matrix(coding.values), coding.names()
+    matrix, names = coding.matrix(coding.values), coding.names
     kept = full_rank_columns(
         matrix if counted is None else matrix[counted], () in formula.terms, wide
     )
@@ -237,8 +193,8 @@ def build_design(
         )
     shared = [
         name
-        for term, span in coding.info.term_slices.items()
-        if {factor.code for factor in term.factors} in map(set, formula.shared)
+        for term, span in coding.spans.items()
+        if {*term} in map(set, formula.shared)
         for name in names[span]
     ]
     design = Design(formula, data, matrix[:, kept], [names[j] for j in kept], kept, shared)

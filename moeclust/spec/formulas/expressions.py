@@ -9,6 +9,7 @@ import pandas as pd
 import patsy
 
 from ...errors import FormulaError, MoEWarning
+from ..data.columns import is_categorical
 from .categories import Categories, is_in
 from .formula import Formula, Unavailable
 from .helpers import HELPERS, YIELDING
@@ -107,8 +108,6 @@ class Expression:
                 )
 
     def _run(self, columns: dict[str, pd.Series]) -> Any:
-        if self._code in columns:
-            return columns[self._code]
         for mark, levels in self._formula.all_levels.items():
             if mark in columns:  # a level with no rows still has its place in the order
                 columns[mark] = columns[mark].cat.set_categories(levels)
@@ -137,6 +136,9 @@ class Expression:
 
     def __call__(self, data: Mapping[str, pd.Series]) -> Any:
         """The value on some clean columns. It may hold NaN."""
+        if self._code in self._formula.variables:
+            column = data[self._formula.variables[self._code]]
+            return column.array if is_categorical(column) else column.to_numpy()
         marks = self._formula.variables.items()
         columns = {m: data[name].reset_index(drop=True) for m, name in marks if m in self._code}
         try:

@@ -90,13 +90,13 @@ class Factor:
             )
         if self.levels is None:
             return data
-        if columns.is_categorical(data) and pd.Categorical(data).categories.equals(self.levels):
-            return pd.Categorical(data)
+        if columns.is_categorical(data) and data.dtype.categories.equals(self.levels):
+            return data.array if isinstance(data, pd.Series | pd.Index) else data
         return columns.with_levels(self.label, data, self.levels)
 
     def _check_useful(self, n: int) -> None:
         if self.levels is not None:
-            reason = columns.why_useless(pd.Series(self.value))
+            reason = columns.why_useless(self.value)
         else:
             reason = "is constant" if (self.value == self.value[0]).all() else None
         if reason:
