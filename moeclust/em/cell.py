@@ -18,6 +18,7 @@ from .criteria import criteria
 from .density import Parameters
 from .problem import Engine, Outcome, Problem, Rules
 from .slots import Support
+from .stopping import SURVIVED
 from .threads import Threads
 
 
@@ -96,9 +97,6 @@ def best_cell(cells: Iterable[Cell], criterion: str) -> Cell | None:
     return min(fitted, key=lambda cell: cell.rank(criterion), default=None)
 
 
-_SURVIVED = (stopping.CONVERGED, stopping.OUT_OF_ITERATIONS)
-
-
 def _engine(name: str, problem: Problem, threads: Threads) -> Engine:
     if name == "compiled":
         return CompiledEngine(problem, threads)
@@ -123,6 +121,7 @@ class CellFitter:
 
     def __init__(self, problem: Problem, method: Method, threads: Threads) -> None:
         self._problem, self._method, self._threads = problem, method, threads
+        self._is_direct = problem.gate.K == 1 and not (problem.has_gaps or problem.extended)
         if problem.gate.G:
             self._engine = _engine(method.engine, problem, threads)
 
@@ -136,57 +135,83 @@ class CellFitter:
         trace = np.array([problem.roles.weighted(logs).sum()])
         return Outcome(status, -1, trace, 0.0, positive, [problem.n], parameters, None)
 
-    def _run(self, model: str, start: Array, resumed: Parameters | None) -> Outcome:
-        problem, method, rules = self._problem, self._method, self._method.rules
-        if problem.gate.K == 1 and not (problem.has_gaps or problem.extended):
-            outcome = self._engine.iterate(model, rules._replace(itmax=1), start, [])
-            survived = outcome.status in _SURVIVED  # nothing is unknown, so one M-step has done
-            return outcome._replace(status=stopping.CONVERGED) if survived else outcome
+    def _plan(self) -> tuple[Rules, list[float] | None]:
+        """The first run's rules and history. Where nothing is unknown, one M-step will do."""
+        rules = self._problem.allowed(self._method.rules)
+        return (rules._replace(itmax=1), []) if self._is_direct else (rules, None)
 
-        history: list[float] | None = None
+    def _run(self, model: str, start: Array, resumed: Parameters | None) -> Outcome:
+        problem, method, (rules, history) = self._problem, self._method, self._plan()
+        if self._is_direct:
+            return self._engine.iterate(model, rules, start, history)
         if method.plain_first:
             ones = np.ones((problem.n, 1))
             plain = replace(problem, expert=expert_arrays(problem.expert.responses, ones))
             engine = _engine(method.engine, plain, self._threads)
             outcome = engine.iterate(model, rules._replace(itmax=0), start, None)
-            if outcome.status not in _SURVIVED:
+            if outcome.status not in SURVIVED:
                 return outcome
             start, history = _carry_on(plain, outcome, rules.hard), []
         outcome = self._engine.iterate(model, rules, start, history, resumed)
-        if method.algo == "cemEM" and outcome.status in _SURVIVED:
-            start, soft = _carry_on(problem, outcome, True), rules._replace(hard=False)
+        if method.algo == "cemEM" and outcome.status in SURVIVED:
+            start = _carry_on(problem, outcome, True)
+            soft = problem.allowed(method.rules._replace(hard=False))
             # With gaps, a start's first M-step is only rough, and so is not counted.
             history = None if problem.has_gaps or problem.extended else [float(outcome.trace[-1])]
             resumed = copy.deepcopy(outcome.parameters) if problem.extended else None
             outcome = self._engine.iterate(model, soft, start, history, resumed)
         return outcome
 
-    def fit(self, model: str, start: Array, resumed: Parameters | None = None) -> Cell:
-        """Fit one model from the units' memberships ``start``, rows last and padded.
-
-        ``resumed`` are the parameters that those came from, for an M-step that needs them.
-        """
-        problem, G = self._problem, self._problem.gate.G
+    def _one_by_one(self, model: str, start: Array, resumed: Parameters | None) -> Cell:
+        problem = self._problem
         resumed = problem.in_scaled_units(resumed) if resumed and problem.extended else None
-        outcome = self._run(model, start, resumed) if G else self._noise_alone()
-        df = problem.df(model)
-        if outcome.status not in _SURVIVED:
+        outcome = self._run(model, start, resumed) if problem.gate.G else self._noise_alone()
+        last, before = outcome.parameters, outcome.previous
+        if outcome.status not in SURVIVED:
+            return self._cell(model, outcome)
+        outcome = outcome._replace(
+            parameters=problem.in_user_units(last),
+            previous=before and problem.in_user_units(before),
+        )
+        return self._cell(model, outcome)._replace(floored=_floored(problem, model, last.psi))
+
+    def _cell(self, model: str, outcome: Outcome) -> Cell:
+        """The outcome's parameters are in the user's units."""
+        problem, G, df = self._problem, self._problem.gate.G, self._problem.df(model)
+        if outcome.status not in SURVIVED:
             return Cell(G, model, df, outcome.status, int(outcome.culprit))
-        loglik = float(outcome.trace[-1]) if len(outcome.trace) else math.nan  # with itmax = 0
+        loglik = outcome.trace.item(-1) if len(outcome.trace) else math.nan  # with itmax = 0
         bic, icl, aic = criteria(loglik, df, problem.total, outcome.log_certainty).values()
         return Cell(
             G,
             model,
             df,
-            outcome.status,
+            stopping.CONVERGED if self._is_direct else outcome.status,
             bic=bic,
             icl=icl,
             aic=aic,
             trace=outcome.trace,
             positive=outcome.positive,
             sizes=tuple(outcome.sizes[:G]),
-            parameters=problem.in_user_units(outcome.parameters),
-            previous=outcome.previous and problem.in_user_units(outcome.previous),
-            floored=_floored(problem, model, outcome.parameters.psi),
+            parameters=outcome.parameters,
+            previous=outcome.previous,
             support=problem.support,
         )
+
+    def fit_each(
+        self, models: list[str], start: Array, resumed: Parameters | None = None
+    ) -> list[Cell]:
+        """Fit some models from the units' memberships ``start``, rows last and padded.
+
+        ``resumed`` are the parameters that those came from, for an M-step that needs them.
+        """
+        problem, method = self._problem, self._method
+        by_model = problem.extended or problem.prior or method.plain_first or method.algo == "cemEM"
+        if by_model or not (problem.gate.G and isinstance(self._engine, CompiledEngine)):
+            return [self._one_by_one(model, start, resumed) for model in models]
+        rules, history = self._plan()
+        return [*map(self._cell, models, self._engine.iterate_each(models, rules, start, history))]
+
+    def fit(self, model: str, start: Array, resumed: Parameters | None = None) -> Cell:
+        """``fit_each`` for one model."""
+        return self.fit_each([model], start, resumed)[0]

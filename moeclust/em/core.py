@@ -122,7 +122,6 @@ class StatsmodelsEngine:
         iteration is not counted. The first M-step improves on ``resumed``, if that is given.
         """
         problem = self.problem
-        rules = rules._replace(accelerate=problem.can_accelerate(rules))
         z, trace = start[:, : problem.roles.units(problem.n)].T, list(history or [])
         prior, now = (
             problem.pseudo_rows(model),

@@ -12,15 +12,9 @@ from .tails import fit_nu
 
 
 def _flat(parameters: Parameters) -> Array:
+    """The inverse of ``Problem.unflattened``."""
     tau, beta, gamma, sigma = parameters[:4]
     return np.concatenate([tau, beta, gamma.transpose(0, 2, 1), sigma], axis=None)
-
-
-def _shaped(flat: Array, like: Parameters) -> Parameters:
-    ends = np.cumsum([part.size for part in like[:3]])
-    (tau, beta, gamma, sigma), (G, q, p) = np.split(flat, ends), like.gamma.shape
-    gamma, sigma = gamma.reshape(G, p, q).transpose(0, 2, 1), sigma.reshape(G, p, p)
-    return like._replace(tau=tau, beta=beta.reshape(like.beta.shape), gamma=gamma, sigma=sigma)
 
 
 def _is_possible(problem: Problem, parameters: Parameters) -> bool:
@@ -39,7 +33,7 @@ def leapt(problem: Problem, path: list[Parameters], z: Array, now: Any) -> Param
     now["length"] = acceleration.leap_length(first, second, third, metric, now["longest"])
     while now["length"] > 1:
         acceleration.leap(first, second, third, now["length"], out)
-        if _is_possible(problem, ahead := _shaped(out, last)):
+        if _is_possible(problem, ahead := Parameters(*problem.unflattened(out)[:4], *last[4:])):
             if problem.nu is None:
                 return ahead
             return ahead._replace(nu=fit_nu(problem.nu, weights, problem.distances(ahead)))

@@ -97,18 +97,18 @@ class Problem:
         logit = self.gate.parameter_count(len(self.gating.x)) if self.gating else 0
         return self.n * (self.gate.K * (len(self.floor) + len(self.expert.x)) ** 2 + logit**2)
 
-    def can_accelerate(self, rules: Rules) -> bool:
-        """Whether each iteration climbs the likelihood, by which a leap is judged, to its top.
+    def allowed(self, rules: Rules) -> Rules:
+        """The rules, which accelerate only if each iteration climbs the likelihood to its top.
 
         The relative rule stops on the way up, where R's numbers need the plain iterations.
         """
         inexact = self.gate.ungated_noise and not self.gate.exact
-        return rules.accelerate and rules.aitken and not (rules.hard or self.penalty or inexact)
+        climbs = rules.aitken and not (rules.hard or self.penalty or inexact)
+        return rules if climbs else rules._replace(accelerate=False)
 
     def df(self, model_name: str) -> int:
         """The number of estimated parameters. The noise's volume counts as one."""
-        G, p, q = self.gate.G, len(self.floor), len(self.expert.x)
-        r = len(self.gating.x) if self.gating else 1
+        G, p, q, r = self.shapes
         experts = self.expert_slots.size if self.expert_slots else G * p * q
         experts += (parameter_count(model_name, G, p) if G else 0) + nu_count(self.nu, G)
         held = int((self.gate_slots.places < 0).sum()) if self.gate_slots else 0
@@ -125,11 +125,33 @@ class Problem:
             self, expert=expert, gating=gating, support=support.narrowed(), penalty=penalty
         )
 
+    @property
+    def shapes(self) -> tuple[int, int, int, int]:
+        """G, the responses p, and the columns q of the experts and r of the gate."""
+        r = len(self.gating.x) if self.gating else 1
+        return self.gate.G, len(self.floor), len(self.expert.x), r
+
     def blank_parameters(self) -> Parameters:
         """Zeros of the right shapes."""
-        G, p, q = self.gate.G, len(self.floor), len(self.expert.x)
-        beta = np.zeros((self.gate.classes, len(self.gating.x) if self.gating else 1))
+        G, p, q, r = self.shapes
+        beta = np.zeros((self.gate.classes, r))
         return Parameters(np.zeros(self.gate.K), beta, np.zeros((G, q, p)), np.zeros((G, p, p)))
+
+    def unflattened(self, points: Array) -> Parameters:
+        """Views of a point, which is tau, beta, gamma and Sigma in a row; or of a stack of them."""
+        (G, p, q, r), K, classes, stack = (
+            self.shapes,
+            self.gate.K,
+            self.gate.classes,
+            points.shape[:-1],
+        )
+        a, b = K + classes * r, K + classes * r + G * p * q
+        return Parameters(
+            points[..., :K],
+            points[..., K:a].reshape(*stack, classes, r),
+            points[..., a:b].reshape(*stack, G, p, q).swapaxes(-1, -2),
+            points[..., b:].reshape(*stack, G, p, p),
+        )
 
     def log_joint(self, scaled: Parameters) -> Array:
         """ln of prior times density, (units, K), as it would be in the user's units."""
@@ -175,20 +197,23 @@ class Problem:
         gamma[:, 0] -= responses.centre
         gamma = np.linalg.solve(self.expert.basis, gamma) / responses.scale
         beta = np.linalg.solve(self.gating.basis, beta.T).T if self.gating else beta
-        (sigma, nu, loadings, psi), scale = parameters[3:], 1 / responses.scale
-        if loadings is not None and psi is not None:
-            loadings, psi = loadings * scale, psi * scale**2
-        return Parameters(parameters.tau, beta, gamma, sigma * scale**2, nu, loadings, psi)
+        return _rescaled(parameters, parameters.tau, beta, gamma, 1 / responses.scale)
 
     def in_user_units(self, scaled: Parameters) -> Parameters:
-        """Undo the scaling of the responses and the designs."""
-        (tau, beta, gamma, sigma, nu, loadings, psi), scale = scaled, self.expert.responses.scale
-        gamma = self.expert.basis @ gamma * scale
-        gamma[:, 0] += self.expert.responses.centre
-        beta = beta @ self.gating.basis.T if self.gating else np.zeros((0, 1))
-        if loadings is not None and psi is not None:
-            loadings, psi = loadings * scale, psi * scale**2
-        return Parameters(tau.copy(), beta, gamma, sigma * scale**2, nu, loadings, psi)
+        """Undo the scaling of the responses and the designs, in one set or in a stack of them."""
+        scale = self.expert.responses.scale
+        gamma = self.expert.basis @ scaled.gamma * scale
+        gamma[..., 0, :] += self.expert.responses.centre
+        beta = scaled.beta @ self.gating.basis.T if self.gating else scaled.beta.copy()
+        return _rescaled(scaled, scaled.tau.copy(), beta, gamma, scale)
+
+
+def _rescaled(old: Parameters, tau: Array, beta: Array, gamma: Array, scale: float) -> Parameters:
+    """New coefficients, with the old spread for responses that are multiplied by ``scale``."""
+    sigma, nu, loadings, psi = old[3:]
+    if loadings is not None and psi is not None:
+        loadings, psi = loadings * scale, psi * scale**2
+    return Parameters(tau, beta, gamma, sigma * scale**2, nu, loadings, psi)
 
 
 def plain_problem(y: Array, G: int) -> Problem:

@@ -6,6 +6,7 @@ from ..numerics.jit import on_both_sides
 from .problem import Rules
 
 RUNNING, CONVERGED, OUT_OF_ITERATIONS, EMPTIED, COLLAPSED, POSITIVE_DENSITY = range(6)
+SURVIVED = (CONVERGED, OUT_OF_ITERATIONS)
 
 # A component whose memberships sum to less than this has emptied. A faint start sums to more.
 LEAST_WEIGHT = 1e-12

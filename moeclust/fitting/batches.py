@@ -60,8 +60,7 @@ def _fit_batch(groups: list[CellGroup], batch: Batch, threads: Threads) -> list[
     if batch.trial:
         itmax = min(method.rules.itmax, TRIAL_ITERATIONS)
         method = method._replace(rules=method.rules._replace(itmax=itmax))
-    fitter = CellFitter(problem, method, threads)
-    return [fitter.fit(model, z, resumed) for model in batch.models]
+    return CellFitter(problem, method, threads).fit_each(batch.models, z, resumed)
 
 
 def run_batches(
@@ -73,7 +72,7 @@ def run_batches(
     efforts = [group.problem.effort for group in groups]
     brief = compiled and not groups[0].method.lasso and max(efforts) < _BRIEF
     # Small models go several to a task, since setting one up takes as long as fitting it.
-    size = max(1, min(7, count // (8 * workers))) if brief else 1
+    size = max(1, min(14, count // (4 * workers))) if brief else 1
     size = 7 if groups[0].method.lasso else size  # they share the search for a first point
     tasks = [
         batch._replace(models=batch.models[first : first + size])

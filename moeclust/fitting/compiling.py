@@ -19,9 +19,11 @@ from ..em.compiled.loop import iterate
 from ..em.threads import Threads
 from ..numerics.backend import event
 from ..starts.hierarchical import build_tree
+from ..starts.reallocation import Experts, reallocate
 
-TREE = Piece("tree", linking.PLAIN)
-_TREE_SECONDS, _HELPER_SECONDS = 1.4, 0.8  # the latter to start, before it compiles anything
+TREE, REALLOCATION = Piece("tree", linking.PLAIN), Piece("reallocation", linking.PLAIN)
+_START_SECONDS = 1.4  # to compile either
+_HELPER_SECONDS = 0.8  # to start, before it compiles anything
 _MOST_HELPERS = 3
 _HELPER = """
 import sys, types
@@ -34,14 +36,17 @@ make_ready({pieces!r}, cores=1, silent=True)
 
 
 def _load(piece: Piece) -> None:
+    points = np.array([[0.0], [1.0], [3.0]])
     if piece == TREE:
-        build_tree(np.array([[0.0], [1.0], [3.0]]), None, "VARS", None, Threads())
+        build_tree(points, None, "VARS", None, Threads())
+    elif piece == REALLOCATION:
+        reallocate(Experts(points.T, points.T, [], True, False), np.zeros(3), 1, None, Threads())
     else:
         linking.address(*piece)
 
 
 def _seconds(pieces: list[Piece]) -> float:
-    return sum(_TREE_SECONDS if one == TREE else linking.PIECES[one.name][0] for one in pieces)
+    return sum(linking.PIECES.get(one.name, [_START_SECONDS])[0] for one in pieces)
 
 
 def shared_out(pieces: list[Piece], cores: int) -> list[list[Piece]]:

@@ -7,7 +7,7 @@ from ..em.compiled.linking import EXTENDED, PIECES, PLAIN, WITH_ROLES, Piece, co
 from ..errors import FitError
 from ..numerics.backend import OBSTACLE, numba
 from ..spec.model import ModelSpec
-from .compiling import TREE, cache_folder, make_ready
+from .compiling import REALLOCATION, TREE, cache_folder, make_ready
 from .cores import configured_jobs, thread_count
 
 _lock = threading.Lock()
@@ -18,7 +18,7 @@ def pieces_for(spec: ModelSpec, model_names: Iterable[str], starts: bool = True)
     """Those for some covariance models, and with ``starts`` for the first partitions too."""
     control = spec.control
     kind = EXTENDED if spec.extended else WITH_ROLES if spec.sample.has_roles else PLAIN
-    names = ["loop", "rows", "leap", *map(covariance_step, model_names)]
+    names = ["loop", "entry", "rows", "leap", *map(covariance_step, model_names)]
     names += ["gate", "logit"] * spec.gating.has_covariates + ["held"] * bool(control.penalty)
     if control.penalty:  # its path begins under a diagonal model
         names.append("diagonal")
@@ -26,7 +26,8 @@ def pieces_for(spec: ModelSpec, model_names: Iterable[str], starts: bool = True)
     by_tree = control.init_z in ("hc", "best") or (
         control.init_z in (None, "mclust") and not one_column
     )
-    return [Piece.of(name, kind) for name in names] + [TREE] * (starts and by_tree)
+    of_starts = [TREE] * by_tree + [REALLOCATION] * spec.expert.has_covariates
+    return [Piece.of(name, kind) for name in dict.fromkeys(names)] + of_starts * starts
 
 
 def warm_up(pieces: Iterable[Piece], n_jobs: int | None, verbose: bool | None) -> None:
@@ -61,5 +62,5 @@ def warm_up_all() -> str:
     possible = [
         (name, kind) for name, kind in every if kind == EXTENDED or name not in ("factors", "held")
     ]
-    warm_up([*(Piece.of(*one) for one in possible), TREE], None, None)
+    warm_up([*(Piece.of(*one) for one in possible), TREE, REALLOCATION], None, None)
     return cache_folder()

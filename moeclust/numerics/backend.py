@@ -29,11 +29,22 @@ try:
     from llvmlite import binding, ir
     from numba import extending, types
     from numba.core import cgutils, event
+    from numba.core.typing import templates
 
     OBSTACLE = "NUMBA_DISABLE_JIT is set. Unset it" if numba.config.DISABLE_JIT else ""
 except Exception as error:  # most often a NumPy that is newer than this numba
     OBSTACLE = f"numba cannot be imported ({error}). Install a numba that suits your NumPy"
 if OBSTACLE:
-    numba = binding = ir = extending = types = cgutils = event = _Absent()
+    numba = binding = ir = extending = types = cgutils = event = templates = _Absent()
 
-__all__ = ["OBSTACLE", "binding", "cgutils", "event", "extending", "ir", "numba", "types"]
+__all__ = [
+    "OBSTACLE",
+    "binding",
+    "cgutils",
+    "event",
+    "extending",
+    "ir",
+    "numba",
+    "templates",
+    "types",
+]

@@ -12,6 +12,7 @@ from typing import Any, TypeVar
 from . import tuning
 from .backend import OBSTACLE, cgutils, extending, ir, numba, types
 from .cache import TolerantCache, source_digest
+from .lending import as_passed
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -75,8 +76,8 @@ class Part:
         self.compiled: Any = None if OBSTACLE else _cached(function, options)
 
     def address(self, *examples: Any) -> int:
-        """Compile it for arguments of these types, which ``call`` must then pass."""
-        signature = types.int64(*map(numba.typeof, examples))
+        """Compile it for arguments of these types, which ``call`` must then pass, tuples lent."""
+        signature = types.int64(*(as_passed(numba.typeof(value)) for value in examples))
         try:
             found = types.CompileResultWAP(self.compiled.get_compile_result(signature))
         except AttributeError:  # the documented way, which is slower to compile and to load

@@ -19,6 +19,10 @@ def _optimise_once(library: Any) -> None:
         module.data_layout = codegen._data_layout
 
     def optimise() -> None:
+        for function in library._final_module.functions:  # so that unused arguments are dropped
+            is_wrapper = function.name.startswith(("_ZN7cpython", "cfunc"))
+            if function.linkage.name == "linkonce_odr" and not is_wrapper:
+                function.linkage = "internal"
         manager, builder = codegen._module_pass_manager()
         manager.run(library._final_module, builder)
 

@@ -15,7 +15,7 @@ def mixture_labels(points: Array, z: Array, criterion: str, threads: Threads) ->
     points = points[:, np.ptp(points, axis=0) > 0]
     method = Method("compiled", "EM", Rules(aitken=False), plain_first=False)
     fitter = CellFitter(plain_problem(points, len(z)), method, threads)
-    best = best_cell([fitter.fit(name, z) for name in available(*points.shape)], criterion)
+    best = best_cell(fitter.fit_each([*available(*points.shape)], z), criterion)
     if best is None or best.parameters is None:
         return z[:, : len(points)].argmax(axis=0)
     ones = np.ones((len(points), 1))

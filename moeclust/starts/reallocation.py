@@ -1,6 +1,7 @@
 """The paper's Algorithm 1: move each row to the expert regression that fits it best."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -9,10 +10,12 @@ from ..em.roles import PLAIN, Roles
 from ..em.threads import Threads
 from ..numerics import Array
 from .hierarchical import fixed_sample
+from .regular import ALIASED, Subsets, new_subsets, regular_distances
 
 # Past this many rows or groups the partition settles on a fixed sample, and the rest follow once.
 SAMPLE_ROWS = 20_000
 _NUMBERS_AT_ONCE = 1_000_000  # subsets are regressed together while their residuals fit in this
+_FEW_NUMBERS = 50_000  # above this, BLAS is faster than the compiled distances
 
 
 class CategoricalCovariate(NamedTuple):
@@ -31,7 +34,7 @@ def _regress(x: Array, y: Array, members: Array) -> tuple[Array, Array]:
     q, both = len(x), np.vstack([x, y]).T
     own = (both[np.flatnonzero(rows)] for rows in members)
     system = np.array([rows[:, :q].T @ rows for rows in own])
-    least = 1e-11 * system.diagonal(axis1=1, axis2=2)
+    least = ALIASED * system.diagonal(axis1=1, axis2=2)
     rank, sizes = np.zeros(len(members)), members.sum(axis=1)
     for a in range(q):
         pivot = system[:, a, a]
@@ -99,18 +102,40 @@ class Experts:
             self._stand_ins[key] = rows, _regress(x, self.y[:, rows], everyone)[0][0]
         return self._stand_ins[key]
 
-    def distances(self, labels: Array, G: int) -> Array:
-        """Every unit's squared distance from every subset's expert. A label of G is in none."""
-        (q, n), lacking, labels = self.x.shape, [], self.roles.by_row(labels)
-        for codes, _ in self.factors:
+    def room(self) -> Subsets | None:
+        """What one thread needs for the compiled distances, if they would be the faster."""
+        few = self.x.size + self.y.size <= _FEW_NUMBERS and not self.strict
+        return new_subsets(self.x, self.y) if few else None
+
+    def _lacking(self, labels: Array, G: int) -> list[Array]:
+        """For each factor, which levels each subset lacks. None are listed if none can be."""
+        lacking = []
+        for codes, _ in self.factors if self._has_many_levels else ():
             levels = codes.max() + 1
             counts = np.bincount(labels * levels + codes, minlength=(G + 1) * levels)
             counts = counts.reshape(G + 1, levels)
             # A factor with one level in a subset is just an aliased constant there.
             varies = np.count_nonzero(counts[:G], axis=1)[:, None] > 1
             lacking.append((counts[:G] == 0) & counts.any(axis=0) & varies)
-        incomplete = np.any([gone.any(axis=1) for gone in lacking] or [np.zeros(G, bool)], axis=0)
+        return lacking
 
+    @cached_property
+    def _has_many_levels(self) -> bool:
+        return any(codes.max() > 1 for codes, _ in self.factors)
+
+    def distances(self, labels: Array, G: int, room: Subsets | None = None) -> Array:
+        """Every unit's squared distance from every subset's expert. A label of G is in none."""
+        labels = self.roles.by_row(labels)
+        lacking = self._lacking(labels, G)
+        if room and not any(gone.any() for gone in lacking):
+            result = np.empty((G, room.rows.shape[1]))
+            if regular_distances(room, labels, self.identity, result):
+                return self.roles.summed(result[:, : room.n].T).T
+        return self.roles.summed(self._any_distances(labels, G, lacking).T).T
+
+    def _any_distances(self, labels: Array, G: int, lacking: list[Array]) -> Array:
+        q, n = self.x.shape
+        incomplete = np.any([gone.any(axis=1) for gone in lacking] or [np.zeros(G, bool)], axis=0)
         result = np.empty((G, n))
         batch = max(1, _NUMBERS_AT_ONCE // (n * (q + len(self.y))))
         for first in range(0, G, batch):
@@ -122,7 +147,7 @@ class Experts:
                 rows, values = self._stand_in([gone[g] for gone in lacking])
                 residuals[g - first][:, rows] = values
             result[subsets] = mahalanobis(residuals, n - rank, self.identity)
-        return self.roles.summed(result.T).T
+        return result
 
 
 class Reallocation(NamedTuple):
@@ -134,7 +159,9 @@ class Reallocation(NamedTuple):
 
 
 def _nearest(distances: Array) -> tuple[Array, float]:
-    """``argmin`` down the columns, which NumPy is slow at, and the total of the least."""
+    """``argmin`` down the columns, which NumPy is slow at if they are many, and the total."""
+    if distances.shape[1] < 2000:
+        return distances.argmin(axis=0), float(distances.min(axis=0).sum())
     least, labels = distances.min(axis=0), np.zeros(distances.shape[1], dtype=np.intp)
     for g in range(len(distances) - 1, -1, -1):
         labels[distances[g] == least] = g
@@ -153,12 +180,12 @@ def reallocate(
         moved = moved if np.bincount(moved, minlength=G).all() else labels
         return Reallocation(moved, moved, error)
 
-    seen, filled, error = {labels.tobytes()}, labels, np.inf
+    seen, filled, error, room = {labels.tobytes()}, labels, np.inf, experts.room()
     while np.bincount(labels, minlength=G).all():
         threads.check()
         if most is not None and len(seen) > most:
             return Reallocation(labels, labels, error)
-        filled, distances = labels, experts.distances(labels, G)
+        filled, distances = labels, experts.distances(labels, G, room)
         labels, error = _nearest(distances)
         if labels.tobytes() in seen:  # this also ends a cycle longer than two
             return Reallocation(labels, labels, error)

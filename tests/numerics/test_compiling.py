@@ -134,9 +134,9 @@ print(*sorted(piece.name for piece in warmup._ready), address.cache_info().currs
 
 
 def test_the_first_fit_compiles_only_what_it_needs_and_has_a_helper(tmp_path):
-    pieces = ["diagonal", "leap", "loop", "rows", "4"]
+    pieces = ["diagonal", "entry", "leap", "loop", "rows", "5"]
     assert run(FIRST_FIT, tmp_path, NUMBA_CACHE_DIR=str(tmp_path)) == ["-163.16", "1", *pieces]
-    assert len(list(tmp_path.rglob("*.nbc"))) == 4
+    assert len(list(tmp_path.rglob("*.nbc"))) == 5
     assert run(FIRST_FIT, tmp_path, NUMBA_CACHE_DIR=str(tmp_path)) == ["-163.16", "0", *pieces]
 
 
@@ -156,9 +156,9 @@ def test_a_helper_that_fails_costs_only_time(monkeypatch):
 
 
 def test_the_loop_refuses_arrays_that_its_parts_would_misread():
-    address("loop", 0)
+    address("entry", 0)
     with pytest.raises(TypeError, match="No matching definition"):
-        iterate(*[0] * 7)
+        iterate(*[0] * 5)
 
 
 def test_a_part_is_reached_without_numbas_private_way(tmp_path):

@@ -1,5 +1,7 @@
 """The Python that calls the compiled loop."""
 
+from functools import cache
+
 import numpy as np
 
 from ...gpcm.factors import factor_model
@@ -13,51 +15,48 @@ from .crew import DISMISSED
 from .linking import address, covariance_step, kind_of
 from .loop import iterate
 from .workspace import (
-    COVARIANCE_STEP,
-    FACTOR_STEP,
     GATE_STEP,
     LEAP_STEP,
     LOGIT_PASS,
+    LOOP,
     ROW_PASS,
+    Queue,
     Solver,
     allocate,
-    unflattened,
+    new_queue,
 )
 
-_ROUNDS_PER_CALL = 1024  # the length of the buffer for the log-likelihoods
+_ROUNDS_PER_CALL = 2048  # between calls, Ctrl-C is heard
+
+
+@cache
+def _linked(model: str, kind: int, held: bool) -> tuple[int, ...]:
+    """A model as ``workspace.MODEL`` describes it."""
+    step = "held" if held else covariance_step(model)
+    constraints = CONSTRAINTS["VVV" if factor_model(model) else model]
+    steps = (0, address(step, kind)) if step == "factors" else (address(step, kind), 0)
+    return *constraints, *steps, step == "diagonal"
 
 
 class CompiledEngine:
     """The twin of ``core.StatsmodelsEngine``. Its fits of one problem share their memory."""
 
     def __init__(self, problem: Problem, threads: Threads) -> None:
-        self._problem, self._threads, self._buffer = problem, threads, np.empty(_ROUNDS_PER_CALL)
+        self._problem, self._threads, self._kind = problem, threads, kind_of(problem)
         self._work, self._solver = allocate(problem, threads.count, threads.stop)
-        self._current, self._previous = (
-            unflattened(p, self._work) for p in self._solver.trail.points
-        )
-        self._kind, parts = kind_of(problem), self._work.parts
-        address("loop", self._kind)
-        parts[ROW_PASS], parts[LEAP_STEP] = address("rows", self._kind), address("leap", self._kind)
-        if problem.gating:
-            parts[LOGIT_PASS], parts[GATE_STEP] = (
-                address("logit", self._kind),
-                address("gate", self._kind),
-            )
+        address("entry", self._kind)
+        parts = {LOOP: "loop", ROW_PASS: "rows", LEAP_STEP: "leap"}
+        parts |= {LOGIT_PASS: "logit", GATE_STEP: "gate"} if problem.gating else {}
+        for place, name in parts.items():
+            self._work.parts[place] = address(name, self._kind)
 
     def _solver_for(self, model: str, resumed: Parameters | None) -> Solver:
-        """Link the model's covariance step, and give a factor model its arrays."""
-        solver, factored, problem = self._solver, factor_model(model), self._problem
-        step, parts = "held" if problem.penalty else covariance_step(model), self._work.parts
-        parts[FACTOR_STEP] = 0
-        parts[FACTOR_STEP if step == "factors" else COVARIANCE_STEP] = address(step, self._kind)
-        self._work.components.diagonal[0] = step == "diagonal"
+        """Give a factor model its arrays, in the state so that a retreat restores them."""
+        solver, factored = self._solver, factor_model(model)
         if not (factored and solver.extras):
             return solver
-        factors, state = problem.factors(factored, resumed), solver.trail.state[0]
-        own = state[
-            len(state) - factors.loadings.size - factors.psi.size :
-        ]  # so a retreat has them
+        factors, room = self._problem.factors(factored, resumed), solver.extras.factor_room
+        own = room[: factors.loadings.size + factors.psi.size]
         own[:] = np.append(factors.loadings, factors.psi)
         loadings, psi = np.split(own, [factors.loadings.size])
         factors = factors._replace(
@@ -68,7 +67,7 @@ class CompiledEngine:
     def _resume(self, parameters: Parameters) -> None:
         """Put parameters where an M-step looks for those of the round before."""
         components = self._work.components
-        self._current.beta[:] = parameters.beta
+        self._work.logit.beta[:] = parameters.beta
         self._solver.covariances.sigma[:] = parameters.sigma
         components.anchor[:] = parameters.gamma.transpose(0, 2, 1)
         components.whiten[:] = np.linalg.inv(np.linalg.cholesky(parameters.sigma))
@@ -76,13 +75,34 @@ class CompiledEngine:
             components.gamma[:] = components.anchor
             roles.gaps.precision[:] = components.whiten.transpose(0, 2, 1) @ components.whiten
 
-    def _parameters(self) -> tuple[Parameters, Parameters]:
-        """The last round's, and those of the one before."""
-        current, previous, tails = self._current, self._previous, self._work.tails
-        if tails and len(tails.nu):
-            current = current._replace(nu=tails.nu.copy())
-            previous = previous._replace(nu=tails.earlier_nu.copy())
-        return current, previous
+    def _run(
+        self,
+        solver: Solver,
+        models: list[str],
+        rules: Rules,
+        start: Array,
+        history: list[float] | None,
+        resumed: bool,
+    ) -> tuple[Queue, Array]:
+        """Fit the models. Their traces come back end to end."""
+        work = self._work._replace(data=self._work.data._replace(start=start))
+        linked = [_linked(model, self._kind, bool(self._problem.penalty)) for model in models]
+        progress = new_progress(history, resumed, work.data.total)
+        queue = new_queue(linked, progress, solver.trail, _ROUNDS_PER_CALL)
+        arguments, traces, statuses = (work, solver, queue, rules), [], queue.progress["status"]
+        if work.roles:
+            work.roles.gaps.resumed[0] = resumed
+        work.board[DISMISSED] = 0
+        try:
+            helpers = started(iterate, [(*arguments, k) for k in range(1, len(work.scratch))])
+            while statuses[-1] == stopping.RUNNING:
+                traces.append(queue.trace[: iterate(*arguments, 0)].copy())
+                self._threads.check()
+        finally:
+            work.board[DISMISSED] = 1
+        for helper in helpers:
+            helper.join()
+        return queue, traces[0] if len(traces) == 1 else np.concatenate(traces)
 
     def iterate(
         self,
@@ -92,54 +112,51 @@ class CompiledEngine:
         history: list[float] | None,
         resumed: Parameters | None = None,
     ) -> Outcome:
-        """As ``StatsmodelsEngine.iterate``. The next call overwrites the result's parameters."""
-        work, threads, progress = (
-            self._work,
-            self._threads,
-            new_progress(history, bool(resumed), self._work.data.total),
-        )
-        if start is not work.data.start:
-            work = self._work = work._replace(data=work.data._replace(start=start))
-        if prior := self._problem.pseudo_rows(model):
+        """As ``StatsmodelsEngine.iterate``. The next call overwrites a factor model's loadings."""
+        problem, tails = self._problem, self._work.tails
+        if prior := problem.pseudo_rows(model):
             self._solver.prior.hold(prior)
         if resumed:
             self._resume(resumed)
-        elif self._problem.extended:  # the first M-step weighs all alike
-            work.components.whiten[:] = np.eye(len(self._problem.floor))
-        if work.roles:
-            work.roles.gaps.resumed[0] = bool(resumed)
-        if work.tails:
-            work.tails.begin(self._problem, resumed)
-        solver, factored = self._solver_for(model, resumed), factor_model(model)
-        if rules.accelerate and not self._problem.can_accelerate(rules):
-            rules = rules._replace(accelerate=False)
-        constraints = CONSTRAINTS["VVV" if factored else model]
-        arguments = work, solver, constraints, rules, progress, self._buffer
-        trace = [np.array(history)] if history else []
-        work.board[DISMISSED], status = 0, stopping.RUNNING
-        try:
-            others = range(1, len(work.scratch))
-            helpers = started(iterate, [(*arguments, thread) for thread in others])
-            while status == stopping.RUNNING:
-                trace.append(self._buffer[: iterate(*arguments, 0)].copy())
-                threads.check()
-                status, culprit, rounds, *_, positive = progress.item()
-        finally:
-            work.board[DISMISSED] = 1
-        for helper in helpers:
-            helper.join()
+        elif problem.extended:  # the first M-step weighs all alike
+            self._work.components.whiten[:] = np.eye(len(problem.floor))
+        if tails:
+            tails.begin(problem, resumed)
+        solver = self._solver_for(model, resumed)
+        queue, trace = self._run(solver, [model], rules, start, history, bool(resumed))
+        (outcome,) = _outcomes(queue, trace, history, problem.unflattened(queue.points))
 
-        current, previous = self._parameters()
-        if factored and solver.extras:
+        current, previous = outcome.parameters, outcome.previous
+        if tails and len(tails.nu):
+            current = current._replace(nu=tails.nu.copy())
+            previous = previous and previous._replace(nu=tails.earlier_nu.copy())
+        if solver.extras and factor_model(model):
             loadings, psi = solver.extras.factors[1:3]
             current = current._replace(loadings=loadings.transpose(0, 2, 1), psi=psi)
-        return Outcome(
-            status,
-            culprit,
-            trace[0] if len(trace) == 1 else np.concatenate(trace),
-            -work.sums.tallies["doubt"].item(0),
-            positive,
-            work.sums.sizes[0, 0].tolist(),
-            current,
-            previous if rounds > 1 else None,
-        )
+        return outcome._replace(parameters=current, previous=previous)
+
+    def iterate_each(
+        self, models: list[str], rules: Rules, start: Array, history: list[float] | None
+    ) -> list[Outcome]:
+        """``iterate`` for a problem that is not extended and has no prior, in the user's units.
+
+        Small models take less time than Python would between them, and it would hold the GIL.
+        """
+        queue, trace = self._run(self._solver, models, rules, start, history, False)
+        stack = self._problem.in_user_units(self._problem.unflattened(queue.points))
+        return _outcomes(queue, trace, history, stack)
+
+
+def _outcomes(
+    queue: Queue, traces: Array, history: list[float] | None, stack: Parameters
+) -> list[Outcome]:
+    """``stack`` has each model's last parameters, and those of the round before."""
+    (tau, beta, gamma, sigma), outcomes, end = stack[:4], [], 0
+    ends = zip(queue.progress.tolist(), queue.doubts.tolist(), queue.sizes.tolist(), strict=True)
+    for m, ((status, culprit, rounds, kept, *_, positive), doubt, sizes) in enumerate(ends):
+        begin, end = end, end + kept - len(history or ())
+        trace = np.append(history, traces[begin:end]) if history else traces[begin:end]
+        last = Parameters(tau[m, 0], beta[m, 0], gamma[m, 0], sigma[m, 0])
+        before = Parameters(tau[m, 1], beta[m, 1], gamma[m, 1], sigma[m, 1]) if rounds > 1 else None
+        outcomes.append(Outcome(status, culprit, trace, -doubt, positive, sizes, last, before))
+    return outcomes

@@ -17,10 +17,10 @@ from ..roles import Roles
 from . import parts
 from .logit import update_logit
 from .logit_pass import logit_pass
-from .loop import iterate
+from .loop import fit_queue, iterate
 from .passes import row_pass
 from .role_pass import pass_with_roles
-from .workspace import Solver, Work, allocate
+from .workspace import Queue, Solver, Work, allocate, new_queue
 
 # The kinds of problem. The arrays of each have types of their own, so some pieces differ.
 PLAIN, WITH_ROLES, EXTENDED = range(3)
@@ -40,6 +40,7 @@ class Piece(NamedTuple):
         return cls(name, PLAIN if alike else kind)
 
 
+@cache
 def covariance_step(model_name: str) -> str:
     """The name of a model's piece."""
     if factor_model(model_name):
@@ -60,21 +61,16 @@ def _examples(kind: int) -> tuple[Work, Solver]:
     return allocate(problem, 1, np.zeros(1, dtype=np.int64))
 
 
-def _loop(work: Work, solver: Solver) -> int:
-    """It must refuse any other types, since its parts would misread them."""
-    loop: Any = iterate
-    examples = (
-        work,
-        solver,
-        CONSTRAINTS["E"],
-        Rules(),
-        new_progress(None, False, 0),
-        solver.floor,
-        0,
-    )
-    loop.disable_compile(False)
-    loop.compile(tuple(map(numba.typeof, examples)))
-    loop.disable_compile()
+def _queue(solver: Solver) -> Queue:
+    return new_queue([], new_progress(None, False, 0), solver.trail, 0)
+
+
+def _entry(work: Work, solver: Solver) -> int:
+    """It must refuse any other types, since the parts would misread them."""
+    entry: Any = iterate
+    entry.disable_compile(False)
+    entry.compile(tuple(map(numba.typeof, (work, solver, _queue(solver), Rules(), 0))))
+    entry.disable_compile()
     return 0
 
 
@@ -94,7 +90,8 @@ def _factors(_: Work, solver: Solver) -> int:
 
 # By name: roughly the seconds that it takes to compile, and what does so and gives its address.
 PIECES: dict[str, tuple[float, Callable[[Work, Solver], int]]] = {
-    "loop": (4.5, _loop),
+    "loop": (3.0, lambda w, s: fit_queue.address(w, s, _queue(s), Rules(), 0)),
+    "entry": (1.0, _entry),
     "rows": (2.0, lambda w, _: (pass_with_roles if w.roles else row_pass).address(w, 0, 0, 0)),
     "leap": (1.0, _leap),
     "logit": (0.7, lambda w, _: logit_pass.address(w.logit, w.sums, w.scratch[0], 0, False)),
@@ -109,5 +106,7 @@ PIECES: dict[str, tuple[float, Callable[[Work, Solver], int]]] = {
 @cache
 def address(name: str, kind: int) -> int:
     """Load a piece, or compile it."""
+    if (own := Piece.of(name, kind)).kind != kind:
+        return address(*own)
     with _lock:
-        return PIECES[name][1](*_examples(Piece.of(name, kind).kind))
+        return PIECES[name][1](*_examples(kind))

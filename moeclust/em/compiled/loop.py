@@ -4,11 +4,10 @@ import math
 from typing import Any
 
 from ...gpcm.models import Constraints
-from ...gpcm.mstep import (
-    forget_axes,
-)
+from ...gpcm.mstep import forget_axes
 from ...numerics import Array, atomics, linalg, regression
-from ...numerics.jit import call, entry, kernel, spliced
+from ...numerics.jit import Part, call, entry, kernel, spliced
+from ...numerics.lending import lend
 from ...numerics.regression import FIRST, LOWER
 from .. import stopping
 from ..acceleration import LAND, LEAP, RETREAT, advance, is_kept
@@ -24,28 +23,57 @@ from .workspace import (
     FACTOR_STEP,
     GATE_STEP,
     LEAP_STEP,
+    LOOP,
     Components,
     Extras,
     PaddedPrior,
+    Queue,
     Solver,
     Work,
 )
 
 
 @entry
-def iterate(
+def iterate(work: Work, solver: Solver, queue: Queue, rules: Rules, thread: int) -> int:
+    """Python's way into ``fit_queue``."""
+    return call(work.parts[LOOP], (lend(work), lend(solver), lend(queue), rules, thread))
+
+
+@Part
+def fit_queue(work: Work, solver: Solver, queue: Queue, rules: Rules, thread: int) -> int:
+    """Fit model after model, until all have ended or the trace is full. Returns its length."""
+    if thread > 0:
+        assist(work, thread)
+        return 0
+    written = 0
+    for m in range(len(queue.models)):
+        model, now = queue.models[m], queue.progress[m]
+        if now.status != stopping.RUNNING:  # it ended in an earlier call
+            continue
+        work.parts[COVARIANCE_STEP], work.parts[FACTOR_STEP] = model.step, model.factor_step
+        work.components.diagonal[0] = model.diagonal
+        constraints = Constraints(model.volume, model.shape, model.orientation)
+        progress, trace = queue.progress[m:], queue.trace[written:]
+        written += _fit(work, solver, constraints, rules, progress, trace)
+        if now.status == stopping.RUNNING:
+            break
+        if now.status == stopping.CONVERGED or now.status == stopping.OUT_OF_ITERATIONS:
+            linalg.copy(solver.trail.points, queue.points[m])
+            linalg.copy(work.sums.sizes[0, :1], queue.sizes[m:])
+            queue.doubts[m] = work.sums.tallies[0].doubt
+    return written
+
+
+@spliced
+def _fit(
     work: Work,
     solver: Solver,
     constraints: Constraints,
     rules: Rules,
     progress: Array,
     trace: Array,
-    thread: int,
 ) -> int:
     """Iterate until EM stops or ``trace`` is full. Returns how many values it put there."""
-    if thread > 0:
-        assist(work, thread)
-        return 0
     now, tally, written = progress[0], work.sums.tallies[0], 0
     e_step = HARD if rules.hard else SOFT
     if now.rounds == 0:

@@ -10,7 +10,6 @@ from ...gpcm.factors import FactorModel
 from ...gpcm.mstep import Covariances, new_covariances
 from ...numerics import Array
 from ...numerics.lanes import WIDTH, aligned_zeros, whole_lanes
-from ..density import Parameters
 from ..gate import Gate
 from ..prior import PseudoRows
 from ..problem import Problem
@@ -20,7 +19,7 @@ from .tail_arrays import PaddedTails, padded_tails
 
 ROWS_PER_CHUNK = 4096
 # The places in ``Work.parts``.
-ROW_PASS, LOGIT_PASS, GATE_STEP, COVARIANCE_STEP, FACTOR_STEP, LEAP_STEP = range(6)
+LOOP, ROW_PASS, LOGIT_PASS, GATE_STEP, COVARIANCE_STEP, FACTOR_STEP, LEAP_STEP = range(7)
 
 
 class PaddedData(NamedTuple):
@@ -120,14 +119,6 @@ class Shelf:
         return self.rows[0, first : self._used].reshape(shape)
 
 
-def unflattened(point: Array, work: "Work") -> Parameters:
-    """A point's memory, in the usual shapes."""
-    (G, p, q), K, beta = work.components.gamma.shape, work.gate.K, work.logit.beta
-    a, b = K + beta.size, K + beta.size + G * p * q
-    gamma = point[a:b].reshape(G, p, q).transpose(0, 2, 1)
-    return Parameters(point[:K], point[K:a].reshape(beta.shape), gamma, point[b:].reshape(G, p, p))
-
-
 class PaddedPrior(NamedTuple):
     """``prior.PseudoRows``, rows last. Without a prior there are none."""
 
@@ -147,6 +138,7 @@ class Extras(NamedTuple):
     experts: SlotArrays
     gate: SlotArrays
     factors: Factors  # with k = 0 for the other covariance models
+    factor_room: Array  # within ``Trail.state``, for their loadings and uniquenesses
 
 
 class Solver(NamedTuple):
@@ -179,6 +171,27 @@ class Work(NamedTuple):
     tails: PaddedTails | None
 
 
+MODEL = _record(volume=int, shape=int, orientation=int, step=int, factor_step=int, diagonal=bool)
+
+
+class Queue(NamedTuple):
+    """The covariance models that one call fits from one start, and where each ends."""
+
+    models: Array  # (M,) of MODEL: the constraints, and the address of one of two M-steps
+    progress: Array  # (M,) of ``acceleration.PROGRESS``
+    trace: Array  # the log-likelihoods of one call, model after model
+    points: Array  # (M, 2, P) as ``Trail.points``
+    sizes: Array  # (M, K)
+    doubts: Array  # (M,) the tally of that name
+
+
+def new_queue(models: list[tuple[int, ...]], progress: Array, trail: Trail, rounds: int) -> Queue:
+    """Every model begins with the same ``progress``."""
+    M = len(models)
+    ends = np.zeros((M, *trail.points.shape)), np.zeros((M, len(trail.tau))), np.zeros(M)
+    return Queue(np.array(models, MODEL), progress.repeat(M), np.empty(rounds), *ends)
+
+
 def chunk_count(n: int) -> int:
     """How many pieces a pass falls into. It must not depend on the number of threads."""
     return max(1, min(64, n // ROWS_PER_CHUNK))
@@ -197,8 +210,7 @@ def allocate(problem: Problem, threads: int, stop: Array) -> tuple[Work, Solver]
     """The arrays for fits of one problem."""
     gate, gating = problem.gate, problem.gating
     y, x = _writable(problem.expert.responses.y), _writable(problem.expert.x)
-    G, K, classes, (p, N), q = gate.G, gate.K, gate.classes, y.shape, len(x)
-    r = len(gating.x) if gating else 1
+    (G, p, q, r), K, classes, N = problem.shapes, gate.K, gate.classes, y.shape[1]
     D, m = max(classes - 1, 0) * r, q + p + 1
     size = K + classes * r + G * p * (q + p)
     shelf = Shelf(2 * size + G * (p * p + 1) + problem.extended * G * (p * p + p + 2))
@@ -255,5 +267,5 @@ def allocate(problem: Problem, threads: int, stop: Array) -> tuple[Work, Solver]
     extras = None
     if problem.extended:
         slots = slot_arrays(problem.expert_slots), slot_arrays(problem.gate_slots)
-        extras = Extras(*slots, _NO_FACTORS)
+        extras = Extras(*slots, _NO_FACTORS, shelf.take(G * p * (p + 1)))
     return work, Solver(covariances, *constants, rounding, prior, newton, trail, extras)
