@@ -187,6 +187,7 @@ class GateArrays:
     patterns: Array  # (r, U) the distinct rows
     counts: Array  # (1, U) the weight of the units that have each
     pattern_of: Array  # (N,) which of them each row is
+    by_row: bool  # whether every row is its own
 
     def on_columns(self, columns: Array) -> "GateArrays":
         """Some columns of a wide design, the first among them."""
@@ -207,10 +208,9 @@ def gate_arrays(design: Array, weights: Array | None, wide: bool = False) -> Gat
             first, inverse = leaders, groups
     pattern_of = np.zeros(x.shape[1], dtype=np.intp)
     pattern_of[:n] = inverse
-    patterns = x if len(first) == n else padded(x[:, first].T)
-    return GateArrays(
-        x, basis, patterns, padded(np.bincount(inverse, weights)[:, None]), pattern_of
-    )
+    patterns = x if first is inverse else padded(x[:, first].T)
+    counts = padded(np.bincount(inverse, weights)[:, None])
+    return GateArrays(x, basis, patterns, counts, pattern_of, first is inverse)
 
 
 def inverse_factor(design: Array, weights: Array) -> Array:

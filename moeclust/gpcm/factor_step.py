@@ -64,7 +64,7 @@ def new_factors(
 def _summarise(f: Factors, g: int, scatter: Array) -> None:
     """M, T and U of one component."""
     L, psi, T, (k, p) = f.loadings[g], f.psi[g], f.seen[g], f.loadings.shape[1:]
-    linalg.fill(T, 0.0)
+    linalg.clear(T)
     for a in range(k):
         for j in range(p):
             weight = L[a, j] / psi[j]
@@ -143,7 +143,7 @@ def _expect(f: Factors, g: int, weight: float) -> None:
     """The E-step: n M + M U M, and M T."""
     M, (k, p) = f.spread[g], f.loadings.shape[1:]
     linalg.in_axes(f.outer[g], M, f.moments[g], f.vectors[g])
-    linalg.fill(f.with_rows[g], 0.0)
+    linalg.clear(f.with_rows[g])
     for a in range(k):
         for b in range(k):
             f.moments[g, a, b] += weight * M[a, b]
@@ -156,7 +156,7 @@ def _fit_loadings(f: Factors, first: int, last: int) -> None:
     """Regress each response on the factors, in the components that share the loadings."""
     (k, p), row = f.loadings.shape[1:], f.vectors[0]
     for j in range(p):
-        linalg.fill(f.small, 0.0)
+        linalg.clear(f.small)
         for a in range(k):
             row[a] = 0.0
             for g in range(first, last):
@@ -194,7 +194,7 @@ def _fit_uniquenesses(f: Factors, c: Covariances, first: int, last: int, cold: b
 def _absorb_covariance(f: Factors, c: Covariances, first: int, last: int) -> None:
     """L becomes L C, where C C' is the covariance that the factors turned out to have."""
     (k, p), weight = f.loadings.shape[1:], 0.0
-    linalg.fill(f.small, 0.0)
+    linalg.clear(f.small)
     for g in range(first, last):
         weight += c.weight[g]
         for a in range(k):
@@ -243,7 +243,7 @@ def solve_factors(c: Covariances, f: Factors) -> int:
         for g in range(0, G, with_loadings):
             _absorb_covariance(f, c, g, g + with_loadings)
     for g in range(G):
-        linalg.fill(c.sigma[g], 0.0)
+        linalg.clear(c.sigma[g])
         for j in range(p):
             c.sigma[g, j, j] = f.psi[g, j]
             for a in range(k):

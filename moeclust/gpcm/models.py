@@ -45,6 +45,11 @@ def for_one_component(name: str) -> str:
     return "CC" + name[2:] if factor_model(name) else name.replace("V", "E")
 
 
+def is_diagonal(name: str) -> bool:
+    """Whether the responses are uncorrelated within each component."""
+    return not factor_model(name) and CONSTRAINTS[name].orientation == IDENTITY
+
+
 def varies(name: str) -> bool:
     """Whether the components have different matrices."""
     return name != for_one_component(name)

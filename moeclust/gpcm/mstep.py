@@ -104,7 +104,7 @@ def _set_volume(volume: Array, g: int, value: float, weight: float) -> float:
 
 
 @kernel
-def _turn_shared_axes(c: Covariances) -> float:
+def _turn_shared_axes(c: Covariances, negligible: float) -> float:
     """One sweep of plane rotations (Flury and Gautschi 1986). Returns what it gained.
 
     With the variances held, turning a plane by t changes the objective by
@@ -123,6 +123,8 @@ def _turn_shared_axes(c: Covariances) -> float:
                 contrast = precision[g, k] - precision[g, j]
                 gap += 0.5 * contrast * (rotated[g, j, j] - rotated[g, k, k])
                 off += contrast * rotated[g, j, k]
+            if off * off < 2.0 * gap * negligible:  # about what the turn would gain
+                continue
             radius = math.sqrt(gap * gap + off * off)
             x, y = (radius + gap, off) if gap >= 0.0 else (off, radius - gap)
             length = math.sqrt(x * x + y * y)
@@ -138,7 +140,7 @@ def _turn_shared_axes(c: Covariances) -> float:
 @kernel
 def _pool(c: Covariances, model: Constraints, out: Array) -> None:
     G, p, _ = c.scatter.shape
-    linalg.fill(out, 0.0)
+    linalg.clear(out)
     for g in range(G):
         share = 1.0 / c.volume[g] if model.volume == VARIABLE else 1.0
         for j in range(p):
@@ -190,6 +192,10 @@ def collapsed_response(c: Covariances, floor: Array) -> int:
     G, p, _ = c.scatter.shape
     for g in range(G):
         whiten = c.whiten[g]
+        if g and linalg.are_equal(c.sigma[g], c.sigma[0]):
+            linalg.copy(c.whiten[0], whiten)
+            c.log_det[g] = c.log_det[0]
+            continue
         linalg.copy(c.sigma[g], whiten)
         c.log_det[g] = linalg.cholesky(whiten, p, _SINGULAR)
         for j in range(p):
@@ -216,7 +222,7 @@ def _start_cold(c: Covariances, model: Constraints, shared: bool) -> None:
     G, p, _ = c.scatter.shape
     for g in range(G):
         c.volume[g] = 1.0
-        linalg.fill(c.axes[g], 0.0)
+        linalg.clear(c.axes[g])
         for j in range(p):
             c.axes[g, j, j] = 1.0
     if shared:
@@ -260,8 +266,8 @@ def solve_diagonal(c: Covariances, model: Constraints, floor: Array, tol: float,
         if not _variances_along_axes(c, model) > tol:
             break
     for g in range(G):
-        linalg.fill(c.sigma[g], 0.0)
-        linalg.fill(c.whiten[g], 0.0)
+        linalg.clear(c.sigma[g])
+        linalg.clear(c.whiten[g])
         for j in range(p):
             if not floor[j] < c.variance[g, j] < math.inf:
                 return g * p + j
@@ -286,7 +292,7 @@ def solve_oriented(c: Covariances, model: Constraints, floor: Array, tol: float,
         for _ in range(itmax):
             gain = _variances_along_axes(c, model)
             if shared:
-                gain = _turn_shared_axes(c)
+                gain = _turn_shared_axes(c, 0.01 * tol / c.scatter[0].size)
             if not gain > tol:
                 break
         _compose_matrices(c, shared)

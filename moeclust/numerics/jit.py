@@ -33,7 +33,7 @@ def inlined(function: F) -> F:
 
 
 def spliced(function: F) -> F:
-    """A kernel that is compiled as part of its one caller.
+    """A kernel that is compiled as part of its caller.
 
     numba optimises each kernel anew with all that it calls. For one that calls a pass over the
     rows that takes half a second, so giving such a step a name would otherwise cost as much.

@@ -7,6 +7,7 @@ compile times, and sums whose order never varies. Nothing is bounds-checked: arr
 ``padded`` always hold a whole number of lanes.
 """
 
+import ctypes
 import math
 import operator
 from typing import Any
@@ -32,7 +33,7 @@ def aligned_zeros(*shape: int) -> Array:
     """Zeros that start on a cache line, so that no vector load straddles two."""
     size = math.prod(shape)
     memory = np.zeros(size + 8)
-    skip = -memory.__array_interface__["data"][0] % 64 // 8
+    skip = -ctypes.addressof(ctypes.c_char.from_buffer(memory.data)) % 64 // 8
     return memory[skip : skip + size].reshape(shape)
 
 
@@ -44,18 +45,18 @@ def padded(columns: Array) -> Array:
     return out
 
 
-class _Lanes(types.Type):
-    def __init__(self) -> None:
-        super().__init__("Lanes")
+class _Vector(types.Type):
+    """A number of floats, as numba sees them."""
+
+    def __init__(self, name: str, floats: Any) -> None:
+        self.count = floats.count
+        super().__init__(name)
 
 
-_lanes = _Lanes()
-
-
-@extending.register_model(_Lanes)
-class _LanesModel(extending.models.PrimitiveModel):
-    def __init__(self, manager: Any, numba_type: Any) -> None:
-        super().__init__(manager, numba_type, _FLOATS)
+@extending.register_model(_Vector)
+class _VectorModel(extending.models.PrimitiveModel):
+    def __init__(self, manager: Any, vector: _Vector) -> None:
+        super().__init__(manager, vector, ir.VectorType(ir.DoubleType(), vector.count))
 
 
 def _has_wide_registers() -> bool:
@@ -67,20 +68,7 @@ def _has_wide_registers() -> bool:
 
 # Four running sums of WIDTH lanes fit the registers only under AVX-512. Elsewhere they are halved.
 _SUMS = ir.VectorType(ir.DoubleType(), WIDTH if _has_wide_registers() else WIDTH // 2)
-
-
-class _Sum(types.Type):
-    def __init__(self) -> None:
-        super().__init__("Sum")
-
-
-_sum = _Sum()
-
-
-@extending.register_model(_Sum)
-class _SumModel(extending.models.PrimitiveModel):
-    def __init__(self, manager: Any, numba_type: Any) -> None:
-        super().__init__(manager, numba_type, _SUMS)
+_lanes, _sum = _Vector("Lanes", _FLOATS), _Vector("Sum", _SUMS)
 
 
 def _floats(value: float) -> Any:

@@ -1,25 +1,67 @@
 """Linear algebra for small matrices, in place. LAPACK's overhead would outweigh the work."""
 
 import math
+from typing import Any
 
 from . import Array
+from .backend import cgutils, extending, types
 from .jit import inlined, kernel
 
+_MATRIX = types.float64[:, ::1]
+
+
+def _memory(context: Any, builder: Any, value: Any) -> tuple[Any, Any]:
+    """Where a matrix begins, and how many numbers it has."""
+    array = context.make_array(_MATRIX)(context, builder, value)
+    return array.data, array.nitems
+
+
+@extending.intrinsic
+def copy(typing: Any, source: Any, target: Any) -> Any:
+    """Copy one matrix into the first rows of another, which is as wide."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        (origin, count), (place, _) = (_memory(context, builder, value) for value in args)
+        cgutils.raw_memmove(builder, place, origin, count, 8)
+
+    return types.void(_MATRIX, _MATRIX), build
+
+
+@extending.intrinsic
+def clear(typing: Any, a: Any) -> Any:
+    """Set every entry of a matrix to 0."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        place, count = _memory(context, builder, args[0])
+        cgutils.memset(builder, place, builder.mul(count, count.type(8)), 0)
+
+    return types.void(_MATRIX), build
+
 
 @kernel
-def copy(source: Array, target: Array) -> None:
-    """Copy one matrix into another."""
-    for j in range(source.shape[0]):
-        for k in range(source.shape[1]):
-            target[j, k] = source[j, k]
+def are_equal(a: Array, b: Array) -> bool:
+    """Whether two symmetric matrices are."""
+    for j in range(len(a)):
+        for k in range(j + 1):
+            if a[j, k] != b[j, k]:
+                return False
+    return True
 
 
 @kernel
-def fill(a: Array, value: float) -> None:
-    """Set every entry of a matrix."""
-    for j in range(a.shape[0]):
-        for k in range(a.shape[1]):
-            a[j, k] = value
+def dot(a: Array, b: Array) -> float:
+    """The inner product of two vectors."""
+    value = 0.0
+    for j in range(len(a)):
+        value += a[j] * b[j]
+    return value
+
+
+@kernel
+def add_multiple(multiple: float, a: Array, out: Array) -> None:
+    """``out += multiple * a``, for vectors."""
+    for j in range(len(a)):
+        out[j] += multiple * a[j]
 
 
 @kernel

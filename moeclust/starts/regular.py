@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..numerics import Array, linalg, regression
+from ..numerics import Array, linalg, products
 from ..numerics.jit import entry, kernel
 from ..numerics.lanes import aligned_zeros, padded
-from ..numerics.regression import FIRST, LOWER
+from ..numerics.products import FIRST, LOWER
 
 ALIASED = 1e-11  # of a column's sum of squares in the subset, if no more than this is unexplained
 _NEAR_SINGULAR = 1e-9
@@ -41,9 +41,9 @@ def _regress(s: Subsets, labels: Array, g: int) -> int:
     for i in range(s.n):
         s.weighted[q + p, i] = labels[i] == g
         size += labels[i] == g
-    regression.weigh(s.rows, s.weighted[q + p :], N, s.weighted)
-    linalg.fill(s.cross, 0.0)
-    regression.add_cross_products(s.weighted[: q + p], s.rows[:q], N, LOWER, s.cross)
+    products.weigh(s.rows, s.weighted[q + p :], N, s.weighted)
+    linalg.clear(s.cross)
+    products.add_cross_products(s.weighted[: q + p], s.rows[:q], N, LOWER, s.cross)
     linalg.cholesky(s.cross, q, ALIASED)
     for a in range(q):
         rank += s.cross[a, a] != 0.0
@@ -51,7 +51,7 @@ def _regress(s: Subsets, labels: Array, g: int) -> int:
         for a in range(q):
             s.coef[j, a] = s.cross[q + j, a]
         linalg.solve_factored(s.cross, s.coef[j])
-    regression.residuals(s.rows[q:], s.coef, FIRST, N, s.block)
+    products.residuals(s.rows[q:], s.coef, FIRST, N, s.block)
     return rank if size > q else -1
 
 
@@ -62,17 +62,17 @@ def regular_distances(s: Subsets, labels: Array, identity: bool, out: Array) -> 
     residuals = s.block[q:]
     for g in range(len(out)):
         rank = _regress(s, labels, g)
-        linalg.fill(s.psi, 0.0)
+        linalg.clear(s.psi)
         if identity:
             for j in range(p):
                 s.psi[j, j] = max(s.n - rank, 1)
         else:
-            regression.add_cross_products(residuals, residuals, N, LOWER, s.psi)
+            products.add_cross_products(residuals, residuals, N, LOWER, s.psi)
         for j in range(p):
             for k in range(j + 1):
                 s.psi[j, k] /= max(s.n - rank, 1)
         if rank < 0 or linalg.cholesky(s.psi, p, _NEAR_SINGULAR) == -math.inf:
             return False
         linalg.invert_factor(s.psi, p)
-        regression.squared_distances(s.psi, residuals, N, out, g)
+        products.squared_distances(s.psi, residuals, N, out, g)
     return True

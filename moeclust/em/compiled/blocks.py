@@ -4,7 +4,7 @@ import math
 from typing import Any
 
 from ...numerics import Array
-from ...numerics.jit import inlined, kernel
+from ...numerics.jit import inlined, kernel, spliced
 from ...numerics.lanes import WIDTH, exp, if_greater, load, repeat, store
 
 
@@ -14,6 +14,14 @@ def copy_block(source: Array, first: int, size: int, out: Array) -> None:
     for j in range(len(source)):
         for i in range(0, size, WIDTH):
             store(out, j, i, load(source, j, first + i))
+
+
+@spliced
+def columns_from(source: Array, first: int, size: int, room: Array) -> Array:
+    """``source[:, first:]`` for reading. Only past the first block must it be copied."""
+    if first:
+        copy_block(source, first, size, room)
+    return room[: len(source)] if first else source
 
 
 @kernel
@@ -33,29 +41,31 @@ def linear(beta: Array, k: int, x: Array, i: int) -> Any:
 
 
 @kernel
-def softmax(logs: Array, K: int, size: int) -> None:
-    """Turn the first K rows from logs into probabilities. ``logs`` needs two rows more."""
-    top, mass = spare_rows(K)
+def exponentials(logs: Array, K: int, size: int) -> None:
+    """Turn the first K rows from logs into each one's ratio to the largest. It needs two more.
+
+    The largest's own ratio is 1, so its turn at ``exp`` goes to the last row.
+    """
+    top_row, mass_row = spare_rows(K)
     for i in range(0, size, WIDTH):
-        largest = load(logs, 0, i)
-        for k in range(1, K):
-            largest = if_greater(load(logs, k, i), largest, load(logs, k, i), largest)
-        store(logs, top, i, largest)
-        store(logs, mass, i, repeat(0.0))
-    for k in range(K):
-        for i in range(0, size, WIDTH):
-            value = exp(load(logs, k, i) - load(logs, top, i))
-            store(logs, k, i, value)
-            store(logs, mass, i, load(logs, mass, i) + value)
-    for i in range(0, size, WIDTH):
-        share = 1.0 / load(logs, mass, i)
-        for k in range(K):
-            store(logs, k, i, load(logs, k, i) * share)
+        top = last = load(logs, K - 1, i)
+        for k in range(K - 1):
+            top = if_greater(load(logs, k, i), top, load(logs, k, i), top)
+        mass, of_last = repeat(0.0), repeat(1.0)
+        for k in range(K - 1):
+            own = load(logs, k, i)
+            value = exp(if_greater(top, own, own, last) - top)
+            ratio, of_last = if_greater(top, own, value, 1.0), if_greater(top, own, of_last, value)
+            store(logs, k, i, ratio)
+            mass += ratio
+        store(logs, K - 1, i, of_last)
+        store(logs, top_row, i, top)
+        store(logs, mass_row, i, mass + of_last)
 
 
 @inlined
 def spare_rows(K: int) -> tuple[int, int]:
-    """Where ``softmax`` leaves the largest log, and one over the largest probability."""
+    """Where ``exponentials`` leaves the largest log, and the sum of the ratios."""
     return K, K + 1
 
 

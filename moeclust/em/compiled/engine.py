@@ -151,12 +151,14 @@ def _outcomes(
     queue: Queue, traces: Array, history: list[float] | None, stack: Parameters
 ) -> list[Outcome]:
     """``stack`` has each model's last parameters, and those of the round before."""
-    (tau, beta, gamma, sigma), outcomes, end = stack[:4], [], 0
-    ends = zip(queue.progress.tolist(), queue.doubts.tolist(), queue.sizes.tolist(), strict=True)
-    for m, ((status, culprit, rounds, kept, *_, positive), doubt, sizes) in enumerate(ends):
+    lasts = map(Parameters, *(part[:, 0] for part in stack[:4]))
+    befores = map(Parameters, *(part[:, 1] for part in stack[:4]))
+    ends = queue.progress.tolist(), queue.doubts.tolist(), queue.sizes.tolist(), lasts, befores
+    outcomes, end = [], 0
+    for progress, doubt, sizes, last, before in zip(*ends, strict=True):
+        (status, culprit, rounds, kept), positive = progress[:4], progress[-1]
         begin, end = end, end + kept - len(history or ())
         trace = np.append(history, traces[begin:end]) if history else traces[begin:end]
-        last = Parameters(tau[m, 0], beta[m, 0], gamma[m, 0], sigma[m, 0])
-        before = Parameters(tau[m, 1], beta[m, 1], gamma[m, 1], sigma[m, 1]) if rounds > 1 else None
-        outcomes.append(Outcome(status, culprit, trace, -doubt, positive, sizes, last, before))
+        previous = before if rounds > 1 else None
+        outcomes.append(Outcome(status, culprit, trace, -doubt, positive, sizes, last, previous))
     return outcomes

@@ -7,10 +7,10 @@ marginal squared distance, so the usual kernels serve from there on.
 
 from typing import Any
 
-from ...numerics import Array, linalg, regression
+from ...numerics import Array, linalg, products
 from ...numerics.jit import inlined, kernel
 from ...numerics.lanes import WIDTH, if_greater, load, positions, repeat, store, total
-from ...numerics.regression import FIRST, LOWER
+from ...numerics.products import FIRST, LOWER
 from .role_arrays import Gaps, PaddedRoles
 from .workspace import Components, Work
 
@@ -118,7 +118,7 @@ def marginal_distances(
             store(logs, k, i, repeat(components.offset[k]))
             store(squared, k, i, repeat(0.0))
         if k < G:
-            regression.residuals(y, components.gamma[k], first, size, block)
+            products.residuals(y, components.gamma[k], first, size, block)
         begin = 0
         while begin < real:
             absent, end = _run_at(gaps, first, begin, real)
@@ -136,7 +136,7 @@ def marginal_distances(
                 _add_to_run(logs, k, begin, end, gain)
             begin = end
         if k < G:
-            regression.squared_distances(components.whiten[k], block[q:], size, squared, K)
+            products.squared_distances(components.whiten[k], block[q:], size, squared, K)
             for i in range(0, size, WIDTH):
                 store(squared, k, i, load(squared, k, i) + load(squared, K, i))
 
@@ -210,8 +210,8 @@ def add_expected_sums(
     )
     m, real, rounded = q + p, min(size, len(gaps.pattern_of) - first), _is_rounded(gaps)
     for g in range(G):
-        own, begin, moved = cross[g * (m + 1) :], 0, False
-        regression.residuals(work.data.y, components.gamma[g], first, size, block)
+        own, begin, moved = cross[g * m :], 0, False
+        products.residuals(work.data.y, components.gamma[g], first, size, block)
         while begin < real:
             absent, end = _run_at(gaps, first, begin, real)
             if len(absent):
@@ -230,6 +230,6 @@ def add_expected_sums(
                 move[j, a] = components.anchor[g, j, a] - components.gamma[g, j, a]
                 moved |= move[j, a] != 0.0
         if moved:
-            regression.residuals(block[q:], move, FIRST, size, block)
-        regression.weigh(block[:m], scaled[g:], size, weighted)
-        regression.add_cross_products(weighted[:m], block[:m], size, LOWER, own)
+            products.residuals(block[q:], move, FIRST, size, block)
+        products.weigh(block[:m], scaled[g:], size, weighted)
+        products.add_cross_products(weighted[:m], block[:m], size, LOWER, own)

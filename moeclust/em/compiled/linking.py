@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...gpcm.factors import factor_model
-from ...gpcm.models import CONSTRAINTS, IDENTITY
+from ...gpcm.models import CONSTRAINTS, is_diagonal
 from ...numerics.backend import numba
 from ..acceleration import new_progress
 from ..problem import Problem, Rules, plain_problem
@@ -45,7 +45,7 @@ def covariance_step(model_name: str) -> str:
     """The name of a model's piece."""
     if factor_model(model_name):
         return "factors"
-    return "diagonal" if CONSTRAINTS[model_name].orientation == IDENTITY else "oriented"
+    return "diagonal" if is_diagonal(model_name) else "oriented"
 
 
 def kind_of(problem: Problem) -> int:

@@ -2,7 +2,8 @@
 
 The objective is ``sum_k beta_k . (z'x)_k - sum_i w_i ln sum_k exp(x_i beta_k)``. Only its first
 term depends on z, so the second and its derivatives carry over from the last M-step. The
-Hessian is kept for as long as its steps still converge fast.
+Hessian is kept for as long as its steps still converge fast. EM moves beta much the same way each
+time, so one BFGS correction, from the last M-step's move, makes an old Hessian almost exact.
 """
 
 import math
@@ -14,22 +15,16 @@ from ..gate import FIRST_STEP, GATE_RIDGE, GATE_ROUNDING
 from ..problem import Rules
 from .crew import GRADIENT, HESSIAN, run_pass
 from .slot_steps import constrained_newton_step
-from .workspace import Extras, Newton, Sums, Work
+from .workspace import Extras, Logit, Newton, Sums, Work
 
 
 @Part
 def update_logit(work: Work, rules: Rules, newton: Newton, extras: Extras | None) -> int:
     """Move ``work.logit.beta`` to the maximum, unless a leap just set it. Match ``log_norm``."""
-    gate, data, fresh, moved = (
-        work.gate,
-        work.data,
-        not newton.memory[0].known,
-        newton.memory[0].moved,
-    )
-    reweighed = False
+    gate, data, memory = work.gate, work.data, newton.memory[0]
+    fresh, moved, reweighed = not memory.known, memory.moved, False
     if gate.noise and gate.classes == gate.G:  # ungated noise
-        weights = work.logit.weight[0]
-        reweighed = _reweigh(data.pattern_of, data.gate_weight[0], weights, newton.spare)
+        reweighed = _reweigh(work.logit, data.pattern_of, data.gate_weight[0], newton.spare)
     if fresh or reweighed or moved:
         run_pass(work, GRADIENT)
         _remember(work.sums, newton)
@@ -44,10 +39,13 @@ def update_logit(work: Work, rules: Rules, newton: Newton, extras: Extras | None
         if not gain < 0.01 * last_gain:
             run_pass(work, HESSIAN)
             _factor_hessian(work.sums, beta.shape[1], data.total, newton.factor, extras)
+            memory.curved = 0.0
             gain = _find_step(observed, beta, newton, extras, tol)
         if not gain >= enough or atomics.read(work.stop, 0):
             break
         stale = not _take_step(work, newton, extras)
+        if last_gain == math.inf and not stale:
+            _note_curvature(observed, beta, newton, gain)
         last_gain, enough = gain, rules.gate_tol
     return 0
 
@@ -76,11 +74,28 @@ def _find_step(
     if extras is not None and _is_constrained(extras):
         known = newton.factor, newton.gradient, newton.before
         return constrained_newton_step(*known, extras.gate, tol, newton.step)
-    linalg.solve_factored(newton.factor, newton.step)
-    gain = 0.0
-    for j in range(len(newton.step)):
-        gain += newton.gradient[j] * newton.step[j]
-    return gain
+    step, curved = newton.step, newton.memory[0].curved
+    along = linalg.dot(newton.last_step, step) / curved if curved else 0.0
+    if curved:
+        linalg.add_multiple(-along, newton.last_change, step)
+    linalg.solve_factored(newton.factor, step)
+    if curved:
+        rest = along - linalg.dot(newton.last_change, step) / curved
+        linalg.add_multiple(rest, newton.last_step, step)
+    return linalg.dot(newton.gradient, step)
+
+
+@kernel
+def _note_curvature(observed: Array, beta: Array, newton: Newton, gain: float) -> None:
+    """Keep the step just taken, unless it curved far otherwise than it promised."""
+    classes, r = beta.shape
+    for k in range(1, classes):
+        for a in range(r):
+            j = (k - 1) * r + a
+            newton.last_step[j] = beta[k, a] - newton.before[j]
+            newton.last_change[j] = newton.gradient[j] - (observed[k - 1, a] - newton.expected[j])
+    curved = linalg.dot(newton.last_step, newton.last_change)
+    newton.memory[0].curved = curved if 0.8 * gain < curved < 1.25 * gain else 0.0
 
 
 @spliced
@@ -106,7 +121,7 @@ def _take_step(work: Work, newton: Newton, extras: Extras | None) -> bool:
 @kernel
 def _remember(sums: Sums, newton: Newton) -> None:
     """Keep what the last pass found at beta."""
-    r, memory = sums.expected.shape[2] - 1, newton.memory[0]
+    r, memory = sums.expected.shape[2], newton.memory[0]
     memory.known, memory.moved, memory.log_norm = True, False, sums.tallies[0].log_norm
     for k in range(len(newton.expected) // r):
         for a in range(r):
@@ -114,16 +129,17 @@ def _remember(sums: Sums, newton: Newton) -> None:
 
 
 @kernel
-def _reweigh(pattern_of: Array, by_row: Array, by_pattern: Array, spare: Array) -> bool:
+def _reweigh(logit: Logit, pattern_of: Array, of_rows: Array, spare: Array) -> bool:
     """Total the rows' weights for each pattern. Returns whether any total changed."""
-    changed = False
-    for u in range(len(spare)):
-        spare[u] = 0.0
-    for i in range(len(by_row)):
-        spare[pattern_of[i]] += by_row[i]
-    for u in range(len(spare)):
-        changed |= spare[u] != by_pattern[u]
-        by_pattern[u] = spare[u]
+    totals, weights, changed = of_rows if logit.by_row else spare, logit.weight[0], False
+    if not logit.by_row:
+        for u in range(len(spare)):
+            spare[u] = 0.0
+        for i in range(len(of_rows)):
+            spare[pattern_of[i]] += of_rows[i]
+    for u in range(len(weights)):
+        if totals[u] != weights[u]:
+            weights[u], changed = totals[u], True
     return changed
 
 

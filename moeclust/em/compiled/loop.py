@@ -5,10 +5,10 @@ from typing import Any
 
 from ...gpcm.models import Constraints
 from ...gpcm.mstep import forget_axes
-from ...numerics import Array, atomics, linalg, regression
+from ...numerics import Array, atomics, linalg, products, regression
 from ...numerics.jit import Part, call, entry, kernel, spliced
 from ...numerics.lending import lend
-from ...numerics.regression import FIRST, LOWER
+from ...numerics.products import FIRST, LOWER
 from .. import stopping
 from ..acceleration import LAND, LEAP, RETREAT, advance, is_kept
 from ..gate import update_shares
@@ -59,7 +59,7 @@ def fit_queue(work: Work, solver: Solver, queue: Queue, rules: Rules, thread: in
             break
         if now.status == stopping.CONVERGED or now.status == stopping.OUT_OF_ITERATIONS:
             linalg.copy(solver.trail.points, queue.points[m])
-            linalg.copy(work.sums.sizes[0, :1], queue.sizes[m:])
+            linalg.copy(work.sums.sizes[0][:1], queue.sizes[m:])
             queue.doubts[m] = work.sums.tallies[0].doubt
     return written
 
@@ -119,7 +119,8 @@ def _m_step(
         if not sizes[g] >= stopping.LEAST_WEIGHT:
             now.status, now.culprit = stopping.EMPTIED, g * len(solver.floor)
             return
-    linalg.copy(solver.trail.points[1:], solver.trail.spare)
+    if now.phase == LEAP:
+        linalg.copy(solver.trail.points[1:], solver.trail.spare)
     linalg.copy(solver.trail.points[:1], solver.trail.points[1:])
     _keep_nu(work.tails)
 
@@ -151,9 +152,9 @@ def _update_experts(
     pseudo_rows = prior.y.shape[1]
     if pseudo_rows:
         for g in range(len(anchor)):
-            regression.residuals(prior.y, anchor[g], FIRST, pseudo_rows, prior.block)
+            products.residuals(prior.y, anchor[g], FIRST, pseudo_rows, prior.block)
             rows = prior.block[:-1]
-            regression.add_cross_products(rows, rows, pseudo_rows, LOWER, cross[g * height :])
+            products.add_cross_products(rows, rows, pseudo_rows, LOWER, cross[g * height :])
     if extras is not None and len(extras.experts.places):
         accurate = improve_all_experts(cross, anchor, c, extras.experts, tol)
     else:
@@ -218,8 +219,8 @@ def _log_prior(prior: PaddedPrior, components: Components, log_det: Array) -> fl
     twice = 0.0
     if pseudo_rows:
         for g in range(G):
-            regression.residuals(prior.y, components.gamma[g], FIRST, pseudo_rows, block)
-            regression.squared_distances(components.whiten[g], block[q:], pseudo_rows, block, q + p)
+            products.residuals(prior.y, components.gamma[g], FIRST, pseudo_rows, block)
+            products.squared_distances(components.whiten[g], block[q:], pseudo_rows, block, q + p)
             twice += prior.weight[0] * log_det[g]
             for i in range(pseudo_rows):
                 twice += block[q + p, i]
@@ -249,6 +250,6 @@ def _forget_last_fit(components: Components, beta: Array, solver: Solver, resume
     forget_axes(solver.covariances)
     solver.newton.memory[0].known = False
     if not resumed:
-        linalg.fill(beta, 0.0)
+        linalg.clear(beta)
         for g in range(len(components.anchor)):
-            linalg.fill(components.anchor[g], 0.0)
+            linalg.clear(components.anchor[g])

@@ -7,12 +7,12 @@ takes the same steps for rows with weights, labels, groups or gaps.
 
 from typing import Any
 
-from ...numerics import Array, linalg, regression
+from ...numerics import Array, linalg, products
 from ...numerics.jit import Part, kernel
 from ...numerics.lanes import WIDTH, if_greater, load, log, positions, repeat, store, total
-from ...numerics.regression import WHOLE
+from ...numerics.products import WHOLE
 from ..gate import LEAST_TARGET, Gate
-from .blocks import chunk_bounds, copy_block, linear, softmax, spare_rows
+from .blocks import chunk_bounds, columns_from, copy_block, exponentials, linear, spare_rows
 from .crew import FROM_START, HARD
 from .workspace import Components, Logit, PaddedData, Work
 
@@ -24,9 +24,9 @@ def row_pass(work: Work, thread: int, chunk: int, kind: int) -> int:
     z, block, weighted = work.scratch[thread, 0], work.scratch[thread, 1], work.scratch[thread, 2]
     cross, sizes, observed = sums.cross[chunk], sums.sizes[chunk], sums.observed[chunk]
     K, width, tally = len(components.offset), z.shape[1] - WIDTH // 2, sums.tallies[chunk]
-    linalg.fill(cross, 0.0)
-    linalg.fill(sizes, 0.0)
-    linalg.fill(observed, 0.0)
+    linalg.clear(cross)
+    linalg.clear(sizes)
+    linalg.clear(observed)
     tally.top = tally.doubt = tally.positive = 0.0
     begin, end = chunk_bounds(data.y.shape[1], chunk, len(sums.cross))
     for first in range(begin, end, width):
@@ -43,9 +43,8 @@ def row_pass(work: Work, thread: int, chunk: int, kind: int) -> int:
         add_expert_sums(data.y, components, first, size, z, block, weighted, cross)
         if gate.classes:
             gate_targets(z, gate, first, size, data.gate_weight)
-            copy_block(data.gate_x, first, size, block)
-            design = block[: len(data.gate_x)]
-            regression.add_cross_products(z[1 : gate.classes], design, size, WHOLE, observed)
+            design = columns_from(data.gate_x, first, size, block)
+            products.add_cross_products(z[1 : gate.classes], design, size, WHOLE, observed)
     return 0
 
 
@@ -61,10 +60,10 @@ def log_densities(
     for g in range(G):
         gamma, whiten = components.gamma[g], components.whiten[g]
         if components.diagonal[0]:
-            regression.diagonal_distances(y, gamma, whiten, first, size, block, logs[g:])
+            products.diagonal_distances(y, gamma, whiten, first, size, block, logs[g:])
         else:
-            regression.residuals(y, gamma, first, size, block)
-            regression.squared_distances(whiten, block[q:], size, logs, g)
+            products.residuals(y, gamma, first, size, block)
+            products.squared_distances(whiten, block[q:], size, logs, g)
     for k in range(len(components.offset)):
         offset = repeat(components.offset[k])
         for i in range(0, size, WIDTH):
@@ -79,12 +78,15 @@ def add_log_gate(
     data: PaddedData, logit: Logit, first: int, size: int, K: int, logs: Array
 ) -> None:
     """Add ln of each class's probability under the logit."""
-    log_norm, _ = spare_rows(K)
-    for i in range(size):
-        logs[log_norm, i] = logit.log_norm[0, data.pattern_of[first + i]]
-    for k in range(len(logit.beta)):
-        for i in range(0, size, WIDTH):
-            log_gate = linear(logit.beta, k, data.gate_x, first + i) - load(logs, log_norm, i)
+    norms, row, start = (logit.log_norm, 0, first) if logit.by_row else (logs, K, 0)
+    if not logit.by_row:
+        for i in range(size):
+            logs[K, i] = logit.log_norm[0, data.pattern_of[first + i]]
+    for i in range(0, size, WIDTH):
+        log_norm = load(norms, row, start + i)
+        store(logs, 0, i, load(logs, 0, i) - log_norm)  # the first class has no coefficients
+        for k in range(1, len(logit.beta)):
+            log_gate = linear(logit.beta, k, data.gate_x, first + i) - log_norm
             store(logs, k, i, load(logs, k, i) + log_gate)
 
 
@@ -93,22 +95,22 @@ def memberships(z: Array, K: int, size: int, real: int, hard: bool, tally: Any) 
     """Turn logs into z, and add to the log-likelihood. Rows from ``real`` on are padding."""
     tops, positive, masses = repeat(0.0), repeat(0.0), repeat(1.0)
     top_row, mass_row = spare_rows(K)
-    softmax(z, K, size)
+    exponentials(z, K, size)
     for i in range(0, size, WIDTH):
         unclaimed = if_greater(float(real - i), positions(), 1.0, 0.0)
         top, mass = load(z, top_row, i), load(z, mass_row, i)
         tops += if_greater(unclaimed, 0.0, top, 0.0)
         positive += if_greater(top, 0.0, unclaimed, 0.0)
-        if hard:  # the largest share is exactly 1 / mass, and the first to have it wins
+        if hard:  # the largest ratio is exactly 1, and the first to have it wins
             for k in range(K):
-                claim = if_greater(1.0 / mass, load(z, k, i), 0.0, unclaimed)
+                claim = if_greater(1.0, load(z, k, i), 0.0, unclaimed)
                 store(z, k, i, claim)
                 unclaimed -= claim
         else:
             masses *= if_greater(unclaimed, 0.0, mass, 1.0)  # at most K ** 16: one log will do
-            if real - i < WIDTH:
-                for k in range(K):
-                    store(z, k, i, load(z, k, i) * unclaimed)
+            share = unclaimed / mass
+            for k in range(K):
+                store(z, k, i, load(z, k, i) * share)
     tally.top += total(tops)
     tally.doubt += total(log(masses))
     tally.positive += total(positive)
@@ -141,8 +143,8 @@ def add_expert_sums(
     """Each component's cross-products of the design and the residuals at ``anchor``."""
     (G, p, q), diagonal = components.anchor.shape, components.diagonal[0]
     for g in range(G):
-        anchor, own = components.anchor[g], cross[g * (q + p + 1) :]
-        regression.add_weighted_sums(y, anchor, first, size, z[g:], block, weighted, diagonal, own)
+        anchor, own = components.anchor[g], cross[g * (q + p) :]
+        products.add_weighted_sums(y, anchor, first, size, z[g:], block, weighted, diagonal, own)
 
 
 @kernel

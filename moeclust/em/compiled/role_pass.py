@@ -7,12 +7,12 @@ lie anywhere, so with groups each step is a pass of its own, and what it finds i
 import math
 from typing import Any
 
-from ...numerics import Array, linalg, regression
+from ...numerics import Array, linalg, products
 from ...numerics.jit import Part, kernel
 from ...numerics.lanes import WIDTH, if_greater, load, log, repeat, store, total
-from ...numerics.regression import WHOLE
+from ...numerics.products import WHOLE
 from . import passes
-from .blocks import chunk_bounds, copy_block, spare_rows, store_block
+from .blocks import chunk_bounds, columns_from, copy_block, spare_rows, store_block
 from .crew import DENSITIES, DISTANCES, FROM_START, HARD, MEMBERSHIPS, STEP, SUMS
 from .gap_steps import add_expected_sums, marginal_log_densities
 from .role_arrays import Groups, PaddedRoles
@@ -59,9 +59,9 @@ def role_pass(
     cross, sizes, observed = sums.cross[chunk], sums.sizes[chunk], sums.observed[chunk]
     tally = sums.tallies[chunk]
     if step == DENSITIES:
-        linalg.fill(cross, 0.0)
-        linalg.fill(sizes, 0.0)
-        linalg.fill(observed, 0.0)
+        linalg.clear(cross)
+        linalg.clear(sizes)
+        linalg.clear(observed)
         tally.top = tally.doubt = tally.positive = 0.0
     columns = roles.weights if step == MEMBERSHIPS else data.y
     begin, end = chunk_bounds(columns.shape[1], chunk, len(sums.cross))
@@ -189,7 +189,7 @@ def _add_gate_sums(
     first: int,
     size: int,
     z: Array,
-    design: Array,
+    room: Array,
     observed: Array,
 ) -> None:
     passes.gate_targets(z, gate, first, size, data.gate_weight)
@@ -197,6 +197,5 @@ def _add_gate_sums(
     if data.gate_weight.shape[1]:
         for i in range(first, first + size):
             data.gate_weight[0, i] *= weights[0, i]
-    copy_block(data.gate_x, first, size, design)
-    targets, r = z[1 : gate.classes], len(data.gate_x)
-    regression.add_cross_products(targets, design[:r], size, WHOLE, observed)
+    design = columns_from(data.gate_x, first, size, room)
+    products.add_cross_products(z[1 : gate.classes], design, size, WHOLE, observed)

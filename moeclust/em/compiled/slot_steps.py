@@ -78,7 +78,7 @@ def improve_all_experts(
 ) -> bool:
     """As ``networks.fit_constrained_experts``, at the covariances of the round before."""
     f, height, accurate = slots.objective, cross.shape[1], True
-    linalg.fill(f.curvature, 0.0)
+    linalg.clear(f.curvature)
     for place in range(len(f.gradient)):
         f.gradient[place] = 0.0
     for g in range(len(anchor)):

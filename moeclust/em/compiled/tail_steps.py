@@ -5,7 +5,7 @@ nu is fitted between the rest of the M-step and the E-step, from stored membersh
 
 import math
 
-from ...numerics import Array, linalg, regression
+from ...numerics import Array, linalg, products
 from ...numerics.jit import kernel
 from ...numerics.lanes import WIDTH, load, log, repeat, store, total
 from ..tails import LEAST_NU, MOST_NU, log_constant
@@ -34,8 +34,8 @@ def distance_pass(
         else:
             for k in range(K):
                 if k < G:
-                    regression.residuals(data.y, components.gamma[k], first, size, block)
-                    regression.squared_distances(components.whiten[k], block[q:], size, squared, k)
+                    products.residuals(data.y, components.gamma[k], first, size, block)
+                    products.squared_distances(components.whiten[k], block[q:], size, squared, k)
                 for i in range(0, size, WIDTH):
                     store(logs, k, i, repeat(components.offset[k]))
         for g in range(G):  # a Gaussian keeps the blur of rounding in its offset
@@ -74,7 +74,7 @@ def scale_shares(
     cross: Array,
 ) -> None:
     """Store the memberships, and put z u into ``scaled``."""
-    m = cross.shape[1] - 1
+    m = cross.shape[1]
     store_block(shares[: len(tails.nu)], first, size, tails.shares)
     for g in range(len(tails.nu)):
         nu, more = tails.nu[g], repeat(0.0)
@@ -84,7 +84,7 @@ def scale_shares(
             more += load(shares, g, i) * (u - 1.0)
         for j in range(len(rounding)):  # the M-step adds sum z D, where sum z u D is due
             place = m - len(rounding) + j
-            cross[g * (m + 1) + place, place] += total(more) * rounding[j]
+            cross[g * m + place, place] += total(more) * rounding[j]
 
 
 @kernel
@@ -141,7 +141,7 @@ def _best_nu(tails: PaddedTails, first: int) -> float:
 def update_nu(tails: PaddedTails, sizes: Array, has_gaps: bool, refit: bool) -> None:
     """As ``tails.fit_nu``, or without ``refit`` only the constants."""
     G, p = len(tails.nu), tails.mass.shape[1] - 1
-    linalg.fill(tails.mass, 0.0)
+    linalg.clear(tails.mass)
     for g in range(G):
         if has_gaps:
             for i in range(tails.shares.shape[1]):

@@ -50,6 +50,7 @@ class Components(NamedTuple):
 class Logit(NamedTuple):
     """The gate's regression, on the distinct rows of its design."""
 
+    by_row: bool  # whether they are just the units, in their order
     patterns: Array  # (r, U)
     weight: Array  # (1, U)
     beta: Array  # (classes, r)
@@ -59,11 +60,11 @@ class Logit(NamedTuple):
 class Sums(NamedTuple):
     """What a pass adds up, one slice for each chunk of rows. The first ends as the total."""
 
-    cross: Array  # (chunks, G (q + p + 1), q + p + 1) of design and residuals, weighted by z
+    cross: Array  # (chunks, G (q + p), q + p) of design and residuals, weighted by z
     sizes: Array  # (chunks, 2, K) of z's columns over the rows; and over any groups
-    observed: Array  # (chunks, classes, r + 1) z'x, without the first class
-    expected: Array  # (chunks, D + 1, r + 1) tau'x or its derivatives; D = (classes - 1) r
-    outer: Array  # (chunks, D + 1, D + 1) the rest of the Hessian
+    observed: Array  # (chunks, classes, r) z'x, without the first class
+    expected: Array  # (chunks, D, r) tau'x or its derivatives; D = (classes - 1) r
+    outer: Array  # (chunks, D, D) the rest of the Hessian
     tallies: Array  # (chunks,) of TALLY
 
 
@@ -80,6 +81,7 @@ TALLY = _record(
 )
 MEMORY = _record(
     known=bool,  # whether this record and the rest of ``Newton`` come from this run
+    curved=float,  # Newton.last_step . Newton.last_change; 0 if the Hessian is newer
     moved=bool,  # whether a leap has just changed beta
     log_norm=float,  # the tally of that name at beta
 )
@@ -94,6 +96,8 @@ class Newton(NamedTuple):
     gradient: Array  # (D,)
     step: Array  # (D,)
     before: Array  # (D,) beta before the step
+    last_step: Array  # (D,) the first of the latest M-step
+    last_change: Array  # (D,) what that did to ``expected``
     spare: Array  # (U,) under ungated noise
 
 
@@ -211,7 +215,7 @@ def allocate(problem: Problem, threads: int, stop: Array) -> tuple[Work, Solver]
     gate, gating = problem.gate, problem.gating
     y, x = _writable(problem.expert.responses.y), _writable(problem.expert.x)
     (G, p, q, r), K, classes, N = problem.shapes, gate.K, gate.classes, y.shape[1]
-    D, m = max(classes - 1, 0) * r, q + p + 1
+    D, m = max(classes - 1, 0) * r, q + p
     size = K + classes * r + G * p * (q + p)
     shelf = Shelf(2 * size + G * (p * p + 1) + problem.extended * G * (p * p + p + 2))
     tau, beta, gamma = shelf.take(K), shelf.take(classes, r), shelf.take(G, p, q)
@@ -223,18 +227,19 @@ def allocate(problem: Problem, threads: int, stop: Array) -> tuple[Work, Solver]
         gate_weight = np.zeros((1, gating.x.shape[1])) if gate.ungated_noise else _NO_ROWS
         by_row = _writable(gating.x), _writable(gating.pattern_of), gate_weight
         weight = gating.counts.copy() if gate.ungated_noise else _writable(gating.counts)
-        logit = Logit(_writable(gating.patterns), weight, beta, np.zeros(weight.shape))
+        patterns = _writable(gating.patterns)
+        logit = Logit(gating.by_row, patterns, weight, beta, aligned_zeros(*weight.shape))
     else:
         by_row = _NO_ROWS, _NO_INDEX, _NO_ROWS
-        logit = Logit(_NO_ROWS, _NO_ROWS, beta, _NO_ROWS)
+        logit = Logit(False, _NO_ROWS, _NO_ROWS, beta, _NO_ROWS)
 
     chunks = min(chunk_count(problem.n), math.ceil(4e6 / (G * m * m + D * D)))
     sums = Sums(
         cross=np.zeros((chunks, G * m, m)),
         sizes=np.zeros((chunks, 2, K)),
-        observed=np.zeros((chunks, classes, r + 1)),
-        expected=np.zeros((chunks, D + 1, r + 1)),
-        outer=np.zeros((chunks, D + 1, D + 1)),
+        observed=np.zeros((chunks, classes, r)),
+        expected=np.zeros((chunks, D, r)),
+        outer=np.zeros((chunks, D, D)),
         tallies=np.zeros(chunks, TALLY),
     )
 
@@ -245,7 +250,7 @@ def allocate(problem: Problem, threads: int, stop: Array) -> tuple[Work, Solver]
     )
     # Two blocks should fit the first-level cache. The extra half lane staggers their rows in it.
     width = min(N, WIDTH * max(4, min(16, 128 // (q + p)))) + WIDTH // 2
-    scratch = aligned_zeros(min(threads, chunks), 3, max(m, K + 2, D, r), width)
+    scratch = aligned_zeros(min(threads, chunks), 3, max(m + 1, K + 2, D + r), width)
     board = np.array([0, 0, chunks, 0, 0], dtype=np.int64)
     roles = padded_roles(problem, len(scratch), *scratch.shape[2:])
     data = PaddedData(
@@ -257,13 +262,12 @@ def allocate(problem: Problem, threads: int, stop: Array) -> tuple[Work, Solver]
     work = Work(gate, data, components, logit, sums, scratch, board, stop, parts, roles, tails)
 
     spare = np.zeros(logit.weight.size if gate.ungated_noise else 0)
-    expected, gradient, step, before = np.zeros((4, D))
-    newton = Newton(np.zeros(1, MEMORY), np.zeros((D, D)), expected, gradient, step, before, spare)
+    newton = Newton._make([np.zeros(1, MEMORY), np.zeros((D, D)), *np.zeros((6, D)), spare])
     constants = problem.floor.copy(), problem.log_unit, problem.background.log_volume
     rounding = problem.background.rounding
     rounding = np.zeros(p) if rounding is None else rounding.copy()
     M = whole_lanes(q + p) if problem.prior else 0
-    prior = PaddedPrior(np.zeros((m, M)), np.zeros((p, M)), np.zeros(1))
+    prior = PaddedPrior(np.zeros((m + 1, M)), np.zeros((p, M)), np.zeros(1))
     extras = None
     if problem.extended:
         slots = slot_arrays(problem.expert_slots), slot_arrays(problem.gate_slots)
