@@ -73,6 +73,11 @@ class Cell(NamedTuple):
         return self.parameters is None
 
     @property
+    def converged(self) -> bool:
+        """Whether EM stopped before ``itmax``."""
+        return self.status == stopping.CONVERGED
+
+    @property
     def n_factors(self) -> int | None:
         """None unless it has a factor model."""
         return model.k if self.G and (model := factor_model(self.model_name)) else None

@@ -76,7 +76,7 @@ class Problem:
         """The number of rows."""
         return self.expert.responses.n
 
-    @property
+    @cached_property
     def total(self) -> float:
         """The n of the criteria, and of the mixing proportions."""
         return self.roles.total(self.n)
@@ -106,13 +106,19 @@ class Problem:
         climbs = rules.aitken and not (rules.hard or self.penalty or inexact)
         return rules if climbs else rules._replace(accelerate=False)
 
-    def df(self, model_name: str) -> int:
-        """The number of estimated parameters. The noise's volume counts as one."""
+    @cached_property
+    def _df_beside_covariances(self) -> int:
         G, p, q, r = self.shapes
         experts = self.expert_slots.size if self.expert_slots else G * p * q
-        experts += (parameter_count(model_name, G, p) if G else 0) + nu_count(self.nu, G)
         held = int((self.gate_slots.places < 0).sum()) if self.gate_slots else 0
-        return experts + self.gate.parameter_count(r) - held + self.gate.noise
+        return (
+            experts + nu_count(self.nu, G) + self.gate.parameter_count(r) - held + self.gate.noise
+        )
+
+    def df(self, model_name: str) -> int:
+        """The number of estimated parameters. The noise's volume counts as one."""
+        G, p = self.gate.G, len(self.floor)
+        return self._df_beside_covariances + (parameter_count(model_name, G, p) if G else 0)
 
     def on_support(self, support: Support, penalty: float = 0.0) -> "Problem":
         """The problem of just the columns that a support uses."""

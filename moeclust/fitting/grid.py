@@ -13,7 +13,7 @@ from ..spec.model import ModelSpec, models_at
 from ..spec.sample import Sample
 from ..spec.spelling import seed_of
 from ..starts.plan import Start, Starter
-from .batches import Batch, CellGroup, run_batches
+from .batches import CellGroup, run_batches
 from .contest import Contest, Judge
 from .handover import Problems, method_of
 from .parallel import Pool, Serial
@@ -78,12 +78,12 @@ class GridFitter:
         def grow(_: None, starter: Starter, threads: Threads) -> None:
             starter.build_trees(threads)
 
-        # On few rows this is mostly Python, which a second thread would only slow down.
         n = len(self._sample.responses.index)
         small = n < 1000 and all(s.points.shape[1] <= _NARROW for s in self._starters.values())
         options: dict[str, Any] = {"brief": small, "local": True}
-        options["threads_each"] = self._pool.workers if small else 1
         self._pool.map(grow, None, list(new.values()), **options)
+        # On few rows the rest is mostly Python, which a second thread would only slow down.
+        options["threads_each"] = self._pool.workers if small else 1
         starters = [self._starters[design] for design, _ in keys]
         options["local"] = small or not any(s.experts or s.options.nstarts > 1 for s in starters)
         starts = self._pool.map(_cut, starters, [*enumerate(G for _, G in keys)], **options)
@@ -106,23 +106,33 @@ class GridFitter:
         warm_up(pieces, self._pool.workers, self._control.verbose)
         self._make_starts([(request.spec, G) for request in requests for G in request.sizes])
         groups = [self._group(request, G) for request in requests for G in request.sizes]
-        control, owners = self._control, [k for k, r in enumerate(requests) for _ in r.sizes]
+        owners = [k for k, request in enumerate(requests) for _ in request.sizes]
+        cells: list[list[Cell]] = [[] for _ in requests]
+        for owner, own in zip(owners, self._best_of_starts(groups, owners, requests), strict=True):
+            cells[owner] += own
+        return cells
+
+    def _best_of_starts(
+        self, groups: list[CellGroup], owners: list[int], requests: Sequence[Request]
+    ) -> list[list[Cell]]:
+        """Each group's cells."""
+        control = self._control
+        first = [batch for k, group in enumerate(groups) for batch in shared_out(k, group)]
+        seeded = control.init_z == "best" and control.nstarts != 1
+        if len(first) == len(groups) and not seeded:  # one start each
+            cells: list[list[Cell]] = [[] for _ in groups]
+            for batch, cell in run_batches(groups, first, self._pool):
+                cells[batch.group].append(cell)
+            return cells
+
         judges = [self._judge(request.spec) for request in requests]
         contests = [
             {model: Contest(judges[owner], control) for model in group.models}
             for owner, group in zip(owners, groups, strict=True)
         ]
-
-        def run(batches: list[Batch]) -> None:
+        seeding, batches = Seeding(groups, owners, contests), first
+        while batches:
             for batch, cell in run_batches(groups, batches, self._pool):
                 contests[batch.group][cell.model_name].enter(cell, batch)
-
-        run([batch for k, group in enumerate(groups) for batch in shared_out(k, group)])
-        if control.init_z == "best" and control.nstarts != 1:
-            seeding = Seeding(groups, owners, contests)
-            while batches := seeding.next_round():
-                run(batches)
-        cells: list[list[Cell]] = [[] for _ in requests]
-        for owner, own in zip(owners, contests, strict=True):
-            cells[owner] += [contest.result() for contest in own.values()]
-        return cells
+            batches = seeding.next_round() if seeded else []
+        return [[contest.result() for contest in own.values()] for own in contests]

@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import linear_sum_assignment
 
-from ..em import stopping
 from ..em.density import Parameters, memberships
 from ..em.threads import Threads
 from ..fitting.parallel import Pool
@@ -68,7 +67,7 @@ def replicate(resampling: Resampling, number: int, threads: Threads) -> Array | 
     new = Matrices(spec.gating.matrix, spec.expert.matrix, spec.sample.responses.values, roles)
     start = memberships(e.unit_logs(new), e.hard)[0]
     cell = continue_from(spec, e.cell, start, threads)
-    if cell.parameters is None or cell.status != stopping.CONVERGED:
+    if cell.parameters is None or not cell.converged:
         return None
     z = roles.weighted(memberships(e.unit_logs(new, cell.parameters), e.hard)[0])
     known = len(spec.sample.class_names)

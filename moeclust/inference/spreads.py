@@ -7,8 +7,7 @@ import numpy as np
 
 from ..em.density import Parameters
 from ..em.tails import LEAST_NU, MOST_NU
-from ..gpcm.factors import factor_model
-from ..gpcm.models import CONSTRAINTS, IDENTITY, varies
+from ..gpcm.models import is_diagonal, varies
 from ..numerics import Array
 from ..results.estimate import Estimate
 
@@ -27,8 +26,7 @@ class Spreads:
 
     def __init__(self, e: Estimate) -> None:
         name, p, kind = e.cell.model_name, len(e.responses.names), e.spec.control.nu
-        diagonal = not factor_model(name) and CONSTRAINTS[name].orientation == IDENTITY
-        pairs = np.triu_indices(p * (not diagonal), 1)
+        pairs = np.triu_indices(p * (not is_diagonal(name)), 1)
         self.entries = tuple(np.append(np.arange(p), part) for part in pairs)  # variances first
         self.matrices = e.G if varies(name) else 1
         estimated = e.parameters.nu is not None and isinstance(kind, str)

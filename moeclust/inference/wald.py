@@ -3,7 +3,6 @@
 import numpy as np
 import pandas as pd
 
-from ..em import stopping
 from ..errors import ConvergenceWarning, FitError, listed, warn
 from ..numerics import Array
 from ..results.estimate import Estimate
@@ -104,7 +103,7 @@ def wald_of(estimate: Estimate, method: str = "observed") -> Wald:
         return Wald(at_maximum(estimate), method == "sandwich")
 
     wald = estimate.once(method, make) if estimate.cell.df <= _MOST_KEPT else make()
-    if wald.estimate.cell.status != stopping.CONVERGED:
+    if not wald.estimate.cell.converged:
         warn("EM did not converge tightly, so these errors are rough.", ConvergenceWarning)
     return wald
 

@@ -8,7 +8,6 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 import pandas as pd
 
-from ..em import stopping
 from ..em.cell import Cell
 from ..em.density import Parameters, c_step, e_step, log_densities, log_priors
 from ..em.gate import Gate
@@ -182,11 +181,6 @@ class Estimate:
         names = self.responses.names
         places = (divmod(place, len(names)) for place in self.cell.floored)
         return listed(dict.fromkeys(names[j] for _, j in places), 5)
-
-    @property
-    def converged(self) -> bool:
-        """Whether EM stopped before ``itmax``."""
-        return self.cell.status == stopping.CONVERGED
 
     @property
     def hard(self) -> bool:

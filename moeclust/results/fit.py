@@ -69,9 +69,7 @@ class MoEClust(Reportable):
     )
     df: int = _of_cell(lambda cell: cell.df, "The number of estimated parameters.")
     iters: int = _of_cell(lambda cell: len(cell.trace), "The number of EM iterations.")
-    converged: bool = _of_cell(
-        lambda cell: cell.status == stopping.CONVERGED, "Whether EM stopped before ``itmax``."
-    )
+    converged: bool = _of_cell(lambda cell: cell.converged, "Whether EM stopped before ``itmax``.")
     posidens: bool = _of_cell(lambda cell: cell.positive, "Whether any log-density was positive.")
     starts: int = _of_cell(
         lambda cell: cell.starts, "How many starts it had. Other models' seeds are one."

@@ -3,7 +3,6 @@
 import numpy as np
 import pandas as pd
 
-from ..em import stopping
 from ..em.tails import LEAST_NU, MOST_NU
 from ..errors import listed
 from ..gpcm.models import describe, letters_of
@@ -116,7 +115,7 @@ def _selection(e: Estimate) -> str:
         text += f" {e.cell.starts_at_optimum} of {e.cell.starts} starts reached this optimum."
     elif e.G > 1 and not e.cell.path:  # the lasso may have shuffled it
         text += " EM had only one start."
-    return text + " EM did not converge." * (e.cell.status != stopping.CONVERGED)
+    return text + " EM did not converge." * (not e.cell.converged)
 
 
 def headline(e: Estimate) -> list[Block]:

@@ -25,7 +25,7 @@ def _line(e: Estimate, chosen: bool) -> dict[str, Any]:
         "entropy": np.average(own.roles.firsts(clarity(own)), weights=own.unit_weights),
         "smallest_size": smallest if e.roles.sampled or not e.G else round(smallest),
         "smallest_share": smallest / sizes.sum(),
-        "converged": e.converged,
+        "converged": e.cell.converged,
         "chosen": chosen,
     }
     return line | {name: value for name, value in entry.items() if name not in _LEFT_OUT}

@@ -86,13 +86,20 @@ class Moves:
 
     def _absent(self, offers: list[Offer], formula: Formula) -> Iterator[Offer]:
         """The offers that a formula lacks. An initial model's ``log(x)`` stands for x."""
-        every = (*self.gating, *self.expert, *self.shared)
+        every, used = (*self.gating, *self.expert, *self.shared), formula.columns
         offered = {term for one in every if one.named for term in formula.found(one.formula)}
-        others = formula.with_terms([term for term in formula.terms if term not in offered])
+        others = {
+            column
+            for term in formula.terms
+            if term not in offered
+            for code in term
+            for column in formula.columns_of(code)
+        }
         for offer in offers:
-            if not all(formula.found(offer.formula)) and (
-                offer.named or offer.name not in others.columns
-            ):
+            if not offer.named and offer.name in others:
+                continue
+            unused = not offer.named and offer.name not in used
+            if unused or not all(formula.found(offer.formula)):
                 yield offer
 
     def _with_own(self, expert: Formula, terms: Formula) -> Formula:

@@ -90,15 +90,15 @@ def first_memberships(start: Start, n: int, noise: NoiseStart | None, hard: bool
     G = start.G
     padded = aligned_zeros(G + (noise is not None), whole_lanes(n))
     z, rows = padded[:, :n], np.s_[:] if noise is None or noise.rows is None else noise.rows
-    if G:
+    if start.labels is not None:
+        z[:G, rows] = start.labels == np.arange(G)[:, None]
+    elif G:
         gaussian = start.matrix(n if isinstance(rows, slice) else len(rows))
-        if hard and start.labels is None:
-            gaussian = gaussian.argmax(axis=1)[:, None] == np.arange(G)
-        z[:G, rows] = gaussian.T
+        z[:G, rows] = (gaussian.argmax(axis=1)[:, None] == np.arange(G) if hard else gaussian).T
     if noise is not None:
         z[:G] *= 1 - noise.share
         z[G] = noise.share
-    if G and z[:G].sum(axis=1).min() < 2:
+    if G and min(z[:G].sum(axis=1).tolist()) < 2:
         np.maximum(z, 1e-8, out=z)
         z /= z.sum(axis=0)
     return padded

@@ -141,13 +141,16 @@ class Formula:
 
     def found(self, other: "Formula") -> list[Term | None]:
         """For each of another formula's terms but the intercept, the same one here, if any."""
+        return self._same_as(self._with_marks_of(other)[1])
+
+    def _same_as(self, terms: list[Term]) -> list[Term | None]:
         ours = {frozenset(term): term for term in self.terms}
-        return [ours.get(frozenset(term)) for term in self._with_marks_of(other)[1]]
+        return [ours.get(frozenset(term)) for term in terms]
 
     def plus(self, other: "Formula", shared: bool = False) -> "Formula":
         """The formula with another's terms too. They end up ``shared`` or not, as asked."""
         wider, added = self._with_marks_of(other)
-        added = [ours or term for ours, term in zip(self.found(other), added, strict=True)]
+        added = [ours or term for ours, term in zip(self._same_as(added), added, strict=True)]
         common = [term for term in self.shared if term not in added] + added * shared
         own = [term for term in dict.fromkeys([*self.terms, *added]) if term not in common]
         return replace(wider, shared=tuple(common)).with_terms([*own, *common])
