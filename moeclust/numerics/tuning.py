@@ -19,10 +19,12 @@ def _optimise_once(library: Any) -> None:
         module.data_layout = codegen._data_layout
 
     def optimise() -> None:
-        for function in library._final_module.functions:  # so that unused arguments are dropped
+        # LLVM can then drop unused arguments. Merely "internal", such a copy would keep its name,
+        # under which the JIT would hand it to later callers of the original.
+        for function in library._final_module.functions:
             is_wrapper = function.name.startswith(("_ZN7cpython", "cfunc"))
             if function.linkage.name == "linkonce_odr" and not is_wrapper:
-                function.linkage = "internal"
+                function.linkage = "private"
         manager, builder = codegen._module_pass_manager()
         manager.run(library._final_module, builder)
 

@@ -173,6 +173,20 @@ print(numba.njit(lambda address: jit.call(address, (1, 20)))(part.address(0, 0))
     assert run(script, tmp_path) == ["41"]
 
 
+def test_a_stock_caller_does_not_get_an_entrys_private_copy_of_a_kernel(tmp_path):
+    (tmp_path / "toy.py").write_text("""
+import numba, numpy as np
+from moeclust.numerics import jit, linalg
+
+def log_dets(a, b):
+    return linalg.cholesky(a, len(a), 0.0) + linalg.cholesky(b, len(b), 0.0)
+
+for compiled in jit.entry(log_dets), numba.njit(log_dets):
+    print(round(compiled(np.e * np.eye(2), np.e * np.eye(3)), 9))
+""")
+    assert run("import toy", tmp_path, NUMBA_CACHE_DIR=str(tmp_path)) == ["5.0", "5.0"]
+
+
 def test_everything_compiles_ahead_in_one_line(tmp_path):
     done = subprocess.run(
         [sys.executable, "-m", "moeclust", "compile"], capture_output=True, text=True
