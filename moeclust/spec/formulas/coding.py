@@ -4,8 +4,7 @@ import math
 import re
 from collections import Counter
 from collections.abc import Mapping
-from itertools import accumulate
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -17,87 +16,89 @@ from ..data import limits
 from .factors import Factor
 from .formula import Formula, Term
 
-_KEEP_ALL_ROWS = patsy.NAAction(NA_types=[])
+
+class Product(NamedTuple):
+    """Some of a term's columns: each product of a column of every part, the first the fastest."""
+
+    term: Term
+    parts: dict[str, Array | None]  # by factor: its contrasts, levels by columns; None for numbers
 
 
-class ByPatsy:
-    """The columns of any terms."""
-
-    def __init__(self, formula: Formula, factors: dict[str, Factor]) -> None:
-        terms = [patsy.Term([factors[code] for code in term]) for term in formula.terms]
-        values = {code: factor.value for code, factor in factors.items()}
-        try:
-            (self._info,) = patsy.design_matrix_builders(
-                [terms], lambda: iter([values]), patsy.EvalEnvironment([]), _KEEP_ALL_ROWS
-            )
-        except (patsy.PatsyError, TypeError, AttributeError) as error:
-            reason = getattr(error, "message", error)
-            raise FormulaError(f"The contrasts in {formula.text!r} fail: {reason}.") from None
-        self.names = [re.sub(r"\0\d+\0", "", name) for name in self._info.column_names]
-        self.spans: dict[Term, slice] = {
-            tuple(factor.code for factor in term.factors): span
-            for term, span in self._info.term_slices.items()
-        }
-
-    def matrix(self, values: Mapping[str, Any]) -> Array:
-        """All columns, aliased ones too."""
-        return np.asarray(patsy.build_design_matrices([self._info], values, _KEEP_ALL_ROWS)[0])
+def by_patsy(formula: Formula, factors: dict[str, Factor]) -> tuple[list[str], list[Product]]:
+    """The names and the columns of any terms."""
+    terms = [patsy.Term([factors[code] for code in term]) for term in formula.terms]
+    values, keep_all = {k: f.value for k, f in factors.items()}, patsy.NAAction(NA_types=[])
+    try:
+        (info,) = patsy.design_matrix_builders(
+            [terms], lambda: iter([values]), patsy.EvalEnvironment([]), keep_all
+        )
+    except (patsy.PatsyError, TypeError, AttributeError) as error:
+        reason = getattr(error, "message", error)
+        raise FormulaError(f"The contrasts in {formula.text!r} fail: {reason}.") from None
+    products = []
+    for term, subterms in info.term_codings.items():
+        for subterm in subterms:
+            matrices = {f.code: coded.matrix for f, coded in subterm.contrast_matrices.items()}
+            parts = {f.code: matrices.get(f.code) for f in subterm.factors}
+            products.append(Product(tuple(f.code for f in term.factors), parts))
+    return [re.sub(r"\0\d+\0", "", name) for name in info.column_names], products
 
 
-class MainEffects:
-    """What ``ByPatsy`` makes of an intercept and main effects without contrasts, far sooner.
-
-    A search builds dozens of these.
-    """
-
-    def __init__(self, factors: dict[str, Factor]) -> None:
-        self._factors = sorted(factors.values(), key=lambda factor: factor.levels is None)
-        names = [["Intercept"], *map(self._names_of, self._factors)]
-        self.names = [name for own in names for name in own]
-        terms, ends = [(), *((f.code,) for f in self._factors)], [0, *accumulate(map(len, names))]
-        self.spans: dict[Term, slice] = dict(zip(terms, map(slice, ends, ends[1:]), strict=True))
-
-    @staticmethod
-    def _names_of(factor: Factor) -> list[str]:
-        if factor.levels is None:
-            suffixes = [f"[{j}]" for j in range(factor.width)] if factor.width > 1 else [""]
-        else:
+def main_effects(factors: dict[str, Factor]) -> tuple[list[str], list[Product]]:
+    """``by_patsy`` for an intercept and main effects without contrasts. A search needs dozens."""
+    names, products = ["Intercept"], [Product((), {})]
+    for factor in sorted(factors.values(), key=lambda factor: factor.levels is None):
+        matrix, suffixes = None, [f"[{j}]" * (factor.width > 1) for j in range(factor.width)]
+        if factor.levels is not None:
             coded = patsy.Treatment().code_without_intercept(tuple(factor.levels))
-            suffixes = coded.column_suffixes
-        return [factor.label + suffix for suffix in suffixes]
-
-    def matrix(self, values: Mapping[str, Any]) -> Array:
-        """All columns, aliased ones too."""
-        result = np.ones((len(values[self._factors[0].code]), len(self.names)))
-        for factor in self._factors:
-            value = values[factor.code]
-            if factor.levels is not None:
-                value = value.codes[:, None] == np.arange(1, factor.width)
-            result[:, self.spans[factor.code,]] = value
-        return result
+            matrix, suffixes = coded.matrix, coded.column_suffixes
+        names += [factor.label + suffix for suffix in suffixes]
+        products.append(Product((factor.code,), {factor.code: matrix}))
+    return names, products
 
 
 class Coding:
     """A formula's factors and columns. It cannot be pickled, so it is built on demand."""
 
-    def __init__(self, formula: Formula, data: Mapping[str, pd.Series], n: int) -> None:
-        self.factors = {code: Factor(code, formula, data, n) for code in formula.factors}
-        self.values = {code: factor.value for code, factor in self.factors.items()}
-        terms = [[self.factors[code] for code in term] for term in formula.terms]
-        what, remedy = f"design columns in {formula.text!r}", "Use fewer levels or interactions."
-        fewest = sum(math.prod(f.width - (f.levels is not None) for f in term) for term in terms)
-        # With or without its margins, a term spans every combination of its factors' levels.
-        fewest = max(fewest, *(math.prod(f.width for f in term) for term in terms))
-        limits.check_limit(fewest, limits.DESIGN_COLUMNS, what, remedy)
-        simple = {*map(len, terms)} == {0, 1}
-        simple &= all(factor.contrast is None for factor in self.factors.values())
-        columns = MainEffects(self.factors) if simple else ByPatsy(formula, self.factors)
-        limits.check_limit(len(columns.names), limits.DESIGN_COLUMNS, what, remedy)
-        self.names, self.spans, self.matrix = (
-            _numbered(columns.names),
-            columns.spans,
-            columns.matrix,
-        )
+    def __init__(
+        self, factors: dict[str, Factor], names: list[str], products: list[Product]
+    ) -> None:
+        self.factors, self.names, self.products = factors, names, products
+        self.spans: dict[Term, slice] = {}
+        self.width = 0
+        for term, parts in products:
+            first = self.spans[term].start if term in self.spans else self.width
+            self.width += math.prod(
+                factors[code].width if matrix is None else matrix.shape[1]
+                for code, matrix in parts.items()
+            )
+            self.spans[term] = slice(first, self.width)
+
+    def matrix(self, values: Mapping[str, Any], n: int) -> Array:
+        """All columns, aliased ones too, from the factors' values on n rows."""
+        result, end = np.empty((n, self.width)), 0
+        for _, parts in self.products:
+            block = np.ones((n, 1))
+            for code, matrix in parts.items():
+                own = values[code] if matrix is None else matrix[values[code].codes]
+                block = (own[:, :, None] * block[:, None, :]).reshape(n, -1)
+            result[:, end : (end := end + block.shape[1])] = block
+        return result
+
+
+def coding_of(formula: Formula, data: Mapping[str, pd.Series], n: int) -> Coding:
+    """Evaluate the factors on n rows, from which they learn, and lay the columns out."""
+    factors = {code: Factor(code, formula).learned(data, n) for code in formula.factors}
+    terms = [[factors[code] for code in term] for term in formula.terms]
+    what, remedy = f"design columns in {formula.text!r}", "Use fewer levels or interactions."
+    fewest = sum(math.prod(f.width - (f.levels is not None) for f in term) for term in terms)
+    # With or without its margins, a term spans every combination of its factors' levels.
+    fewest = max(fewest, *(math.prod(f.width for f in term) for term in terms))
+    limits.check_limit(fewest, limits.DESIGN_COLUMNS, what, remedy)
+    simple = {*map(len, terms)} == {0, 1} and all(f.contrast is None for f in factors.values())
+    names, products = main_effects(factors) if simple else by_patsy(formula, factors)
+    limits.check_limit(len(names), limits.DESIGN_COLUMNS, what, remedy)
+    return Coding(factors, _numbered(names), products)
 
 
 def _numbered(names: list[str]) -> list[str]:

@@ -11,7 +11,7 @@ from ...errors import DataError, listed, warn
 from ...numerics import Array
 from ...numerics.regression import independent_columns
 from ..data import columns
-from .coding import Coding
+from .coding import Coding, coding_of
 from .formula import Formula
 
 
@@ -78,6 +78,10 @@ class Design:
         terms = [term for term, span in spans if {*range(span.start, span.stop)} & {*self.kept}]
         return [c for term in terms for code in term for c in self.formula.columns_of(code)]
 
+    def constant(self) -> "Design":
+        """An intercept alone, on the same rows."""
+        return build_design(Formula(), {}, len(self.matrix))
+
     def own(self) -> "Design":
         """The design of the terms that are not shared."""
         return build_design(self.formula.own, self.data, len(self.matrix))
@@ -85,7 +89,7 @@ class Design:
     @cached_property
     def coding(self) -> Coding:
         """The transforms, levels and contrasts that the fitted rows gave."""
-        return Coding(self.formula, self.data, len(self.matrix))
+        return coding_of(self.formula, self.data, len(self.matrix))
 
     def matrix_for(self, data: Mapping[str, pd.Series], n: int) -> Array:
         """The matrix for n new rows of clean columns."""
@@ -97,7 +101,7 @@ class Design:
                 "center(), scale() and poly() remember the fitted rows."
             )
         values = {code: factor.on(data, n) for code, factor in self.coding.factors.items()}
-        return self.coding.matrix(values)[:, self.kept]
+        return self.coding.matrix(values, n)[:, self.kept]
 
     @cached_property
     def _collective_factors(self) -> list[str]:
@@ -179,8 +183,9 @@ def build_design(
     """
     if formula.terms == ((),):
         return Design(formula, data, np.ones((n, 1)), ["Intercept"], [0])
-    coding = Coding(formula, data, n)
-    matrix, names = coding.matrix(coding.values), coding.names
+    coding = coding_of(formula, data, n)
+    matrix = coding.matrix({code: factor.value for code, factor in coding.factors.items()}, n)
+    names = coding.names
     kept = full_rank_columns(
         matrix if counted is None else matrix[counted], () in formula.terms, wide
     )

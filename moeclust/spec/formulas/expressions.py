@@ -107,19 +107,26 @@ class Expression:
                     "under the Python version and modules that saved it, or fit it again."
                 )
 
+    def prepare(self) -> int:
+        """Make the transforms, and run nothing. Returns how many passes they need for learning."""
+        as_r = not self._formula.python_arithmetic
+        tree = _Guards(self._code, as_r).visit(ast.parse(self._code, mode="eval"))
+        self._python = patsy.EvalFactor(ast.unparse(tree))
+        names = self._formula.constants, HELPERS, YIELDING if as_r else {}, _GUARDS
+        return self._python.memorize_passes_needed(self._state, patsy.EvalEnvironment(list(names)))
+
+    @property
+    def transforms(self) -> list[Any]:
+        """The stateful transforms, in the order of their calls in the code."""
+        return [*self._state.get("transforms", {}).values()]
+
     def _run(self, columns: dict[str, pd.Series]) -> Any:
         for mark, levels in self._formula.all_levels.items():
             if mark in columns:  # a level with no rows still has its place in the order
                 columns[mark] = columns[mark].cat.set_categories(levels)
-        if self._python is None:
-            as_r = not self._formula.python_arithmetic
-            tree = _Guards(self._code, as_r).visit(ast.parse(self._code, mode="eval"))
-            self._python = patsy.EvalFactor(ast.unparse(tree))
-            names = self._formula.constants, HELPERS, YIELDING if as_r else {}, _GUARDS
-            scope = patsy.EvalEnvironment(list(names))
-            for k in range(self._python.memorize_passes_needed(self._state, scope)):
-                self._python.memorize_chunk(self._state, k, columns)
-                self._python.memorize_finish(self._state, k)
+        for k in range(self.prepare() if self._python is None else 0):
+            self._python.memorize_chunk(self._state, k, columns)
+            self._python.memorize_finish(self._state, k)
         value = self._python.eval(self._state, columns)
         if hasattr(value, "contrast"):  # our declaration of levels, or patsy's own C
             value = Categories(

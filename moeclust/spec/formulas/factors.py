@@ -20,20 +20,31 @@ class Factor:
 
     origin = None
 
-    def __init__(self, code: str, formula: Formula, data: Mapping[str, pd.Series], n: int) -> None:
+    def __init__(self, code: str, formula: Formula) -> None:
         self.code, self.label = code, formula.label(code)
-        self._expression = Expression(code, formula)
+        self.expression = Expression(code, formula)
         self.contrast: Any = None
         self.levels: pd.Index | None = None
+        self.width = 0  # the most design columns that it can need
+
+    def learned(self, data: Mapping[str, pd.Series], n: int) -> "Factor":
+        """Itself, with the value, transforms and levels of the n fitted rows."""
         value = self._evaluate(data, n)
         if isinstance(value, Categories):
             self.contrast, self.levels = value.contrast, levels_of(value, self.label)
         self.value = self._coded(value)
-        self._check_useful(n)
+        self.width = self.value.shape[1] if self.levels is None else len(self.levels)
+        self._check_useful()
+        return self
 
     def on(self, data: Mapping[str, pd.Series], n: int) -> Any:
         """The factor's value on n new rows."""
-        return self._coded(self._evaluate(data, n))
+        value = self._evaluate(data, n)
+        if self.levels is None and getattr(value, "shape", None) != (n, self.width):
+            raise DataError(f"{self.label} does not give the {self.width} numbers that it did.")
+        if self.levels is not None and not isinstance(value, Categories):
+            raise DataError(f"{self.label} gave levels in the fit, and now gives numbers.")
+        return self._coded(value)
 
     def defined(self, data: Mapping[str, pd.Series], n: int) -> Array:
         """Which of n new rows have a finite value, or one of the fit's levels."""
@@ -57,13 +68,8 @@ class Factor:
                 return True
         return False
 
-    @property
-    def width(self) -> int:
-        """The most design columns that the factor can need."""
-        return self.value.shape[1] if self.levels is None else len(self.levels)
-
     def _evaluate(self, data: Mapping[str, pd.Series], n: int) -> Any:
-        value = self._expression(data)
+        value = self.expression(data)
         values = value.data if isinstance(value, Categories) else value
         shape = np.shape(values)
         if len(shape) not in (1, 2) or shape[0] != n:
@@ -94,7 +100,7 @@ class Factor:
             return data.array if isinstance(data, pd.Series | pd.Index) else data
         return columns.with_levels(self.label, data, self.levels)
 
-    def _check_useful(self, n: int) -> None:
+    def _check_useful(self) -> None:
         if self.levels is not None:
             reason = columns.why_useless(self.value)
         else:

@@ -9,6 +9,8 @@ from ...errors import warn
 from ...numerics import Array
 from .transforms import Remembering, check_width
 
+_HIGHEST_DEGREE = 19  # above it, SciPy's FITPACK writes past the end of an array
+
 
 def _vector(x: Any) -> Array:
     x = np.asarray(x, dtype=float)
@@ -34,20 +36,22 @@ def _inner_knots(x: Array, df: Any, knots: Any, least: int, ends: Array) -> Arra
     return knots
 
 
-class _Basis:
+class Basis:
     """All the B-splines of some degree on some knots."""
 
     def __init__(self, inner: Array, ends: Array, degree: int) -> None:
-        self.ends, self._degree = ends, degree
+        if degree > _HIGHEST_DEGREE:
+            raise ValueError(f"the degree can be at most {_HIGHEST_DEGREE}")
+        self.inner, self.ends, self.degree = inner, ends, degree
         self._knots = np.sort(np.concatenate([inner, np.repeat(ends, degree + 1)]))
 
     def at(self, x: Any, derivative: int = 0) -> Array:
         """One column for each, at points between the ends."""
         from scipy.interpolate import splev
 
-        units = np.eye(len(self._knots) - self._degree - 1)
+        units = np.eye(len(self._knots) - self.degree - 1)
         return np.column_stack(
-            [splev(x, (self._knots, unit, self._degree), derivative) for unit in units]
+            [splev(x, (self._knots, unit, self.degree), derivative) for unit in units]
         )
 
     def continued(self, x: Array, about: Array, order: int) -> Array:
@@ -90,12 +94,12 @@ class BSpline(Remembering):
     ) -> None:
         if degree != int(degree) or degree < 0:
             raise ValueError("the degree must be a whole number")
-        x, self._degree, self._first = _vector(x), int(degree), 1 - (intercept or include_intercept)
+        x, degree, self._first = _vector(x), int(degree), 1 - (intercept or include_intercept)
         bounds = (lower_bound, upper_bound) if Boundary_knots is None else sorted(Boundary_knots)
         ends = _ends(x, *bounds)
         inside = x[(ends[0] <= x) & (x <= ends[1])]
-        inner = _inner_knots(inside, df, knots, self._degree + 1 - self._first, ends)
-        self._basis = _Basis(inner, ends, self._degree)
+        inner = _inner_knots(inside, df, knots, degree + 1 - self._first, ends)
+        self._basis = Basis(inner, ends, degree)
 
     def apply(self, x: Any) -> Array:
         x, basis = _vector(x), self._basis
@@ -105,7 +109,7 @@ class BSpline(Remembering):
                 f"{basis.ends[0]:g} and {basis.ends[1]:g}, where it can swing far. ns() goes on "
                 "in a straight line."
             )
-        return basis.continued(x, basis.within_outer_pieces(), self._degree)[:, self._first :]
+        return basis.continued(x, basis.within_outer_pieces(), basis.degree)[:, self._first :]
 
 
 class NaturalSpline(Remembering):
@@ -124,7 +128,7 @@ class NaturalSpline(Remembering):
         inner = _inner_knots(x[(ends[0] <= x) & (x <= ends[1])], df, knots, 1 + intercept, ends)
         if np.isin(inner, ends).any():
             raise ValueError("a knot falls on the boundary, as with tied values; give knots=")
-        self._basis = _Basis(inner, ends, 3)
+        self._basis = Basis(inner, ends, 3)
         curvature = self._basis.at(ends, 2)[:, self._first :]
         self._straight = np.linalg.qr(curvature.T, mode="complete")[0][:, 2:]
 

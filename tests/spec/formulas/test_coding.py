@@ -1,9 +1,10 @@
 import numpy as np
 import pandas as pd
+import patsy
 import pytest
 
 import moeclust as m
-from moeclust.spec.formulas.coding import ByPatsy, MainEffects
+from moeclust.spec.formulas.coding import by_patsy, main_effects
 from moeclust.spec.model import specify
 
 
@@ -24,7 +25,17 @@ def test_main_effects_are_coded_as_patsy_codes_them(ais, text):
     ais["day"] = pd.Categorical(pd.to_datetime(k, unit="D"))
     ais["half"] = pd.Categorical(np.sort(k) / 2, [1.0, 0.0, 0.5], ordered=True)
     design = specify(ais[["Hc"]], None, text, ais, m.moe_control()).expert
-    factors, values = design.coding.factors, design.coding.values
-    ours, theirs = MainEffects(factors), ByPatsy(design.formula, factors)
-    assert ours.names == theirs.names and [*ours.spans.items()] == [*theirs.spans.items()]
-    assert np.array_equal(ours.matrix(values), theirs.matrix(values))
+    ours, theirs = (
+        main_effects(design.coding.factors),
+        by_patsy(design.formula, design.coding.factors),
+    )
+    np.testing.assert_equal(ours, theirs)
+
+
+@pytest.mark.parametrize("text", ["sex * C(band, Sum) * BMI", "0 + sex:C(band) + cr(Ht, df=3):BMI"])
+def test_interactions_are_patsys_own_matrix(ais, text):
+    ais["band"] = np.arange(len(ais)) % 3
+    design = specify(ais[["Hc"]], None, text, ais, m.moe_control(penalty="lasso")).expert
+    coding, theirs = design.coding, patsy.dmatrix(text, ais)
+    ours = coding.matrix({code: f.value for code, f in coding.factors.items()}, len(ais))
+    assert coding.names == theirs.design_info.column_names and np.array_equal(ours, theirs)

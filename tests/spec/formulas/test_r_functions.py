@@ -175,3 +175,8 @@ def test_random_formulas_span_designs_built_without_patsy(seed):
         fit.fitted()["y"], design @ np.linalg.lstsq(design, frame["y"], 1e-9)[0], **CLOSE
     )
     assert_allclose(fit.predict(frame[:7]).y, fit.fitted()[:7], **CLOSE)
+
+
+def test_a_spline_of_a_degree_that_scipy_would_crash_on_is_refused(ais):
+    with pytest.raises(m.FormulaError, match="degree can be at most 19"):
+        m.moe_clust(ais["Hc"], 1, expert="bs(Ht, degree=25)", network_data=ais)
