@@ -13,6 +13,7 @@ from .api.combine import moe_combine
 from .api.compare import moe_compare
 from .api.datasets import load_ais, load_co2
 from .api.em_steps import aitken, force_posi_diag, moe_crit, moe_cstep, moe_dens, moe_estep
+from .api.load import moe_load
 from .api.measures import expert_covar, fari, moe_avepp, moe_entropy
 from .api.start_steps import drop_constants, drop_levels, moe_mahala, noise_vol, quant_clust
 from .api.stepwise import moe_stepwise
@@ -94,6 +95,7 @@ __all__ = [
     "moe_entropy",
     "moe_estep",
     "moe_gpairs",
+    "moe_load",
     "moe_mahala",
     "moe_plot_crit",
     "moe_plot_density",

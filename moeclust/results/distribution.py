@@ -8,7 +8,7 @@ import pandas as pd
 from ..em.density import log_densities, log_priors, log_sum_exp
 from ..errors import DataError, listed
 from ..numerics import Array
-from ..spec.volume import uniform_quantiles
+from .digest import digest_of
 from .display import Block, Result
 from .estimate import Estimate
 from .matrices import Matrices
@@ -100,10 +100,8 @@ def interval(e: Estimate, newdata: Any, level: float) -> Interval:
     both = np.hstack([new.matrix(e.gating), new.matrix(e.expert)])
     distinct, inverse = np.unique(both, axis=0, return_inverse=True)
     gating, expert = np.hsplit(distinct, [len(e.gating.names)])
-    pro, noise, own = e.priors(gating), None, e.counted
-    if region := e.spec.sample.region:
-        method = e.spec.control.noise_meth
-        noise = uniform_quantiles(own.responses.values, region, method, own.roles.row_weights)
+    pro, solid = e.priors(gating), digest_of(e).noise()
+    noise = solid.quantiles() if solid else None
     limits = np.empty((2, len(distinct), len(e.responses.names)))
     for end, j in np.ndindex(2, len(e.responses.names)):
         share, means = (1 + level * (2 * end - 1)) / 2, expert @ gamma[:, :, j].T

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -17,10 +17,10 @@ from ..errors import listed
 from ..gpcm.models import letters_of
 from ..numerics import Array
 from ..spec.control import changed
-from ..spec.formulas.design import Design, build_design
-from ..spec.formulas.formula import Formula
+from ..spec.formulas.design import Design
 from ..spec.model import ModelSpec
 from ..spec.responses import Responses
+from .absent import refuse_without_rows
 from .matrices import Matrices
 from .renumbering import renumbered_cell
 from .separation import is_separated
@@ -51,6 +51,7 @@ class Estimate:
     rival: Rival | None = None  # after a search, the guard's choice along all of it
     names: tuple[str, ...] | None = None  # the user's, for the columns of z
     origin: "tuple[Estimate, Array] | None" = None  # ``as_fitted`` and ``order``, if renumbered
+    kept: Any = None  # the ``digest.KeptDigest`` of a fit that has no rows, in EM's order
 
     @property
     def as_fitted(self) -> "Estimate":
@@ -91,6 +92,8 @@ class Estimate:
         if cell is self.cell and criterion == self.spec.control.criterion:
             return self
         assert self.origin is None
+        if self.kept:
+            refuse_without_rows("The other models are saved only beside the fitted rows")
         spec = replace(self.spec, control=changed(self.spec.control, criterion=criterion))
         return Estimate(
             spec, self.cells, cell, self.among, self.rival if cell is self.cell else None
@@ -136,7 +139,7 @@ class Estimate:
         spec = replace(
             spec, gating=self.gating.on_columns(gate), expert=self.expert.on_columns(experts)
         )
-        return Estimate(spec, (cell,), cell, names=self.names)
+        return Estimate(spec, (cell,), cell, names=self.names, kept=self.kept)
 
     @property
     def roles(self) -> Roles:
@@ -194,12 +197,12 @@ class Estimate:
     @cached_property
     def gating(self) -> Design:
         """The gate's design: an intercept alone where covariates have nothing to choose."""
-        return self.spec.gating if self.gate.classes else build_design(Formula(), {}, self.n)
+        return self.spec.gating if self.gate.classes else self.spec.gating.constant()
 
     @cached_property
     def expert(self) -> Design:
         """The experts' design: an intercept alone if there are none."""
-        return self.spec.expert if self.G else build_design(Formula(), {}, self.n)
+        return self.spec.expert if self.G else self.spec.expert.constant()
 
     @cached_property
     def expert_slots(self) -> Slots:

@@ -295,11 +295,15 @@ class MoEClust(Reportable):
         if flag("parameters", parameters):
             blocks += self.parameters._blocks()
         if flag("networks", networks) and self.G:
+            rowless = self._estimate.kept is not None
             try:
                 blocks += self.inference()._blocks()
             except FitError as refusal:
-                blocks += [str(refusal), *self.gating.summary()._blocks()]
-                blocks += self.expert.summary()._blocks()
+                blocks.append(
+                    f"There are no standard errors. {refusal}" if rowless else str(refusal)
+                )
+                for network in self.gating, self.expert:
+                    blocks += (network if rowless else network.summary())._blocks()
         return Report(blocks)
 
     def simulate(self, newdata: Any = None, random_state: Any = None) -> pd.DataFrame:

@@ -11,6 +11,7 @@ from ..em.arrays import inverse_factor
 from ..errors import listed, warn
 from ..numerics import Array
 from ..spec.data.copies import Copies
+from .digest import digest_of
 from .estimate import Estimate
 
 _SEVERAL = 5  # values, from which a pattern can be told
@@ -52,6 +53,8 @@ def warn_of_other_names(e: Estimate, found: Mapping[str, pd.Series]) -> None:
     }
     names = e.responses.names
     suspects = [name for name in spare if any(_named_alike(name, own) for own in names)]
+    if not suspects and e.kept:  # there are no fitted values to know them by
+        return
     if not suspects:
         loosely = not e.responses.named and len(spare) == len(names)
         for fitted in (column[~np.isnan(column)] for column in e.responses.values.T):
@@ -70,25 +73,27 @@ def _sds_away(e: Estimate, y: Array, expert: Array) -> Array:
     """How far each value is from the nearest component's mean, in its errors of prediction."""
     away = np.full(y.shape, np.inf)
     for g, (gamma, sigma) in enumerate(zip(e.parameters.gamma, e.parameters.sigma, strict=True)):
-        factor = e.once(f"leverage {g}", partial(inverse_factor, e.expert.matrix, e.z[:, g]))
-        widening = np.hypot(1, np.linalg.norm(expert @ factor, axis=1, keepdims=True))
+        widening = 1.0
+        if not e.kept:
+            factor = e.once(f"leverage {g}", partial(inverse_factor, e.expert.matrix, e.z[:, g]))
+            widening = np.hypot(1, np.linalg.norm(expert @ factor, axis=1, keepdims=True))
         away = np.minimum(away, np.abs(y - expert @ gamma) / np.sqrt(sigma.diagonal()) / widening)
     return away
 
 
 def warn_of_other_scales(e: Estimate, y: Array, expert: Array, index: pd.Index) -> None:
     """Say so if responses look raw where the fitted ones were transformed, or the reverse."""
-    fitted, counted = e.responses.values, e.counted.responses.values
-    if np.array_equal(y, fitted, equal_nan=True):
+    if not e.kept and np.array_equal(y, e.responses.values, equal_nan=True):
         return
-    low, high = np.nanmin(counted, axis=0), np.nanmax(counted, axis=0)
+    low, high = digest_of(e).ranges
     beyond = np.maximum(low - y, y - high) / (high - low)
     away = _sds_away(e.counted, y, expert) if (beyond > 0).any() else np.zeros(y.shape)
     # Under expert covariates a value can rightly lie outside the fitted range.
     outside = ((beyond > 0) & (away > 3 * e.expert.has_covariates)).sum(axis=0)
     odd = ((beyond > 1) & (away > 10)).any(axis=0)
     odd |= (outside >= _SEVERAL) & (4 * outside >= (~np.isnan(y)).sum(axis=0))
-    if index.equals(e.responses.index):  # the same rows, so a transformation shows exactly
+    if not e.kept and index.equals(e.responses.index):  # so a transformation shows exactly
+        fitted, counted = e.responses.values, e.counted.responses.values
         changes = np.nan_to_num(np.abs(y - fitted)).mean(axis=0)
         for j, moved in enumerate(changes > 0.25 * np.nanstd(counted, axis=0)):
             odd[j] |= moved and Copies(fitted[:, [j]]).of(y[:, j]) is not None

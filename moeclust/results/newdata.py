@@ -23,8 +23,8 @@ class NewRows:
 
     def __init__(self, estimate: Estimate, newdata: Any, designs: Sequence[Design]) -> None:
         self._estimate, self._fitted = estimate, newdata is None
-        self.index, self.complete = estimate.responses.index, np.ones(estimate.n, dtype=bool)
         if newdata is None:
+            self.index, self.complete = estimate.responses.index, np.ones(estimate.n, dtype=bool)
             return
         trained = {name: column for design in designs for name, column in design.data.items()}
         covariates, self._responses = self._split(newdata, list(trained))

@@ -8,6 +8,7 @@ import pandas as pd
 from ..gpcm.factors import unrotated
 from ..gpcm.models import decompose, varies
 from ..numerics import Array
+from .digest import digest_of
 from .display import Block, Result
 from .estimate import Estimate
 
@@ -73,7 +74,7 @@ class FittedParameters(Result):
     def mean(self) -> pd.DataFrame:
         """Responses by clusters. With expert covariates, z-weighted means of the fitted values."""
         e = self._estimate
-        return pd.DataFrame(e.means.T.copy(), list(e.responses.names), e.clusters[: e.G])
+        return pd.DataFrame(digest_of(e).means.T.copy(), list(e.responses.names), e.clusters[: e.G])
 
     @property
     def variance(self) -> Variance:
@@ -108,9 +109,7 @@ class FittedParameters(Result):
     def _blocks(self) -> list[Block]:
         e = self._estimate
         title = "Mixing proportions" + ", averaged over the rows" * bool(e.gate.classes)
-        own = e.counted
-        mean = np.average(own.priors(own.roles.firsts(own.gating.matrix)), 0, own.roles.weights)
-        blocks: list[Block] = [title, pd.DataFrame([mean], columns=e.clusters)]
+        blocks: list[Block] = [title, pd.DataFrame([digest_of(e).mean_priors], columns=e.clusters)]
         if e.G:
             title = "Posterior means of the fitted values" if e.expert.has_covariates else "Means"
             blocks += [title, self.mean, *(self._factor_blocks() or self.variance._blocks())]

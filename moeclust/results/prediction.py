@@ -8,6 +8,7 @@ import pandas as pd
 from ..em.roles import PLAIN
 from ..errors import DataError, listed
 from ..numerics import Array
+from .digest import digest_of
 from .display import Block, Result
 from .estimate import Estimate
 from .matrices import Matrices
@@ -65,7 +66,7 @@ def _basis(seen: Array, p: int) -> str:
 def _pooling(estimate: Estimate, rows: Matrices) -> str:
     """Sentences on the groups and labels that the fit had."""
     words = " Labelled rows keep their classes." * (rows.roles.labels is not None)
-    if estimate.roles.groups is None or rows.y is None:
+    if not digest_of(estimate).grouped or rows.y is None:
         return words
     alone = rows.roles.groups is None
     return words + (" Each row is taken alone." if alone else " A group's rows are taken together.")

@@ -7,6 +7,7 @@ import numpy as np
 from ..errors import FitError, OptionError, did_you_mean, listed
 from ..numerics import Array
 from ..spec.spelling import one_or_several, whole
+from .digest import digest_of
 from .estimate import Estimate
 
 
@@ -18,9 +19,9 @@ def _sorted_by(e: Estimate, key: Any) -> Array:
             "as 1 + fit.parameters.mean.loc['size'].argsort()."
         )
     if key == "size":
-        return np.argsort(-e.unit_weights @ e.roles.firsts(e.z)[:, : e.G], kind="stable")
+        return np.argsort(-digest_of(e).masses[: e.G], kind="stable")
     if str(key) in responses:
-        return np.argsort(e.means[:, responses.index(str(key))], kind="stable")
+        return np.argsort(digest_of(e).means[:, responses.index(str(key))], kind="stable")
     raise OptionError(
         f"order must be a list of clusters, 'size' or a response ({listed(responses, 6)}), "
         f"not {key!r}.{did_you_mean(key, ['size', *responses])}"

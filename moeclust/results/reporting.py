@@ -1,5 +1,6 @@
 """The methods that take a fit, or a comparison's best, to a report."""
 
+from os import PathLike
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
@@ -9,6 +10,7 @@ from . import agreement, distribution
 from .augmented import augment
 from .display import Result
 from .estimate import Estimate
+from .portable.files import save
 
 if TYPE_CHECKING:
     from ..inference.margins import Margins
@@ -80,6 +82,16 @@ class Reportable(Result):
             Rows to predict. Without responses they have no residuals or density.
         """
         return augment(self._estimate, data, newdata)
+
+    def save(self, path: str | PathLike[str], data: bool = False) -> None:
+        """Write the model as JSON that ``moe_load`` opens, and that runs no code when opened.
+
+        It holds the parameters, formulas, levels and transforms, and the rows only if ``data``.
+        A file of that name is replaced whole, or left as it was.
+        """
+        from ..selection.doubts import doubt
+
+        save(self._estimate, path, flag("data", data), doubt(self._estimate.as_fitted))
 
     def similarity(self, reorder: bool = False) -> pd.DataFrame:
         """The probability that two rows share a component, z z', for up to 15,000 rows.

@@ -12,19 +12,10 @@ from ..em.tails import distances
 from ..errors import DataError
 from ..numerics import Array
 from ..spec.spelling import seed_of, whole
-from ..spec.volume import Sampler, uniform_sampler
+from .digest import digest_of
 from .estimate import Estimate
 from .matrices import Matrices
 from .newdata import NewRows
-
-
-def noise_sampler(e: Estimate, method: str | None = None) -> Sampler | None:
-    """Draws from the noise's region, or with the method "upright" from its box."""
-    if (region := e.spec.sample.region) is None:
-        return None
-    y, weights = e.counted.responses.values, e.counted.roles.row_weights
-    region = region._replace(log_volume=region.log_sides.sum()) if method else region
-    return uniform_sampler(y, region, method or e.spec.control.noise_meth, weights)
 
 
 def _components(z: Array, roles: Roles, rng: np.random.Generator) -> Array:
@@ -42,9 +33,7 @@ class _Recorder:
     """Rounds draws as the fit took its data to be rounded."""
 
     def __init__(self, e: Estimate) -> None:
-        self._steps = e.spec.sample.steps
-        if self._steps is not None:
-            self._origin = np.array([v[c.argmax()] for v, c in e.counted.responses.value_counts])
+        self._steps, self._origin = e.spec.sample.steps, digest_of(e).grid_origin
 
     def __call__(self, y: Array) -> Array:
         if self._steps is not None:
@@ -59,7 +48,7 @@ class Simulator:
     def __init__(self, estimate: Estimate, rows: Matrices) -> None:
         self._parameters, self._rows = estimate.parameters, rows
         self._priors, self._p = estimate.priors(rows.gating), len(estimate.responses.names)
-        self._noise, self._recorded = noise_sampler(estimate), _Recorder(estimate)
+        self._noise, self._recorded = digest_of(estimate).noise(), _Recorder(estimate)
 
     def draw(self, rng: np.random.Generator) -> tuple[Array, Array]:
         """The responses, and the column of z that each row came from."""
@@ -72,7 +61,7 @@ class Simulator:
                 y[own] /= _root_scales(nu[g], np.full(own.sum(), nu[g]), rng)
             y[own] = expert[own] @ gamma + y[own] @ np.linalg.cholesky(sigma).T
         if self._noise:
-            y[component == G] = self._noise(rng, int((component == G).sum()))
+            y[component == G] = self._noise.draw(rng, int((component == G).sum()))
         return self._recorded(y), component
 
 
@@ -100,7 +89,7 @@ class _Imputer:
         self._e, self._rows, self._y = e, rows, rows.y
         self._z, self._patterns = e.posterior(rows, e.logs(rows)), gap_patterns(rows.y)
         self._given = [conditionals(sigma, self._patterns) for sigma in e.parameters.sigma]
-        self._noise, self._recorded = noise_sampler(e, "upright"), _Recorder(e)
+        self._noise, self._recorded = digest_of(e).noise(upright=True), _Recorder(e)
 
     def _mean(self, g: int) -> Array:
         mean = self._rows.expert @ self._e.parameters.gamma[g]
@@ -115,8 +104,7 @@ class _Imputer:
         return 1 / _root_scales(nu[g] + own.seen, nu[g] + own.squared, rng)
 
     def means(self) -> Array:
-        y, G = self._e.counted.responses.values, self._e.G
-        centre = (np.nanmin(y, axis=0) + np.nanmax(y, axis=0)) / 2
+        G, centre = self._e.G, self._noise.centre if self._noise else 0.0
         noise = self._z[:, G:].sum(axis=1, keepdims=True) * centre
         return sum((self._z[:, [g]] * self._mean(g) for g in range(G)), noise)
 
@@ -129,7 +117,7 @@ class _Imputer:
                 normals = rng.standard_normal((len(own), root.shape[1]))
                 y[own] = mean[own] + widths[own] * normals @ root.T
         if self._noise:
-            y[component == self._e.G] = self._noise(rng, int((component == self._e.G).sum()))
+            y[component == self._e.G] = self._noise.draw(rng, int((component == self._e.G).sum()))
         return self._recorded(y)
 
 

@@ -21,7 +21,7 @@ from ..em.slots import Support
 from ..errors import MoEError
 from ..spec.control import DEFAULTS, MoEControl
 from ..spec.data import columns
-from ..spec.data.tables import are_made_up
+from ..spec.data.tables import are_made_up, levels_of_index
 from ..spec.formulas.design import Design
 from ..spec.formulas.formula import Formula, Unavailable
 from ..spec.model import ModelSpec
@@ -31,6 +31,7 @@ from ..spec.volume import Region, log_sides
 from ..starts.hierarchical import fixed_sample
 from ..starts.plan import NoiseStart
 from .estimate import Estimate, Rival
+from .portable.files import as_bytes, from_bytes
 
 FORMAT = 2
 State = dict[str, Any]
@@ -39,7 +40,7 @@ State = dict[str, Any]
 def _plain_index(index: pd.Index) -> State:
     """pandas' own pickles may not open under another version of it."""
     if isinstance(index, pd.MultiIndex):
-        return {"levels": [_plain_index(index.get_level_values(k)) for k in range(index.nlevels)]}
+        return {"levels": [*map(_plain_index, levels_of_index(index))]}
     if isinstance(index, pd.RangeIndex):
         return {"range": (index.start, index.stop, index.step), "name": index.name}
     if columns.is_categorical(index):
@@ -166,6 +167,8 @@ def _cell(state: State) -> Cell:
 
 def plain_state(estimate: Estimate) -> State:
     """Everything needed to rebuild a fit."""
+    if estimate.kept:
+        return {"format": FORMAT, "json": as_bytes(estimate, False, estimate.kept.doubt)}
     labelling = {"order": estimate.order.tolist(), "cluster_names": estimate.names}
     estimate = estimate.as_fitted
     spec, responses = estimate.spec, estimate.responses
@@ -230,6 +233,8 @@ def restore(state: State) -> Estimate:
             f"This fit was saved in format {state['format']} by a newer moeclust, and this one "
             f"reads up to format {FORMAT}. Upgrade moeclust to open it."
         )
+    if "json" in state:  # a fit without its rows
+        return from_bytes(state["json"])
     if state["format"] == 1:
         state = _from_format_1(state)
     covariates = {name: pd.Series(_index(column)) for name, column in state["covariates"].items()}

@@ -6,6 +6,7 @@ import pandas as pd
 from ..em.tails import LEAST_NU, MOST_NU
 from ..errors import listed
 from ..gpcm.models import describe, letters_of
+from .digest import digest_of
 from .display import Block
 from .estimate import Estimate
 from .path import path_of
@@ -82,18 +83,8 @@ def _regularisers(e: Estimate) -> list[Block]:
 
 def _rows(e: Estimate) -> list[Block]:
     """How the rows count, if not just once each."""
-    sample, roles, gaps = e.spec.sample, e.roles, e.counted.responses.gaps
-    parts = [f"in {roles.units(e.n):,} groups"] * (roles.groups is not None)
-    parts += ["with sampling weights"] * roles.sampled
-    parts += [f"with frequency weights, n = {sample.total:,.0f}"] * (roles.counts is not None)
-    if roles.labels is not None:
-        parts.append(f"{(roles.by_row(roles.labels) >= 0).sum():,} labelled")
-    if gaps is not None:
-        parts.append(f"{gaps.any(axis=1).sum():,} with gaps")
-    if idle := e.n - e.counted.n:
-        parts.append(f"{idle:,} only classified")
     classes = [f"{e.clusters[g]} is {name}" for g, name in e.known_classes.items()]
-    lines: list[Block] = [f"Rows: {e.n:,}; {'; '.join(parts)}"] * bool(parts)
+    lines: list[Block] = [words] if (words := digest_of(e).how_rows_count) else []
     return lines + [f"Classes: {', '.join(classes)}"] * bool(classes)
 
 
@@ -136,12 +127,7 @@ def headline(e: Estimate) -> list[Block]:
 
 
 def _sizes(e: Estimate) -> pd.DataFrame:
-    """The rows in each class; and its groups, and the weight that was fitted."""
-    counts = {"rows": np.bincount(e.component, minlength=e.gate.K)}
-    if e.roles.groups is not None:
-        counts["groups"] = np.bincount(e.roles.firsts(e.component), minlength=e.gate.K)
-    if (roles := e.counted.roles).weights is not None:
-        counts["weight"] = np.bincount(roles.firsts(e.counted.component), roles.weights, e.gate.K)
+    counts = digest_of(e).class_sizes
     table = pd.DataFrame(counts, e.clusters).astype(object if len(counts) > 1 else int).T
     return table if len(counts) > 1 else table.reset_index(drop=True)
 

@@ -150,6 +150,8 @@ def serious_checks(e: Estimate) -> list[Check]:
 
 def doubt(e: Estimate) -> str:
     """Why the chosen model is probably an artefact, and what to do; "" if it is not."""
+    if e.kept:
+        return e.kept.doubt
     if e.spec.sample.least_size >= e.G and not e.spec.control.guard:  # no cluster was found
         return ""
     checks, rival = e.once("checks", lambda: _checks(e.counted))

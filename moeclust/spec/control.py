@@ -68,33 +68,35 @@ class MoEControl:
     @property
     def careful(self) -> bool:
         """Whether all that ``careful=True`` stands for is on."""
-        return all(_same(getattr(self, name), value) for name, value in CAREFUL.items())
+        return all(same(getattr(self, name), value) for name, value in CAREFUL.items())
 
     def __repr__(self) -> str:
-        changed = {k: v for k in DEFAULTS if not _same(v := getattr(self, k), DEFAULTS[k])}
-        shown = (f"{k}={'...' if _by_row(k, v) else repr(v)}" for k, v in changed.items())
+        changed = {k: v for k in DEFAULTS if not same(v := getattr(self, k), DEFAULTS[k])}
+        shown = (f"{k}={'...' if is_by_row(k, v) else repr(v)}" for k, v in changed.items())
         return f"MoEControl({', '.join(shown)})"
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, MoEControl):
             return NotImplemented
-        return all(_same(getattr(self, name), getattr(other, name)) for name in DEFAULTS)
+        return all(same(getattr(self, name), getattr(other, name)) for name in DEFAULTS)
 
     def __hash__(self) -> int:
         return hash(repr(self))
 
 
-def _by_row(name: str, value: Any) -> bool:
+def is_by_row(name: str, value: Any) -> bool:
+    """Whether an option has a value for each row, or names rows."""
     if name in ("tau0", *ROW_OPTIONS):
         return np.ndim(value) > 0
     return name in ("z_list", "noise_init")
 
 
-def _same(a: Any, b: Any) -> bool:
+def same(a: Any, b: Any) -> bool:
+    """Whether two values of an option are."""
     if isinstance(a, pd.Series | pd.Index) and isinstance(b, pd.Series | pd.Index):
         return pd.Index(a).equals(pd.Index(b))  # NaN is then like NaN
     if isinstance(a, tuple) and isinstance(b, tuple):
-        return len(a) == len(b) and all(map(_same, a, b))
+        return len(a) == len(b) and all(map(same, a, b))
     return not isinstance(a, tuple) and not isinstance(b, tuple) and bool(np.array_equal(a, b))
 
 
@@ -194,7 +196,7 @@ def noise_options(control: MoEControl) -> MoEControl:
 
 def changed_sample_options(before: MoEControl, after: MoEControl) -> list[str]:
     """Which of the options that go into a sample differ. A finished fit cannot take those."""
-    return [k for k in _SAMPLE_OPTIONS if not _same(getattr(before, k), getattr(after, k))]
+    return [k for k in _SAMPLE_OPTIONS if not same(getattr(before, k), getattr(after, k))]
 
 
 def rules_of(control: MoEControl) -> Rules:

@@ -1,9 +1,8 @@
 """The region over which the noise component is uniform."""
 
 import math
-from collections.abc import Callable
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,7 +13,6 @@ from .data import limits
 from .ellipsoid import smallest_ellipsoid
 
 _MOST_FOR_HULL = 8  # a hull's facets multiply with each further dimension
-Sampler = Callable[[np.random.Generator, int], Array]
 
 
 class Region(NamedTuple):
@@ -30,13 +28,31 @@ class Region(NamedTuple):
         return math.exp(self.log_volume) if self.log_volume < 709 else math.inf
 
 
-class _Solid(NamedTuple):
+class Solid(NamedTuple):
     """A standard solid, of a known volume, carried onto the data by ``centre + u @ axes``."""
 
-    draw: Callable[[np.random.Generator, int, int], Array]
+    shape: str  # "box", "ball" or "hull"
     log_unit: float
     centre: Array
     axes: Array
+    corners: Array | None = None  # of a hull's facets
+
+    def draw(self, rng: np.random.Generator, count: int) -> Array:
+        """Uniform points."""
+        inside: Any = _in_cube if self.shape == "box" else _in_ball
+        inside = inside if self.corners is None else partial(_in_hull, self.corners)
+        return self.centre + inside(rng, count, len(self.centre)) @ self.axes
+
+    def quantiles(self) -> Array:
+        """Each response's evenly spaced quantiles, from the least to the greatest.
+
+        Those of an upright box are its two ends. Any other's are estimated from fixed draws.
+        """
+        sides, p = self.axes.diagonal(), len(self.centre)
+        if self.shape == "box" and np.count_nonzero(self.axes) == np.count_nonzero(sides):
+            return self.centre + np.outer([-0.5, 0.5], np.abs(sides))
+        draws = self.draw(np.random.default_rng(0), max(2_000_000 // p, 20_000))
+        return np.quantile(draws, np.linspace(0, 1, 1001), axis=0)
 
     @property
     def log_volume(self) -> float:
@@ -59,25 +75,25 @@ def _in_hull(corners: Array, rng: np.random.Generator, count: int, p: int) -> Ar
     return np.einsum("ij,ijk->ik", rng.dirichlet(np.ones(p + 1), count)[:, :p], picked)
 
 
-def _box(y: Array, origin: Array, axes: Array) -> _Solid:
+def _box(y: Array, origin: Array, axes: Array) -> Solid:
     points = axes @ (y - origin).T
     low, high = points.min(axis=1), points.max(axis=1)
-    return _Solid(_in_cube, 0.0, origin + (low + high) / 2 @ axes, (high - low)[:, None] * axes)
+    return Solid("box", 0.0, origin + (low + high) / 2 @ axes, (high - low)[:, None] * axes)
 
 
-def _hull(points: Array, centre: Array, axes: Array) -> _Solid:
+def _hull(points: Array, centre: Array, axes: Array) -> Solid:
     from scipy.spatial import ConvexHull, QhullError
 
     try:
         hull = ConvexHull(points)
     except QhullError:  # many points on one facet: nudge them apart
         hull = ConvexHull(points, qhull_options="QJ")
-    return _Solid(partial(_in_hull, points[hull.simplices]), math.log(hull.volume), centre, axes)
+    return Solid("hull", math.log(hull.volume), centre, axes, points[hull.simplices])
 
 
-def _solid(y: Array, method: str, weights: Array | None) -> _Solid:
+def _solid(y: Array, method: str, weights: Array | None) -> Solid:
     (n, p), low, high = y.shape, np.nanmin(y, axis=0), np.nanmax(y, axis=0)
-    upright = _Solid(_in_cube, 0.0, (low + high) / 2, np.diag(high - low))
+    upright = Solid("box", 0.0, (low + high) / 2, np.diag(high - low))
     if p == 1 or method == "upright" or np.isnan(y).any():
         return upright
     remedy = "Give the noise component its volume with noise_vol=."
@@ -97,7 +113,7 @@ def _solid(y: Array, method: str, weights: Array | None) -> _Solid:
         return _hull(points, mean, triangle)
     centre, axes = smallest_ellipsoid(points)
     log_ball = p / 2 * math.log(math.pi) - math.lgamma(p / 2 + 1)
-    return _Solid(_in_ball, log_ball, mean + centre @ triangle, axes @ triangle)
+    return Solid("ball", log_ball, mean + centre @ triangle, axes @ triangle)
 
 
 def noise_region(
@@ -122,36 +138,14 @@ def _check_hull(n: int, p: int) -> None:
     limits.check_limit(n, limits.HULL_ROWS.get(p, n), what, remedy)
 
 
-def _draw(solid: _Solid, rng: np.random.Generator, count: int) -> Array:
-    return solid.centre + solid.draw(rng, count, len(solid.centre)) @ solid.axes
-
-
-def _stretched(y: Array, region: Region, method: str, weights: Array | None) -> _Solid:
-    """A volume given by hand is the responses' bounding box, resized."""
+def solid_of(y: Array, region: Region, method: str, weights: Array | None) -> Solid:
+    """A region's shape. A volume given by hand is the responses' bounding box, resized."""
     solid = _solid(y, "upright" if region.centre is None else method, weights)
     stretch = math.exp((region.log_volume - solid.log_volume) / y.shape[1])
     return solid._replace(axes=solid.axes * stretch)
-
-
-def uniform_sampler(y: Array, region: Region, method: str, weights: Array | None) -> Sampler:
-    """Draws from a region."""
-    return partial(_draw, _stretched(y, region, method, weights))
 
 
 def log_sides(y: Array, log_volume: float | None) -> Array:
     """ln of the sides of the responses' bounding box, resized to any volume given by hand."""
     sides = np.log(np.nanmax(y, axis=0) - np.nanmin(y, axis=0))
     return sides if log_volume is None else sides + (log_volume - sides.sum()) / len(sides)
-
-
-def uniform_quantiles(y: Array, region: Region, method: str, weights: Array | None) -> Array:
-    """Each response's evenly spaced quantiles in a region, from the least to the greatest.
-
-    Those of an upright box are its two ends. Any other's are estimated from fixed draws.
-    """
-    solid = _stretched(y, region, method, weights)
-    sides, p = solid.axes.diagonal(), len(solid.centre)
-    if solid.draw is _in_cube and np.count_nonzero(solid.axes) == np.count_nonzero(sides):
-        return solid.centre + np.outer([-0.5, 0.5], np.abs(sides))
-    draws = _draw(solid, np.random.default_rng(0), max(2_000_000 // p, 20_000))
-    return np.quantile(draws, np.linspace(0, 1, 1001), axis=0)

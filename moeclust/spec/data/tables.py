@@ -86,6 +86,12 @@ def _made_up(count: int, stem: str) -> list[str]:
     return [stem + str(j + 1) * (count > 1) for j in range(count)]
 
 
+def levels_of_index(index: pd.Index) -> list[pd.Index]:
+    """Each level's labels. Asked for a level by position, pandas would give one of that name."""
+    unnamed = index.set_names([None] * index.nlevels)
+    return [unnamed.get_level_values(k).rename(name) for k, name in enumerate(index.names)]
+
+
 def are_made_up(names: Sequence[Any], stem: str) -> bool:
     """Whether names are those that unnamed columns get, from us or from pandas."""
     return list(names) in (_made_up(len(names), stem), list(range(len(names))))

@@ -1,0 +1,1 @@
+"""A fit as versioned JSON, which docs/saving.md describes."""

@@ -1,0 +1,124 @@
+"""The fitted models in a file."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from ...em import stopping
+from ...em.cell import Cell, Path
+from ...em.density import Parameters
+from ...em.slots import Support
+from ...gpcm.factors import factor_model
+from ...gpcm.models import CONSTRAINTS
+from ...spec.data import limits
+from ...spec.model import ModelSpec
+from .values import Field, numbers
+
+_ENDINGS = {
+    "converged": stopping.CONVERGED,
+    "out of iterations": stopping.OUT_OF_ITERATIONS,
+    "emptied": stopping.EMPTIED,
+    "collapsed": stopping.COLLAPSED,
+    "positive density": stopping.POSITIVE_DENSITY,
+}
+_WITHHELD = Parameters._make([np.zeros(0)] * 4 + [None] * 3)  # the cell was fitted, all the same
+
+
+def _record(record: Any) -> dict[str, Any] | None:
+    return record and {name: numbers(part) for name, part in record._asdict().items()}
+
+
+def plain_cell(cell: Cell, whole: bool) -> dict[str, Any]:
+    """Unless ``whole``, its criteria alone: a tiny component's mean can be somebody's row."""
+    ending = next(words for words, status in _ENDINGS.items() if status == cell.status)
+    state = {"G": cell.G, "model": cell.model_name, "df": int(cell.df), "ending": ending}
+    state |= {"starts": cell.starts, "starts_at_optimum": int(cell.starts_at_optimum)}
+    if cell.failed:
+        return state | {"culprit": cell.culprit}
+    figures = {name: getattr(cell, name) for name in ("loglik", "bic", "icl", "aic", "charge")}
+    state |= {name: numbers(float(value)) for name, value in figures.items()}
+    state |= {"iterations": len(cell.trace), "positive": bool(cell.positive), "estimate": None}
+    if whole:
+        records = ("parameters", "previous", "support", "path")
+        lists = {name: numbers(getattr(cell, name)) for name in ("trace", "sizes", "floored")}
+        state["estimate"] = {name: _record(getattr(cell, name)) for name in records} | lists
+    return state
+
+
+def _parameters(field: Field, spec: ModelSpec, G: int, model: str) -> Parameters:
+    gate, p, q = spec.gate(G), len(spec.sample.responses.names), len(spec.expert.names)
+    r, factors = len(spec.gating.names) if gate.classes else 1, factor_model(model) if G else None
+    tau, sigma = field["tau"].array(gate.K, low=0), field["sigma"].array(G, p, p)
+    shares = tau[gate.classes :].sum() + tau[: gate.classes].mean() if gate.classes else tau.sum()
+    if abs(shares - 1) > 1e-6:
+        field["tau"].refuse("must add up to 1")
+    try:
+        np.linalg.cholesky(sigma)
+    except np.linalg.LinAlgError:
+        field["sigma"].refuse("must be positive definite")
+    return Parameters(
+        tau,
+        field["beta"].array(gate.classes, r),
+        field["gamma"].array(G, q, p),
+        sigma,
+        field["nu"].array(G, low=1e-300) if G and spec.control.family == "t" else None,
+        field["loadings"].array(G, p, factors.k) if factors and field["loadings"] else None,
+        field["psi"].array(G, p, low=0) if factors and field["psi"] else None,
+    )
+
+
+def _lasso(field: Field, parameters: Parameters) -> dict[str, Any]:
+    if not field["support"]:
+        return {}
+    own, path = field["support"], field["path"]
+    support = Support(*(own[k].array(*getattr(parameters, k).shape) > 0 for k in Support._fields))
+    if not path:
+        return {"support": support}
+    penalties, places = (
+        path["penalties"].array(None),
+        path["places"].codes(None, 0, support.flat().size),
+    )
+    values = path["values"].array(len(penalties), len(places))
+    scores = path["scores"].array(len(penalties), 3, gaps=True)
+    counts = path["chosen"].whole(0, len(penalties) - 1), path["slopes"].whole()
+    return {"support": support, "path": Path(penalties, places, values, scores, *counts)}
+
+
+def read_cell(field: Field, spec: ModelSpec, whole: bool) -> Cell:
+    """What ``plain_cell`` wrote."""
+    G, p = (
+        field["G"].whole(not spec.sample.region, limits.REPEATS),
+        len(spec.sample.responses.names),
+    )
+    model, status = field["model"].text(), _ENDINGS[field["ending"].text(*_ENDINGS)]
+    if model not in CONSTRAINTS and not factor_model(model):
+        field["model"].refuse("is not a covariance model")
+    starts = {name: field[name].whole() for name in ("starts", "starts_at_optimum")}
+    cell = Cell(G, model, field["df"].whole(), status)._replace(**starts)  # type: ignore[arg-type]
+    if status not in stopping.SURVIVED:
+        return cell._replace(culprit=field["culprit"].whole(-1, G * p))
+    loglik, bic, icl, aic, charge = (
+        float(field[name].array(gaps=True)) for name in ("loglik", "bic", "icl", "aic", "charge")
+    )
+    iterations = field["iterations"].whole(0, 2**40)
+    cell = cell._replace(
+        bic=bic, icl=icl, aic=aic, charge=charge, positive=field["positive"].flag()
+    )
+    if not whole:
+        return cell._replace(trace=np.broadcast_to(loglik, iterations), parameters=_WITHHELD)
+    own = field["estimate"]
+    parameters, trace = (
+        _parameters(own["parameters"], spec, G, model),
+        own["trace"].array(iterations),
+    )
+    if iterations and not math.isclose(trace[-1], loglik):
+        own["trace"].refuse("must end at the log-likelihood")
+    return cell._replace(
+        trace=trace,
+        sizes=tuple(own["sizes"].array(G, low=0).tolist()),
+        parameters=parameters,
+        previous=_parameters(own["previous"], spec, G, model) if own["previous"] else None,
+        floored=tuple(own["floored"].codes(None, 0, G * p).tolist()),
+        **_lasso(own, parameters),
+    )

@@ -1,0 +1,107 @@
+"""The fitted rows in a file; or, in their place, their digest."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...em.roles import Roles
+from ...spec.data.columns import is_categorical
+from ...spec.volume import Solid
+from ...starts.plan import NoiseStart
+from ..digest import KeptDigest, digest_of
+from ..estimate import Estimate
+from .values import Field, numbers, plain_index
+
+
+def plain_rows(e: Estimate) -> dict[str, Any]:
+    """Every value that belongs to a row."""
+    sample, covariates = e.spec.sample, e.spec.gating.data | e.spec.expert.data
+    roles, start = sample.roles, sample.noise_start
+    return {
+        "index": plain_index(sample.responses.index),
+        "responses": numbers(sample.responses.values),
+        "covariates": {
+            name: numbers(column.cat.codes if is_categorical(column) else column)
+            for name, column in covariates.items()
+        },
+        **{name: numbers(getattr(roles, name)) for name in ("weights", "labels", "groups")},
+        "sampled": roles.sampled,
+        "noise_start": start and {"share": numbers(start.share), "rows": numbers(start.rows)},
+    }
+
+
+def read_roles(field: Field, n: int, classes: int) -> Roles:
+    """The kernels index by these without looking, so each must be in range."""
+    groups = field["groups"].codes(n, 0, n) if field["groups"] else None
+    if groups is not None and not np.array_equal(pd.factorize(groups)[0], groups):
+        field["groups"].refuse("must be numbered in the order of their first rows")
+    units = n if groups is None else int(groups.max()) + 1
+    weights = field["weights"].array(units, low=0) if field["weights"] else None
+    if weights is not None and not weights.any():
+        field["weights"].refuse("are all 0")
+    labels = field["labels"].codes(units, -1, classes) if field["labels"] else None
+    return Roles(weights, labels, groups, field["sampled"].flag())
+
+
+def read_noise_start(field: Field, n: int) -> NoiseStart:
+    """Where the noise began, for refits."""
+    rows = field["rows"].codes(None, 0, n) if field["rows"] else None
+    return NoiseStart(field["share"].array(n, low=0), rows)
+
+
+def _plain_solid(solid: Solid | None) -> dict[str, Any] | None:
+    if solid is None or solid.shape == "hull":
+        return None
+    return {"shape": solid.shape, "centre": numbers(solid.centre), "axes": numbers(solid.axes)}
+
+
+def _solid(field: Field, p: int) -> Solid:
+    shape = field["shape"].text("box", "ball")
+    return Solid(shape, np.nan, field["centre"].array(p), field["axes"].array(p, p))
+
+
+def plain_digest(e: Estimate, doubt: str) -> dict[str, Any]:
+    """The responses' ranges are rounded outwards, since their ends are rows' values."""
+    digest, steps = digest_of(e), e.spec.sample.steps
+    (low, high), origin = digest.ranges, digest.grid_origin
+    if not e.kept:
+        unit = 10 ** np.floor(np.log10(high - low) - 1)
+        low, high = (np.ceil(low / unit) - 1) * unit, (np.floor(high / unit) + 1) * unit
+        origin = origin if steps is None else origin % np.where(steps > 0, steps, 1)
+    return {
+        "n": e.spec.sample.total,
+        **{k: numbers(getattr(digest, k)) for k in ("means", "mean_priors", "masses")},
+        "class_sizes": {name: numbers(sizes) for name, sizes in digest.class_sizes.items()},
+        "grouped": digest.grouped,
+        "how_rows_count": digest.how_rows_count,
+        "ranges": numbers([low, high]),
+        "grid_origin": numbers(origin),
+        "collinear": e.responses.collinear,
+        "doubt": doubt,
+        "noise_box": _plain_solid(digest.noise(upright=True)),
+        "noise_region": _plain_solid(e.kept.noise_region if e.kept else digest.noise()),
+    }
+
+
+def read_digest(field: Field, G: int, noise: bool, p: int) -> KeptDigest:
+    """What ``plain_digest`` wrote."""
+    K, sizes, ranges = G + noise, field["class_sizes"], field["ranges"].array(2, p)
+    if not (ranges[0] < ranges[1]).all():
+        field["ranges"].refuse("must each have a width")
+    counts = {"rows": sizes["rows"].codes(K, 0, 2**53)}
+    for name, own in sizes.items():
+        counts[name] = own.array(K, low=0) if name == "weight" else own.codes(K, 0, 2**53)
+    return KeptDigest(
+        means=field["means"].array(G, p),
+        mean_priors=field["mean_priors"].array(K, low=0),
+        masses=field["masses"].array(K, low=0),
+        class_sizes=counts,
+        grouped=field["grouped"].flag(),
+        how_rows_count=field["how_rows_count"].text(),
+        ranges=ranges,
+        grid_origin=field["grid_origin"].array(p),
+        doubt=field["doubt"].text(),
+        noise_box=_solid(field["noise_box"], p) if noise else None,
+        noise_region=_solid(field["noise_region"], p) if noise and field["noise_region"] else None,
+    )
