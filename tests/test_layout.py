@@ -8,7 +8,7 @@ from importlib.util import resolve_name
 from support import ROOT
 
 LAYERS = "errors numerics gpcm em starts spec.data spec.formulas spec fitting results selection"
-LAYERS = [f"moeclust.{name}" for name in f"{LAYERS} inference plotting api".split()]
+LAYERS = [f"moeclust.{name}" for name in f"{LAYERS} inference plotting api sklearn".split()]
 MODULES = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts): ast.parse(path.read_text("utf-8"))
     for path in (ROOT / "moeclust").rglob("*.py")

@@ -1,0 +1,122 @@
+"""``MoEClusterer``."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.base import ClusterMixin
+from sklearn.utils.validation import check_is_fitted
+
+from ..errors import DataError
+from ..numerics import Array
+from ..results.digest import digest_of
+from ..spec.data.columns import is_numeric
+from ..spec.spelling import seed_of, whole
+from .base import BaseMixture, described
+
+
+class MoEClusterer(ClusterMixin, BaseMixture):
+    """A mixture of experts with ``GaussianMixture``'s methods.
+
+    It follows scikit-learn where R differs: labels count from 0, the noise is -1, and a smaller
+    ``bic`` is better.
+
+    Parameters
+    ----------
+    {parameters}
+
+    Attributes
+    ----------
+    model_ : MoEClust
+        The fit, with R's conventions.
+    labels_ : array of shape (n_samples,)
+    n_components_, covariance_type_ : int, str
+        What was chosen.
+    weights_, means_, covariances_ : arrays
+        Of the Gaussian components, averaged over any covariates. Each covariance is a full matrix.
+    converged_, n_iter_ : bool, int
+
+    Examples
+    --------
+    >>> from moeclust.sklearn import MoEClusterer
+    >>> X = load_ais()[["RCC", "WCC", "Hc", "Hg", "Fe", "sex"]]
+    >>> mixture = MoEClusterer(2, expert=["sex"]).fit(X)
+    >>> mixture.covariance_type_, round(mixture.bic(X), 2)
+    ('EVE', 4015.35)
+    """
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = self._fits_gaps
+        return tags
+
+    def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> "MoEClusterer":
+        """Fit the columns of X that are not covariates. ``y`` is ignored."""
+        frame = self._frame(X, fitting=True)
+        networks = [self._formula(network, frame) for network in ("gating", "expert", "shared")]
+        covariates = [name for name in frame if any(name in own for _, own in networks)]
+        if len(covariates) == frame.shape[1]:
+            raise DataError("Every column of X is a covariate, so none is left to cluster.")
+        formulas = [text for text, _ in networks[:2]]
+        self._fit(frame.drop(columns=covariates), frame[covariates], formulas, sample_weight)
+        fit, digest = self.model_, digest_of(self.model_._estimate)
+        self.labels_ = fit.classification.to_numpy() - 1
+        self.weights_, self.means_ = digest.mean_priors[: fit.G], digest.means.copy()
+        self.covariances_ = fit.parameters.variance.sigma.copy()
+        self._columns, self._drawn_from = list(frame), frame[covariates]
+        return self
+
+    def _rows(self, X: Any) -> pd.DataFrame:
+        frame = self._frame(X, fitting=False)
+        self._check_complete(frame.drop(columns=self._covariates), frame[self._covariates])
+        return frame
+
+    def predict(self, X: Any) -> Array:
+        """Each row's most probable component, or -1 for the noise."""
+        rows = self._rows(X)
+        return self.model_.predict(rows).classification.to_numpy() - 1
+
+    def predict_proba(self, X: Any) -> Array:
+        """The memberships. Any noise has the last column, which the label -1 indexes."""
+        rows = self._rows(X)
+        return self.model_.predict(rows).z.to_numpy(copy=True)
+
+    def score_samples(self, X: Any) -> Array:
+        """Each row's log-density, given its covariates."""
+        rows = self._rows(X)
+        return self.model_.log_density(rows).to_numpy(copy=True)
+
+    def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
+        """The mean log-density."""
+        logs = self.score_samples(X)
+        seen = ~np.isnan(logs)
+        weights = None if sample_weight is None else np.asarray(sample_weight)[seen]
+        return float(np.average(logs[seen], weights=weights))
+
+    def bic(self, X: Any) -> float:
+        """Smaller is better: on the fitted rows, without weights, it is ``-model_.bic``."""
+        return self._bic(self.score_samples(X))
+
+    def aic(self, X: Any) -> float:
+        """Smaller is better."""
+        return self._criterion(self.score_samples(X), 2)
+
+    def sample(self, n_samples: int = 1) -> tuple[Any, Array]:
+        """Rows like X, and their labels. Any covariates are drawn from the fitted rows'.
+
+        The rows are an array, or a DataFrame if a covariate is not a number.
+        """
+        check_is_fitted(self)
+        rng, weights = (
+            np.random.default_rng(seed_of(self.random_state)),
+            self.model_._estimate.row_weights,
+        )
+        rows = rng.choice(len(weights), whole("n_samples", n_samples), p=weights / weights.sum())
+        x = self._drawn_from.iloc[rows].reset_index(drop=True)
+        drawn = self.model_.simulate(x if x.shape[1] else len(x), rng)
+        X = pd.concat([drawn.drop(columns="classification"), x], axis=1)[self._columns]
+        numeric = all(is_numeric(column) for _, column in x.items())
+        return X.to_numpy(dtype=float) if numeric else X, drawn["classification"].to_numpy() - 1
+
+
+described(MoEClusterer, "The other columns are clustered.")
