@@ -4,6 +4,7 @@ import itertools
 import sys
 import threading
 import time
+import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -45,7 +46,9 @@ class Pool:
 
     def _tick(self, done: int) -> None:
         if self._bar is None and self._show and time.monotonic() - self._started > _QUIET_SECONDS:
-            from tqdm.auto import tqdm
+            with warnings.catch_warnings():  # in a notebook without ipywidgets, text will do
+                warnings.simplefilter("ignore")
+                from tqdm.auto import tqdm
 
             self._bar = tqdm(
                 total=self._total, initial=done, unit=self._unit, leave=False, miniters=0
