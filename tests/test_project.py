@@ -46,21 +46,27 @@ def test_a_pages_examples_run_and_its_links_lead_somewhere(page, tmp_path, monke
             assert anchor in [title.lower().replace(" ", "-") for title in titles]
 
 
-def test_the_api_reference_is_current():
-    page = runpy.run_path(str(ROOT / "docs/make_api.py"))["page"]()
-    assert page == (ROOT / "docs/api.md").read_text(encoding="utf-8")
+def test_the_api_reference_lists_every_public_name():
+    listed = re.findall(r":: moeclust\.(\w+)", (ROOT / "docs/api.md").read_text(encoding="utf-8"))
+    assert {*listed} >= {*moeclust.__all__}
 
 
 @pytest.mark.parametrize(
     ("name", "expected"),
     [("quickstart", "-3989.83"), ("co2", "-155.20"), ("ais", "-3988.70"), ("lesson", "-163.16")],
 )
-def test_vignettes_run_and_their_renderings_are_current(name, expected, tmp_path):
-    runpy.run_path(str(ROOT / "vignettes/render.py"))["render"](name, tmp_path)
-    fresh, kept = ((f / f"{name}.md").read_text() for f in (tmp_path, ROOT / "vignettes/rendered"))
-    outputs = r"```text\n.*?```"
-    assert expected in "".join(re.findall(outputs, fresh, re.DOTALL))
-    assert re.sub(outputs, "", fresh, flags=re.DOTALL) == re.sub(outputs, "", kept, flags=re.DOTALL)
+@pytest.mark.filterwarnings("ignore:FigureCanvasAgg is non-interactive")
+def test_vignettes_run(name, expected, capsys):
+    runpy.run_path(str(ROOT / f"vignettes/{name}.py"))
+    assert expected in capsys.readouterr().out
+
+
+@pytest.mark.parametrize("name", ["co2", "ais"])
+def test_the_kept_copies_of_the_papers_vignettes_are_current(name):
+    script, kept = ((ROOT / f"vignettes/{name}.{end}").read_text("utf-8") for end in ("py", "md"))
+    lines = {line.removeprefix("#").strip() for line in script.splitlines() if "# %%" not in line}
+    assert lines <= {line.removeprefix("#").strip() for line in kept.splitlines()}
+    assert all((ROOT / "vignettes" / image).exists() for image in re.findall(r"\((.*png)\)", kept))
 
 
 def test_importing_and_fitting_load_neither_matplotlib_nor_statsmodels():

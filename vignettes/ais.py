@@ -89,7 +89,7 @@ print(table[shown].round(2).to_string(index=False))
 # EM stops on a flat likelihood, where the memberships still move. The lower ranks shift by a few
 # places because converged M-steps change some other models' BICs. The paper discards 26 spurious
 # solutions by R's test; ours is
-# [a different test](../../docs/models.md#when-a-model-fails).
+# [a different test](../docs/models.md#when-a-model-fails).
 
 # %%
 moe.moe_plot_crit(fits[6]).set_ylim(-4700, -3950)

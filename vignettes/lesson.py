@@ -4,8 +4,10 @@
 # A mixture says that each row comes from one of G Gaussian components. A mixture of experts lets
 # covariates x into two places:
 #
-# - the **gate**, which sets each component's probability, tau_g(x);
-# - the **experts**, which set each component's mean, x gamma_g.
+# - the **gate**, which sets each component's probability, $\tau_g(x)$;
+# - the **experts**, which set each component's mean, $x \gamma_g$.
+#
+# $$f(y \mid x) = \sum_{g=1}^{G} \tau_g(x) \, N(y;\, x \gamma_g, \Sigma_g)$$
 #
 # ## The six special cases
 #
@@ -91,7 +93,7 @@ print(moe.moe_clust(co2, 2, "E"))
 
 # %% [markdown]
 # The package's own readable loop, with a logit for the gate and weighted regressions for the
-# experts, is [moeclust/em/core.py](../../moeclust/em/core.py).
+# experts, is [moeclust/em/core.py](../moeclust/em/core.py).
 #
 # ## Why Algorithm 1 is needed
 #
