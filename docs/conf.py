@@ -11,6 +11,7 @@ extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon", "sphinx-ma
 html_theme, html_title, html_copy_source = "furo", "moeclust", False
 html_show_sourcelink, html_domain_indices, html_show_copyright = False, False, False
 
+smartquotes = False  # a quoted word is often code
 myst_enable_extensions, myst_heading_anchors = ["dollarmath"], 3
 myst_dmath_allow_space = myst_dmath_allow_digits = False
 nb_execution_mode, nb_merge_streams, nb_output_stderr = "off", True, "error"

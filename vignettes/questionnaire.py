@@ -36,7 +36,8 @@ columns = ["G", "df", "bic", "icl", "entropy", "smallest_share"]
 print(fits.glance(by="G")[columns].round(2).to_string(index=False))
 
 # %% [markdown]
-# BIC gains most from the second component, and little after it. We keep two.
+# BIC gains most from the second component, and ICL is best there. We keep two. They part mainly
+# on agreeableness, and above all on A1, the one item of that scale that is worded in reverse.
 
 # %%
 fit = fits.select(G=2).relabel("size", names=["majority", "minority"])
@@ -44,6 +45,8 @@ moe.moe_plot_profile(fit)
 
 # %% [markdown]
 # ## Who is in the minority?
+#
+# Men are likelier to be in it, and so are the young.
 
 # %%
 margins = fit.margins().table.query("cluster == 'minority'")

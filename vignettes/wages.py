@@ -37,13 +37,12 @@ print(fit.inference())
 moe.moe_plot_expert(fit, covariate="educ", ci=True)
 
 # %% [markdown]
-# The two markets overlap, so few men can be placed with confidence. Their own slopes have wide
-# intervals.
+# The two markets overlap, and school pays about as well in one as in the other.
 #
 # ## The average effect
 #
-# A margin averages over the men, by their weights, and goes through both networks. It is much
-# better determined. A year of school goes with about 8% more pay.
+# A margin averages over the men, by their weights, and goes through both networks. A year of
+# school goes with about 8% more pay.
 
 # %%
 print(fit.margins())
