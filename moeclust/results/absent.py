@@ -7,6 +7,7 @@ import pandas as pd
 
 from ..errors import FitError
 from ..numerics import Array
+from ..spec.data.columns import is_categorical
 from ..spec.formulas.coding import Coding, Product
 from ..spec.formulas.design import Design
 from ..spec.formulas.formula import Formula
@@ -70,6 +71,15 @@ class AbsentDesign(Design):
         """Some of the columns."""
         kept = [self.kept[j] for j in columns]
         return AbsentDesign(self.formula, self.data, self.coding, kept, self.shared_names)
+
+    def levels_of(self, name: str) -> Any:
+        """Those of a categorical covariate, or of the factors that declare it one."""
+        if is_categorical(self.data[name]):
+            return self.data[name].cat.categories
+        own = (
+            f for code, f in self.coding.factors.items() if name in self.formula.columns_of(code)
+        )
+        return [level for factor in own if factor.levels is not None for level in factor.levels]
 
     def constant(self) -> Design:
         """An intercept alone."""

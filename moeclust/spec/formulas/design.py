@@ -78,6 +78,10 @@ class Design:
         terms = [term for term, span in spans if {*range(span.start, span.stop)} & {*self.kept}]
         return [c for term in terms for code in term for c in self.formula.columns_of(code)]
 
+    def levels_of(self, name: str) -> Any:
+        """The values that a covariate had."""
+        return self.data[name].unique()
+
     def constant(self) -> "Design":
         """An intercept alone, on the same rows."""
         return build_design(Formula(), {}, len(self.matrix))

@@ -197,6 +197,15 @@ def test_row_labels_come_back(labels, reopened, co2):
     assert data.index.names == labels.names and list(data) == [("a", 1), 2]
 
 
+def test_a_fit_without_rows_knows_its_levels(reopened, ais):
+    ais["band"] = ais.index % 3
+    bare = reopened(m.moe_clust(ais["Hc"], 1, expert="sex + factor(band)", network_data=ais))
+    kept = m.drop_levels(bare, {"sex": ["male", "other", "female"], "band": [2, 0, 7]}).notna()
+    assert kept.to_numpy().tolist() == [[True, True], [False, True], [True, False]]
+    with pytest.raises(m.DataError, match="never saw: 7"):
+        bare.predict({"sex": ["male"], "band": [7]})
+
+
 def test_a_fit_without_rows_still_notices_another_scale(reopened, ais):
     bare = reopened(m.moe_clust(np.log(ais[["Hc", "Fe"]]), 2))
     with pytest.warns(m.DataWarning, match="lie far from"):
