@@ -2,9 +2,7 @@
 
 from typing import Any
 
-from ..inference.replicates import (
-    bootstrap_inference,
-)
+from ..inference.replicates import bootstrap_inference
 from ..inference.table import Inference
 from ..results.comparison import MoECompare, estimate_of
 from ..results.fit import MoEClust

@@ -127,23 +127,23 @@ def drop_levels(fit: Any, newdata: Any) -> pd.DataFrame:
     """
     frame = as_table(newdata, "newdata", "x").frame.copy()
     labels = {str(label): label for label in frame.columns}
-    for name, trained in _factors(fit).items():
+    for name, known in _levels(fit).items():
         if name in labels:
             column = frame[labels[name]]
-            frame[labels[name]] = column.where(column.isin(list(trained.unique())))
+            frame[labels[name]] = column.where(column.isin(list(known)))
     return frame
 
 
-def _factors(fit: Any) -> dict[str, pd.Series]:
-    """The fitted rows of the columns that a fit takes as categorical."""
+def _levels(fit: Any) -> dict[str, Any]:
+    """The fitted values of the columns that a fit takes as categorical."""
     if hasattr(fit, "_design"):
         designs = [fit._design]
     elif hasattr(getattr(fit, "model", None), "exog"):
-        return _factors_of_regression(fit.model)
+        return {name: own.unique() for name, own in _factors_of_regression(fit.model).items()}
     else:
         designs = [estimate_of(fit).gating, estimate_of(fit).expert]
     return {
-        name: trained
+        name: design.levels_of(name)
         for design in designs
         for name, trained in design.data.items()
         if columns.is_categorical(trained) or design.formula.declares_levels(name)

@@ -25,12 +25,7 @@ from . import stopping
 from .acceleration import LAND, LEAP, RETREAT, advance, is_kept, new_progress
 from .gate import gate_targets, update_shares
 from .leaps import leapt
-from .networks import (
-    fit_constrained_experts,
-    fit_constrained_gate,
-    fit_expert,
-    fit_gate,
-)
+from .networks import fit_constrained_experts, fit_constrained_gate, fit_expert, fit_gate
 from .problem import Outcome, Parameters, Problem, Rules
 from .tails import fit_nu
 from .threads import Threads
@@ -79,12 +74,8 @@ def m_step(
     covariances.scatter[:] = [rows.scatter(gamma[g]) for g, rows in enumerate(shares)]
     loadings = psi = None
     if problem.penalty and before:  # the lasso holds them
-        covariances.sigma[:], loadings, psi, collapsed = (
-            before.sigma,
-            before.loadings,
-            before.psi,
-            -1,
-        )
+        covariances.sigma[:], collapsed = before.sigma, -1
+        loadings, psi = before.loadings, before.psi
     elif factored := factor_model(model):
         factors = problem.factors(factored, before)
         collapsed = update_factors(covariances, factors)
@@ -123,10 +114,8 @@ class StatsmodelsEngine:
         """
         problem = self.problem
         z, trace = start[:, : problem.roles.units(problem.n)].T, list(history or [])
-        prior, now = (
-            problem.pseudo_rows(model),
-            new_progress(history, bool(resumed), problem.total)[0],
-        )
+        prior = problem.pseudo_rows(model)
+        now = new_progress(history, bool(resumed), problem.total)[0]
         covariances = new_covariances(problem.gate.G, len(problem.floor))
         path: list[Parameters] = []  # the last three points
         while now["status"] == stopping.RUNNING:

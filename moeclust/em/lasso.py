@@ -89,10 +89,8 @@ class LassoFitter:
 
     def _trace(self, first: Point) -> list[Point]:
         """Every point, from the largest penalty down."""
-        points, slack = (
-            [first, *self._walk(first, False)][::-1],
-            _HOPELESS * math.log(self._problem.total),
-        )
+        points = [first, *self._walk(first, False)][::-1]
+        slack = _HOPELESS * math.log(self._problem.total)
         best = max(range(len(points)), key=lambda k: (self._score(points[k].refit), k))
         del points[best + 1 :]  # the way up may have found better clusters
         for point in self._walk(points[-1], True):

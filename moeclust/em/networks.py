@@ -5,9 +5,7 @@ from typing import Any
 
 import numpy as np
 from scipy.linalg import block_diag
-from statsmodels.discrete.discrete_model import (
-    MNLogit,
-)
+from statsmodels.discrete.discrete_model import MNLogit
 from statsmodels.regression.linear_model import WLS
 
 from ..numerics import Array

@@ -47,10 +47,8 @@ class Lasso:
         self._rough = rules._replace(aitken=False, tol=rules.tol / 10, itmax=itmax)
         self._penalised = self._rough._replace(gate_itmax=1)
         blank, gating = problem.blank_parameters(), problem.gating
-        gamma, beta = (
-            np.zeros(blank.gamma.shape, dtype=bool),
-            np.zeros(blank.beta.shape, dtype=bool),
-        )
+        gamma = np.zeros(blank.gamma.shape, dtype=bool)
+        beta = np.zeros(blank.beta.shape, dtype=bool)
         gamma[:, 0] = not slopes_of(problem.expert.x, problem.n)[0]
         if gating:
             beta[1:, 0] = not slopes_of(gating.x, problem.roles.units(problem.n))[0]
@@ -78,10 +76,8 @@ class Lasso:
         before: Parameters | None,
     ) -> Cell:
         """EM on a support's columns. The cell has them all."""
-        problem, method = (
-            self._problem.on_support(support, penalty),
-            self._method._replace(rules=rules),
-        )
+        problem = self._problem.on_support(support, penalty)
+        method = self._method._replace(rules=rules)
         fitter = CellFitter(problem, method, self._threads)
         cell = fitter.fit(model, padded(z), before and support.narrow(before))
         parameters, previous = (p and support.widen(p) for p in (cell.parameters, cell.previous))

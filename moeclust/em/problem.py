@@ -87,6 +87,11 @@ class Problem:
         return self.expert.responses.gaps is not None
 
     @property
+    def has_roles(self) -> bool:
+        """Whether there are weights, labels, groups or gaps."""
+        return self.has_gaps or not self.roles.plain
+
+    @property
     def log_unit(self) -> float:
         """What scaling the responses added to every log-density."""
         return len(self.floor) * math.log(self.expert.responses.scale)
@@ -123,10 +128,8 @@ class Problem:
     def on_support(self, support: Support, penalty: float = 0.0) -> "Problem":
         """The problem of just the columns that a support uses."""
         experts, gate = support.columns()
-        expert, gating = (
-            self.expert.on_columns(experts),
-            self.gating and self.gating.on_columns(gate),
-        )
+        expert = self.expert.on_columns(experts)
+        gating = self.gating and self.gating.on_columns(gate)
         return replace(
             self, expert=expert, gating=gating, support=support.narrowed(), penalty=penalty
         )
@@ -145,12 +148,10 @@ class Problem:
 
     def unflattened(self, points: Array) -> Parameters:
         """Views of a point, which is tau, beta, gamma and Sigma in a row; or of a stack of them."""
-        (G, p, q, r), K, classes, stack = (
-            self.shapes,
-            self.gate.K,
-            self.gate.classes,
-            points.shape[:-1],
-        )
+        G, p, q, r = self.shapes
+        K = self.gate.K
+        classes = self.gate.classes
+        stack = points.shape[:-1]
         a, b = K + classes * r, K + classes * r + G * p * q
         return Parameters(
             points[..., :K],

@@ -35,11 +35,9 @@ def weighted_rows(
     problem: Problem, z: Array, before: Parameters | None, prior: PseudoRows | None
 ) -> list[WeightedRows]:
     """Each component's share of the rows. ``before`` gives their gaps, and a t expert's scales."""
-    responses, rounding, roles = (
-        problem.expert.responses,
-        problem.background.rounding,
-        problem.roles,
-    )
+    responses = problem.expert.responses
+    rounding = problem.background.rounding
+    roles = problem.roles
     y, x = responses.y[:, : problem.n].T, problem.expert.x[:, : problem.n].T
     scales: list[Array | float] = [1.0] * problem.gate.G
     if before and before.nu is not None:

@@ -64,10 +64,8 @@ class Problems:
             background = background._replace(rounding=background.rounding / unit)
         if prior and prior.scale is not None:
             prior = prior._replace(scale=prior.scale / unit)
-        floor, nu = (
-            expert.floor(spec.control.eps),
-            spec.control.nu if spec.control.family == "t" else None,
-        )
+        floor = expert.floor(spec.control.eps)
+        nu = spec.control.nu if spec.control.family == "t" else None
         return Problem(
             expert, gating, gate, floor, background, prior, roles, nu, extended=spec.extended
         )

@@ -3,7 +3,15 @@
 import threading
 from collections.abc import Iterable
 
-from ..em.compiled.linking import EXTENDED, PIECES, PLAIN, WITH_ROLES, Piece, covariance_step
+from ..em.compiled.linking import (
+    EXTENDED,
+    PIECES,
+    PLAIN,
+    WITH_ROLES,
+    Piece,
+    covariance_step,
+    kind_of,
+)
 from ..errors import FitError
 from ..numerics.backend import OBSTACLE, numba
 from ..spec.model import ModelSpec
@@ -17,7 +25,7 @@ _ready: set[Piece] = set()
 def pieces_for(spec: ModelSpec, model_names: Iterable[str], starts: bool = True) -> list[Piece]:
     """Those for some covariance models, and with ``starts`` for the first partitions too."""
     control = spec.control
-    kind = EXTENDED if spec.extended else WITH_ROLES if spec.sample.has_roles else PLAIN
+    kind = kind_of(spec.extended, spec.sample.has_roles)
     names = ["loop", "entry", "rows", "leap", *map(covariance_step, model_names)]
     names += ["gate", "logit"] * spec.gating.has_covariates + ["held"] * bool(control.penalty)
     if control.penalty:  # its path begins under a diagonal model

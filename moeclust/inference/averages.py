@@ -5,7 +5,6 @@ A gradient is in ``table.coefficients``, for the delta method.
 
 import numpy as np
 
-from ..em.density import log_sum_exp
 from ..numerics import Array
 from ..results.estimate import Estimate
 from .table import estimated_shares
@@ -16,8 +15,7 @@ def _through_gate(e: Estimate, gating: Array, tau: Array, pulls: Array) -> Array
     classes, shares = e.gate.classes, estimated_shares(e.gate)
     if not classes:
         return pulls.sum(axis=0)[shares]
-    linear = gating @ e.parameters.beta.T
-    chances = np.exp(linear - log_sum_exp(linear))
+    chances = tau[:, :classes] / e.parameters.tau[0]  # the logit's, without the noise's share
     centred = pulls[:, :classes] - (chances * pulls[:, :classes]).sum(axis=1, keepdims=True)
     logit = (tau[:, 1:classes] * centred[:, 1:]).T @ gating
     noise = pulls[:, -1].sum() - (chances * pulls[:, :classes]).sum()  # it takes from all alike

@@ -55,10 +55,8 @@ class Directions(NamedTuple):
         back, total = root.T @ self.whiten, weights.sum()
         of_gamma = np.kron(weighted.T @ x, back.T @ back)
         of_both = -(weighted.T @ u @ moved @ back).reshape(count, -1).T
-        inner, second = (
-            (root.T @ moved).reshape(count, -1),
-            u.T @ (weights[:, None] * u) + blur,
-        )
+        inner = (root.T @ moved).reshape(count, -1)
+        second = u.T @ (weights[:, None] * u) + blur
         spread = moved.reshape(count, -1) @ (second @ moved).reshape(count, -1).T
         return of_gamma, of_both, total / 2 * inner @ inner.T + spread
 

@@ -162,10 +162,8 @@ class Coordinates:
             scores, where, weight = self._gate_scores(k, w, tau), gate, weights * z[:, [k]]
             if k < e.G:
                 own = self._row_scores(k, rows, roles.by_row(weight[:, 0]), complete, missing)
-                scores, where = (
-                    np.hstack([scores, roles.summed(own)]),
-                    np.r_[gate, self.gamma[k], self.sigma[k], self.nu[k]],
-                )
+                scores = np.hstack([scores, roles.summed(own)])
+                where = np.r_[gate, self.gamma[k], self.sigma[k], self.nu[k]]
             missing[np.ix_(where, where)] += scores.T @ (weight * scores)
             mean_score[:, where] += z[:, [k]] * scores
         products = mean_score.T @ (weights * mean_score)
@@ -206,10 +204,8 @@ class Coordinates:
     def information(self) -> Information:
         """Sum over the units, a few at a time."""
         e, (complete, missing, outer) = self.estimate, np.zeros((3, self.size, self.size))
-        step, units = (
-            max(100, _NUMBERS_AT_ONCE // (self.size + len(e.responses.names) ** 2)),
-            e.roles.units(e.n),
-        )
+        step = max(100, _NUMBERS_AT_ONCE // (self.size + len(e.responses.names) ** 2))
+        units = e.roles.units(e.n)
         for part in np.array_split(np.arange(units), min(units, -(-e.n // step))):
             self._add_units(part, complete, missing, outer)
         if prior := self.estimate.spec.prior:

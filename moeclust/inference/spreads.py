@@ -12,6 +12,11 @@ from ..numerics import Array
 from ..results.estimate import Estimate
 
 
+def normal_reach(errors: Array, level: float) -> Array:
+    """From estimates to their normal limits, (2, rows)."""
+    return NormalDist().inv_cdf((1 + level) / 2) * np.outer([-1, 1], errors)
+
+
 class SpreadTable(NamedTuple):
     """Their lines of a table."""
 
@@ -56,7 +61,7 @@ class Spreads:
         """Unless given, the limits are normal on a scale that keeps each within its range."""
         values = self.values(self._e.parameters)
         if limits is None:
-            reach = NormalDist().inv_cdf((1 + level) / 2) * np.outer([-1, 1], errors)
+            reach = normal_reach(errors, level)
             limits = values + reach
             own = np.flatnonzero(np.tile(np.equal(*self.entries), self.matrices))
             with np.errstate(over="ignore"):

@@ -1,6 +1,5 @@
 """The table of coefficients with their uncertainty, whichever method gave it."""
 
-from statistics import NormalDist
 from typing import Any
 
 import numpy as np
@@ -13,7 +12,7 @@ from ..errors import FitError
 from ..numerics import Array
 from ..results.display import Block, Result
 from ..results.estimate import Estimate
-from .spreads import SpreadTable
+from .spreads import SpreadTable, normal_reach
 
 KEYS = ["network", "cluster", "response", "term"]
 _MOST_ROWS_SHOWN = 200
@@ -95,7 +94,7 @@ def without_covariances(table: pd.DataFrame) -> pd.DataFrame:
 
 def normal_limits(estimates: Array, errors: Array, level: float) -> Array:
     """The lower and the upper ones, (2, rows)."""
-    return estimates + NormalDist().inv_cdf((1 + level) / 2) * np.outer([-1, 1], errors)
+    return estimates + normal_reach(errors, level)
 
 
 class Inference(Result):

@@ -25,11 +25,15 @@ _NOISE_NUMBERS = 2_000_000
 Z95 = NormalDist().inv_cdf(0.975)
 
 
+def evenly_by_weight(weights: Array, count: int) -> Array:
+    """So many places, each about as often as its weight says."""
+    return np.searchsorted(weights.cumsum(), (np.arange(count) + 0.5) * weights.sum() / count)
+
+
 def typical_rows(e: Estimate, most: int) -> Array:
-    """Rows to average over. With weights, each comes about as often as its weight says."""
-    if (weights := e.spec.sample.row_weights) is None:
-        return fixed_sample(e.n, most)
-    return np.searchsorted(weights.cumsum(), (np.arange(most) + 0.5) * weights.sum() / most)
+    """Rows to average over."""
+    weights = e.spec.sample.row_weights
+    return fixed_sample(e.n, most) if weights is None else evenly_by_weight(weights, most)
 
 
 class Densities:

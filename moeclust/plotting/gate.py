@@ -42,17 +42,15 @@ def _others(e: Estimate, x: Variable) -> tuple[Array, Array]:
     if len(first) <= _MOST_AVERAGED:
         return rows[first], np.bincount(inverse.ravel(), weights)
     order = np.lexsort(e.gating.matrix[rows].T)  # evenly spaced in this, a sample is nearly exact
-    marks = (np.arange(_MOST_AVERAGED) + 0.5) * weights.sum() / _MOST_AVERAGED
-    return rows[order[np.searchsorted(weights[order].cumsum(), marks)]], np.ones(_MOST_AVERAGED)
+    picked = order[curves.evenly_by_weight(weights[order], _MOST_AVERAGED)]
+    return rows[picked], np.ones(_MOST_AVERAGED)
 
 
 def _effect(fit: Estimate, x: Variable, ci: bool) -> tuple[Array, Array, Array]:
     """The grid, each class's mean probability on it, and the two edges of any 95% band."""
-    e, grid, wald = (
-        fit.active,
-        curves.covariate_grid(x, _GRID),
-        curves.wald_if_any(fit) if ci else None,
-    )
+    e = fit.active
+    grid = curves.covariate_grid(x, _GRID)
+    wald = curves.wald_if_any(fit) if ci else None
     rows, weights = _others(e, x)
     values, errors = np.full((2, len(grid), e.gate.K), np.nan)
     for k, gating in enumerate(curves.varied(fit, e.gating, x, grid, rows)):

@@ -4,15 +4,14 @@ from typing import Any
 
 from ..selection.combination import Combination
 from ..spec.spelling import choice
-from .style import FAINT, INK, Palette, finish, new_axes, set_levels, whole_numbers
+from .style import FAINT, INK, Palette, finish, new_axes, ring, set_levels, whole_numbers
 
 
 def _entropy(ax: Any, merged: Combination) -> Any:
     entropy, handles = merged.entropy, []
     ax.plot(entropy.index, entropy, "o-", color=INK, ms=5, linewidth=1.2)
     if elbow := merged.elbow:
-        look = {"ms": 13, "markerfacecolor": "none", "markeredgecolor": INK}
-        handles = ax.plot(elbow, entropy[elbow], "o", label=f"Elbow: {elbow}", **look)
+        handles = ring(ax, elbow, entropy[elbow], f"Elbow: {elbow}")
     whole_numbers(ax.xaxis)
     return finish(ax, "Clusters", "Entropy (lower is clearer)", handles)
 

@@ -8,6 +8,7 @@ import numpy as np
 from ..errors import OptionError
 from ..numerics import Array
 from ..results.comparison import estimate_of
+from ..results.digest import digest_of
 from ..spec.spelling import flag, one_or_several
 from . import curves, variables
 from .style import RULE, Palette, finish, new_axes, notes, set_levels
@@ -74,7 +75,7 @@ def moe_plot_profile(
     longest = min(max(text_width(v.name, 9) for v in shown), 130) * (p > 6)
     ax = new_axes(ax, (float(np.clip(3 + 0.28 * p, 7.2, 16)), 4.2 + longest / 90))
     which, handles = [v.response for v in shown], palette.handles("-")[: e.G]
-    shares = np.average(e.roles.firsts(e.z), 0, e.unit_weights)
+    shares = digest_of(e).masses / e.unit_weights.sum()
     for g, handle in enumerate(handles):
         line, colour = lines.profile(g, ci), palette.colours[g]
         at = np.arange(p) + (g - (e.G - 1) / 2) * min(0.06, 0.4 / e.G)

@@ -14,7 +14,7 @@ from ..gpcm.models import in_order
 from ..results.comparison import MoESearch, estimate_of
 from ..results.fit import MoEClust
 from ..spec.spelling import choice, flag, r_keywords
-from .style import COLOURS, FAINT, INK, RULE, finish, new_axes, whole_numbers
+from .style import COLOURS, FAINT, INK, RULE, finish, new_axes, ring, whole_numbers
 from .text import PLAIN, shortened
 
 _TABLES = {
@@ -67,11 +67,6 @@ def _lines(ax: Any, table: Any) -> list[Any]:
     return [Line2D([], [], ms=4.5, label=label, **look) for label, look in (lines | marks).items()]
 
 
-def _ring(ax: Any, G: int, value: float, label: str) -> list[Any]:
-    look = {"ms": 13, "markerfacecolor": "none", "markeredgecolor": INK, "markeredgewidth": 1.3}
-    return ax.plot(G, value, "o", label=label, zorder=5, **look)
-
-
 def _zoom(ax: Any, table: Any, ringed: float) -> str:
     """Cut off models so poor that the others would be one line. Returns a note if it did."""
     values, top = table.to_numpy(), np.nanmax(table)
@@ -117,7 +112,7 @@ def moe_plot_crit(
     assert best is not None
     name = e.heading(best.model_name)
     label = f"{'Best' if ranked else 'Chosen'}: {name if best.G else 'noise'}, G = {best.G}"
-    handles += _ring(ax, best.G, table.loc[best.G, name], label)
+    handles += ring(ax, best.G, table.loc[best.G, name], label)
     zoom = flag("zoom", zoom) and criterion not in ("df", "iters")
     note = _zoom(ax, table, table.loc[best.G, name]) if zoom else ""
     ax.ticklabel_format(axis="y", useOffset=False, style="plain")
@@ -137,7 +132,7 @@ def plot_validation(result: Any, *, ax: Any = None) -> Any:
     top = table["loglik"].max()
     ax.axhline(top, color=RULE, linewidth=0.8, zorder=0)
     name = e.heading(e.cell.model_name) if e.G else "noise"
-    handles += _ring(ax, best.G, top, f"Best: {name}, G = {best.G}")
+    handles += ring(ax, best.G, top, f"Best: {name}, G = {best.G}")
     # A model that overfits can fall without limit, and would flatten all the others.
     depth = 2.5 * max(leaders["behind"].median(), leaders["behind_std_error"].median(), 1.0)
     depth = max(depth, 1.15 * leaders.sort_values("G")["behind"].iloc[0])

@@ -145,6 +145,12 @@ def new_axes(ax: Any, size: tuple[float, float] = (7.2, 4.4)) -> Any:
     return new_figure(size).subplots() if ax is None else ax
 
 
+def ring(ax: Any, x: float, y: float, label: str) -> list[Any]:
+    """Mark the point that was chosen. Returns its legend entry."""
+    look = {"ms": 13, "markerfacecolor": "none", "markeredgecolor": INK, "markeredgewidth": 1.3}
+    return ax.plot(x, y, "o", label=label, zorder=5, **look)
+
+
 def whole_numbers(axis: Any) -> None:
     """No ticks between them."""
     axis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10], min_n_ticks=1))

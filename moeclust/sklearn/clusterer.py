@@ -107,10 +107,8 @@ class MoEClusterer(ClusterMixin, BaseMixture):
         The rows are an array, or a DataFrame if a covariate is not a number.
         """
         check_is_fitted(self)
-        rng, weights = (
-            np.random.default_rng(seed_of(self.random_state)),
-            self.model_._estimate.row_weights,
-        )
+        rng = np.random.default_rng(seed_of(self.random_state))
+        weights = self.model_._estimate.row_weights
         rows = rng.choice(len(weights), whole("n_samples", n_samples), p=weights / weights.sum())
         x = self._drawn_from.iloc[rows].reset_index(drop=True)
         drawn = self.model_.simulate(x if x.shape[1] else len(x), rng)

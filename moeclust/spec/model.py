@@ -91,10 +91,8 @@ def specify(
     table = read_responses(data)
     sources = Sources(table, network_data, caller_scope())
     row_options = RowOptions(control, sources)
-    (gate, in_gate), (experts, in_experts) = (
-        parse(gating, "gating", sources),
-        parse(expert, "expert", sources),
-    )
+    gate, in_gate = parse(gating, "gating", sources)
+    experts, in_experts = parse(expert, "expert", sources)
     shared, in_shared = parse(control.shared, "shared", sources)
     experts = experts.plus(shared, shared=True) if shared.factors else experts
     named = in_gate | in_experts | in_shared

@@ -42,7 +42,8 @@ class CompiledEngine:
     """The twin of ``core.StatsmodelsEngine``. Its fits of one problem share their memory."""
 
     def __init__(self, problem: Problem, threads: Threads) -> None:
-        self._problem, self._threads, self._kind = problem, threads, kind_of(problem)
+        self._problem, self._threads = problem, threads
+        self._kind = kind_of(problem.extended, problem.has_roles)
         self._work, self._solver = allocate(problem, threads.count, threads.stop)
         address("entry", self._kind)
         parts = {LOOP: "loop", ROW_PASS: "rows", LEAP_STEP: "leap"}

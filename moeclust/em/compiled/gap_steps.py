@@ -197,17 +197,13 @@ def add_expected_sums(
 
     ``scaled`` is z, or for t experts z u.
     """
-    components, gaps, move, room = (
-        work.components,
-        roles.gaps,
-        roles.moves[thread],
-        roles.room[thread],
-    )
-    block, weighted, (G, p, q) = (
-        work.scratch[thread, 1],
-        work.scratch[thread, 2],
-        components.gamma.shape,
-    )
+    components = work.components
+    gaps = roles.gaps
+    move = roles.moves[thread]
+    room = roles.room[thread]
+    block = work.scratch[thread, 1]
+    weighted = work.scratch[thread, 2]
+    G, p, q = components.gamma.shape
     m, real, rounded = q + p, min(size, len(gaps.pattern_of) - first), _is_rounded(gaps)
     for g in range(G):
         own, begin, moved = cross[g * m :], 0, False

@@ -12,7 +12,7 @@ from ...gpcm.factors import factor_model
 from ...gpcm.models import CONSTRAINTS, is_diagonal
 from ...numerics.backend import numba
 from ..acceleration import new_progress
-from ..problem import Problem, Rules, plain_problem
+from ..problem import Rules, plain_problem
 from ..roles import Roles
 from . import parts
 from .logit import update_logit
@@ -48,10 +48,9 @@ def covariance_step(model_name: str) -> str:
     return "diagonal" if is_diagonal(model_name) else "oriented"
 
 
-def kind_of(problem: Problem) -> int:
+def kind_of(extended: bool, with_roles: bool) -> int:
     """Which kernels a problem needs."""
-    with_roles = problem.has_gaps or not problem.roles.plain
-    return EXTENDED if problem.extended else WITH_ROLES if with_roles else PLAIN
+    return EXTENDED if extended else WITH_ROLES if with_roles else PLAIN
 
 
 def _examples(kind: int) -> tuple[Work, Solver]:

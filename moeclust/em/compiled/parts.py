@@ -57,11 +57,9 @@ def leap_step(
     progress: Array,
 ) -> int:
     """Leap as ``leaps.leapt`` does, or retreat. Returns whether the current point has changed."""
-    now, (first, metric), q = (
-        progress[0],
-        (trail.spare[0], trail.spare[1]),
-        components.gamma.shape[2],
-    )
+    now = progress[0]
+    first, metric = (trail.spare[0], trail.spare[1])
+    q = components.gamma.shape[2]
     if now.phase == acceleration.RETREAT:
         linalg.copy(trail.state[1:], trail.state)
         _adopt(components, trail, c, floor)

@@ -82,7 +82,7 @@ def _gaps(problem: Problem) -> Gaps:
 def padded_roles(problem: Problem, threads: int, height: int, width: int) -> PaddedRoles | None:
     """None for a problem that has none of these, and is not extended."""
     roles, units = problem.roles, problem.roles.units(problem.n)
-    if roles.plain and not (problem.has_gaps or problem.extended):
+    if not (problem.has_roles or problem.extended):
         return None
     p = len(problem.floor)
     return PaddedRoles(

@@ -156,12 +156,10 @@ def _weighted_memberships(
     """``passes.memberships``, with each unit's part of the tally weighted."""
     top, doubt, positive = tally.top, tally.doubt, tally.positive
     passes.memberships(z, K, size, size, hard, tally)
-    (top_row, mass_row), tops, doubts, positives = (
-        spare_rows(K),
-        repeat(0.0),
-        repeat(0.0),
-        repeat(0.0),
-    )
+    top_row, mass_row = spare_rows(K)
+    tops = repeat(0.0)
+    doubts = repeat(0.0)
+    positives = repeat(0.0)
     for i in range(0, size, WIDTH):
         weight, largest = load(weights, 0, first + i), load(z, top_row, i)
         tops += if_greater(weight, 0.0, weight * largest, 0.0)

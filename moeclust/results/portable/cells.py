@@ -75,10 +75,8 @@ def _lasso(field: Field, parameters: Parameters) -> dict[str, Any]:
     support = Support(*(own[k].array(*getattr(parameters, k).shape) > 0 for k in Support._fields))
     if not path:
         return {"support": support}
-    penalties, places = (
-        path["penalties"].array(None),
-        path["places"].codes(None, 0, support.flat().size),
-    )
+    penalties = path["penalties"].array(None)
+    places = path["places"].codes(None, 0, support.flat().size)
     values = path["values"].array(len(penalties), len(places))
     scores = path["scores"].array(len(penalties), 3, gaps=True)
     counts = path["chosen"].whole(0, len(penalties) - 1), path["slopes"].whole()
@@ -87,10 +85,8 @@ def _lasso(field: Field, parameters: Parameters) -> dict[str, Any]:
 
 def read_cell(field: Field, spec: ModelSpec, whole: bool) -> Cell:
     """What ``plain_cell`` wrote."""
-    G, p = (
-        field["G"].whole(not spec.sample.region, limits.REPEATS),
-        len(spec.sample.responses.names),
-    )
+    G = field["G"].whole(not spec.sample.region, limits.REPEATS)
+    p = len(spec.sample.responses.names)
     model, status = field["model"].text(), _ENDINGS[field["ending"].text(*_ENDINGS)]
     if model not in CONSTRAINTS and not factor_model(model):
         field["model"].refuse("is not a covariance model")
@@ -108,10 +104,8 @@ def read_cell(field: Field, spec: ModelSpec, whole: bool) -> Cell:
     if not whole:
         return cell._replace(trace=np.broadcast_to(loglik, iterations), parameters=_WITHHELD)
     own = field["estimate"]
-    parameters, trace = (
-        _parameters(own["parameters"], spec, G, model),
-        own["trace"].array(iterations),
-    )
+    parameters = _parameters(own["parameters"], spec, G, model)
+    trace = own["trace"].array(iterations)
     if iterations and not math.isclose(trace[-1], loglik):
         own["trace"].refuse("must end at the log-likelihood")
     return cell._replace(
