@@ -1,3 +1,8 @@
+import os
+
+# The tests' matrices are small, and BLAS's idle threads would spin on the other workers' cores.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
 import matplotlib
 import pytest
 

@@ -5,7 +5,7 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 from numpy.testing import assert_allclose
-from scipy import special, stats
+from scipy import special
 from statsmodels.tools.numdiff import approx_fprime, approx_hess3
 
 import moeclust as m
@@ -67,6 +67,17 @@ def with_features(features, units=120, p=3, seed=0, outliers=0, nu=None, factors
     return pd.DataFrame(y, columns=[f"y{j + 1}" for j in range(p)]), options | {"network_data": x}
 
 
+def log_density(residuals, sigma, nu):
+    """The normal or t density, by the textbook: SciPy's is too slow for numerical Hessians."""
+    p = len(sigma)
+    distances = (residuals @ np.linalg.inv(sigma) * residuals).sum(axis=1)
+    log_det = np.linalg.slogdet(sigma)[1]
+    if nu is None:
+        return -(p * np.log(2 * np.pi) + log_det + distances) / 2
+    constant = special.gammaln((nu + p) / 2) - special.gammaln(nu / 2)
+    return constant - (p * np.log(nu * np.pi) + log_det + (nu + p) * np.log1p(distances / nu)) / 2
+
+
 class Definition:
     """Each unit's likelihood, for data from ``with_features``. The noise comes last."""
 
@@ -87,21 +98,18 @@ class Definition:
             self.weights /= self.weights[self.weights > 0].mean()
         self.known = pd.Categorical(units["known"]).codes if "labels" in options else None
         self.seen = ~np.isnan(self.y)
+        patterns = np.unique(self.seen[self.seen.any(axis=1)], axis=0)
+        self.patterns = [(pattern, (self.seen == pattern).all(axis=1)) for pattern in patterns]
         self.sides = np.nanmax(self.y, axis=0) - np.nanmin(self.y, axis=0)
 
     def joint(self, pro, means, sigmas, hypvol=None, nu=None):
         """ln of prior times density, (units, K)."""
         logs = np.zeros((len(self.y), pro.shape[1]))
-        for pattern in np.unique(self.seen[self.seen.any(axis=1)], axis=0):
-            rows = (self.seen == pattern).all(axis=1)
+        for pattern, rows in self.patterns:
             for g, (mean, sigma) in enumerate(zip(means, sigmas, strict=True)):
-                part = sigma[np.ix_(pattern, pattern)]
-                family = (
-                    stats.multivariate_normal(cov=part)
-                    if nu is None
-                    else stats.multivariate_t(shape=part, df=nu[g])
-                )
-                logs[rows, g] = family.logpdf((self.y - mean)[np.ix_(rows, pattern)])
+                residuals = (self.y - mean)[rows][:, pattern]
+                part = sigma[pattern][:, pattern]
+                logs[rows, g] = log_density(residuals, part, None if nu is None else nu[g])
             if hypvol:
                 logs[rows, -1] = -np.log(hypvol if self.seen.all() else self.sides[pattern].prod())
         joint = np.log(pro[self.first])

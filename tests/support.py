@@ -93,7 +93,7 @@ class Covariances:
         for g in range(self.G):
             skew = np.zeros((self.p, self.p))
             skew[np.triu_indices(self.p, 1)] = angles[g]
-            axes = self.axes[g] @ linalg.expm(skew - skew.T)
+            axes = self.axes[g] @ linalg.expm(skew - skew.T) if skew.any() else self.axes[g]
             variances = np.exp(self.logs[g] + volume[g] + np.append(shape[g], -shape[g].sum()))
             result.append(axes * variances @ axes.T)
         return np.array(result)

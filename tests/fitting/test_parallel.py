@@ -201,7 +201,8 @@ def test_a_fit_in_one_of_joblibs_threads_takes_one_core(monkeypatch):
     assert joblib.Parallel(2, prefer="threads")(calls) == [1, 1]
 
 
-def test_a_blas_that_loads_late_is_held_too_and_then_released():
+def test_a_blas_that_loads_late_is_held_too_and_then_released(monkeypatch):
+    monkeypatch.setenv("OPENBLAS_NUM_THREADS", "2")
     script = """
 import moeclust
 from moeclust.fitting.parallel import Pool
