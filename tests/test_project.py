@@ -64,8 +64,8 @@ def test_vignettes_run(name, expected, capsys):
 @pytest.mark.parametrize("name", ["co2", "ais"])
 def test_the_kept_copies_of_the_papers_vignettes_are_current(name):
     script, kept = ((ROOT / f"vignettes/{name}.{end}").read_text("utf-8") for end in ("py", "md"))
-    lines = {line.removeprefix("#").strip() for line in script.splitlines() if "# %%" not in line}
-    assert lines <= {line.removeprefix("#").strip() for line in kept.splitlines()}
+    lines = {line.strip("# ") for line in script.splitlines() if "# %%" not in line}
+    assert lines <= {line.strip("# ") for line in kept.splitlines()}
     assert all((ROOT / "vignettes" / image).exists() for image in re.findall(r"\((.*png)\)", kept))
 
 

@@ -13,6 +13,10 @@ from support import BLOOD, ROOT, co2_winner
 import moeclust as m
 from moeclust.results import storage
 
+needs_numpy_2 = pytest.mark.skipif(
+    np.__version__.startswith("1."), reason="NumPy 1 cannot open NumPy 2's arrays of protocol 5"
+)
+
 
 def test_a_new_process_predicts_the_same(tmp_path, co2):
     GNP, shift = co2["GNP"], 2.0  # noqa: F841 - the formula reads both
@@ -71,6 +75,7 @@ def extended_fit_of_format_2():
     return m.moe_clust(y, 2, ["CCC", "UUC"], "w", "x", **options), y, options
 
 
+@needs_numpy_2
 def test_format_2_still_opens_with_the_extensions_of_the_model():
     """The file holds the fit above, from version 0.2.0. Never write it again."""
     fit = pickle.loads((ROOT / "tests/data/format_2_extensions.pickle").read_bytes())
@@ -85,6 +90,7 @@ def test_format_2_still_opens_with_the_extensions_of_the_model():
     assert_allclose(fit.predict(new).z, again.predict(new).z, atol=1e-3)
 
 
+@needs_numpy_2
 def test_format_2_still_opens_relabelled():
     """The file holds this fit, from version 0.2.0. Never write it again."""
     fit = pickle.loads((ROOT / "tests/data/format_2_relabelled.pickle").read_bytes())
