@@ -93,9 +93,8 @@ def main(works):
                 continue
             if work == "gvhd":
                 subprocess.run(["Rscript", "-e", GVHD + save], check=True)
-            runs = [
-                [one(package, work, folder) for package in (ROOT, release)] for _ in range(ROUNDS)
-            ]
+            rounds = range(7 if work.startswith("search") else ROUNDS)  # short calls vary most
+            runs = [[one(package, work, folder) for package in (ROOT, release)] for _ in rounds]
             now, then = np.median(runs, axis=0)
             counts = [
                 f"{a:,.0f} / {b:,.0f}" * (work in [*TITLES][:4])
