@@ -59,7 +59,10 @@ def plain_fit(fit: Estimate, data: bool, doubt: str) -> dict[str, Any]:
 
 def _region(field: Field, p: int) -> Region:
     centre = field["centre"].array(p) if field["centre"] else None
-    return Region(field["log_volume"].number(), centre, field["log_sides"].array(p))
+    log_volume, log_sides = field["log_volume"].number(), field["log_sides"].array(p)
+    if not np.all(np.abs([log_volume / p, *log_sides]) <= np.log(np.finfo(float).max)):
+        field.refuse("must have sides that a number can hold")
+    return Region(log_volume, centre, log_sides)
 
 
 def _sample(field: Field) -> Sample:
@@ -121,6 +124,9 @@ def read_fit(field: Field) -> Estimate:
         e = replace(
             e, rival=Rival(own["G"].whole(), own["words"].text(), own["by_rounding"].flag())
         )
+    counted = e.counted.spec if data else spec
+    if (counted.gating.names, counted.expert.names) != (spec.gating.names, spec.expert.names):
+        field["rows"].refuse("must support every column of the networks")
     if not data:
         e = replace(e, kept=read_digest(field["digest"], e.G, e.gate.noise, len(e.responses.names)))
     order, given = field["order"].codes(e.gate.K, 0, e.gate.K), field["cluster_names"]

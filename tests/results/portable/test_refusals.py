@@ -96,6 +96,21 @@ def test_a_formula_in_a_file_is_never_run_as_code(tmp_path, code):
     assert not (tmp_path / "proof.npy").exists()
 
 
+def test_a_noise_region_too_large_to_draw_from_is_refused(tmp_path):
+    document = json.loads(saved("version_1_rows"))
+    document["fit"]["noise"]["log_volume"] = 1e30
+    with pytest.raises(m.DataError, match="noise.* must have sides that a number can hold"):
+        opened(tmp_path, signed(document))
+
+
+def test_rows_that_alias_a_fitted_column_are_refused(tmp_path):
+    document = json.loads(files.as_bytes(case("all rows")[0]._estimate, True, ""))
+    covariates = document["fit"]["rows"]["covariates"]
+    covariates["x"] = [1.0] * len(covariates["x"])
+    with pytest.raises(m.DataError, match="rows must support every column"):
+        opened(tmp_path, signed(document))
+
+
 def bend(x):
     return np.sqrt(x)
 
