@@ -14,6 +14,7 @@ from ..numerics.lanes import padded
 from . import stopping
 from .arrays import expert_arrays
 from .compiled.engine import CompiledEngine
+from .compiled.run import Run
 from .criteria import criteria
 from .density import Parameters
 from .problem import Engine, Outcome, Problem, Rules
@@ -121,6 +122,12 @@ def _floored(problem: Problem, model: str, psi: Array | None) -> tuple[int, ...]
     return tuple(np.flatnonzero(psi < 2 * problem.least_psi).tolist())
 
 
+def can_queue(problem: Problem, method: Method) -> bool:
+    """Whether the compiled loop can fit several models with no Python between or within them."""
+    by_model = problem.extended or problem.prior or method.plain_first or method.algo == "cemEM"
+    return method.engine == "compiled" and problem.gate.G > 0 and not by_model
+
+
 class CellFitter:
     """Fits covariance models to one problem."""
 
@@ -203,6 +210,17 @@ class CellFitter:
             support=problem.support,
         )
 
+    def queued(self, models: list[str], start: Array) -> Run:
+        """``fit_each`` made ready to run, if ``can_queue``."""
+        assert isinstance(self._engine, CompiledEngine)
+        rules, history = self._plan()
+        return self._engine.queued(models, rules, start, history)
+
+    def cells_of(self, models: list[str], run: Run) -> list[Cell]:
+        """The cells of a run that has ended."""
+        stack = self._problem.in_user_units(self._problem.unflattened(run.job.queue.points))
+        return [*map(self._cell, models, run.outcomes(stack))]
+
     def fit_each(
         self, models: list[str], start: Array, resumed: Parameters | None = None
     ) -> list[Cell]:
@@ -210,12 +228,9 @@ class CellFitter:
 
         ``resumed`` are the parameters that those came from, for an M-step that needs them.
         """
-        problem, method = self._problem, self._method
-        by_model = problem.extended or problem.prior or method.plain_first or method.algo == "cemEM"
-        if by_model or not (problem.gate.G and isinstance(self._engine, CompiledEngine)):
-            return [self._one_by_one(model, start, resumed) for model in models]
-        rules, history = self._plan()
-        return [*map(self._cell, models, self._engine.iterate_each(models, rules, start, history))]
+        if can_queue(self._problem, self._method):
+            return self.cells_of(models, self.queued(models, start).complete(self._threads))
+        return [self._one_by_one(model, start, resumed) for model in models]
 
     def fit(self, model: str, start: Array, resumed: Parameters | None = None) -> Cell:
         """``fit_each`` for one model."""

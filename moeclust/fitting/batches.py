@@ -1,18 +1,20 @@
 """Cells are fitted in batches: a few covariance models from one start, as one task of a pool."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
-from ..em.cell import Cell, CellFitter, Method
+from ..em.cell import Cell, CellFitter, Method, can_queue
 from ..em.compiled.workspace import chunk_count
 from ..em.lasso import LassoFitter
 from ..em.problem import Problem
 from ..em.threads import Threads
+from ..numerics import Array
 from ..numerics.lanes import padded
 from ..starts.plan import NoiseStart, Start, first_memberships
 from ..starts.seeds import Seed
 from .parallel import Pool, Serial
+from .relay import Errand
 
 _BRIEF = 500_000  # below this effort, a task is over before anyone could press Ctrl-C
 TRIAL_ITERATIONS = 200
@@ -39,11 +41,10 @@ class Batch(NamedTuple):
     trial: bool = False  # stop early: most extra starts lose, and the slowest crawl towards twins
 
 
-def _fit_batch(groups: list[CellGroup], batch: Batch, threads: Threads) -> list[Cell]:
+def _beginning(groups: list[CellGroup], batch: Batch) -> tuple[Method, Array]:
+    """A batch's own method, and its first memberships."""
     problem, method, starts, noise, _ = groups[batch.group]
-    resumed = None
     if isinstance(batch.start, Seed):
-        resumed = None if batch.start.reshapes else batch.start.parameters
         z = batch.start.start(groups[batch.source].problem, method.algo == "CEM")
         # The memberships are a fitted cell's already, so nothing need prepare them.
         soft = method._replace(algo="EM", rules=method.rules._replace(hard=False))
@@ -52,36 +53,84 @@ def _fit_batch(groups: list[CellGroup], batch: Batch, threads: Threads) -> list[
         z = first_memberships(starts[batch.start], problem.n, noise, method.rules.hard)
         if not problem.roles.plain:
             z = padded(problem.roles.obeyed(problem.roles.means(z[:, : problem.n].T)))
-    if method.lasso and problem.gate.G:
-        lasso = LassoFitter(
-            problem, method if batch.start == 0 else method._replace(shuffles=0), threads, z
-        )
-        return [lasso.fit(model, batch.trial) for model in batch.models]
-    if batch.trial:
+    if batch.trial and not method.lasso:
         itmax = min(method.rules.itmax, TRIAL_ITERATIONS)
         method = method._replace(rules=method.rules._replace(itmax=itmax))
+    return method, z
+
+
+def _fit_batch(groups: list[CellGroup], batch: Batch, threads: Threads) -> list[Cell]:
+    problem, (method, z), start = (
+        groups[batch.group].problem,
+        _beginning(groups, batch),
+        batch.start,
+    )
+    if method.lasso and problem.gate.G:
+        lasso = LassoFitter(
+            problem, method if start == 0 else method._replace(shuffles=0), threads, z
+        )
+        return [lasso.fit(model, batch.trial) for model in batch.models]
+    resumed = start.parameters if isinstance(start, Seed) and not start.reshapes else None
     return CellFitter(problem, method, threads).fit_each(batch.models, z, resumed)
 
 
-def run_batches(
-    groups: list[CellGroup], batches: list[Batch], pool: Pool | Serial
-) -> Iterator[tuple[Batch, Cell]]:
-    """Every model of every batch. Within a group they come in the batches' order."""
-    workers, chunks = pool.workers, chunk_count(groups[0].problem.n)
-    count, compiled = sum(len(b.models) for b in batches), groups[0].method.engine == "compiled"
-    efforts = [group.problem.effort for group in groups]
-    brief = compiled and not groups[0].method.lasso and max(efforts) < _BRIEF
+def _errand(groups: list[CellGroup], batch: Batch, threads: Threads, cells: list[Cell]) -> Errand:
+    """``_fit_batch`` for a relay. It puts its result into ``cells``."""
+    method, z = _beginning(groups, batch)
+    fitter = CellFitter(groups[batch.group].problem, method, threads)
+    run = fitter.queued(batch.models, z)
+    return run, lambda: cells.extend(fitter.cells_of(batch.models, run))
+
+
+def _is_brief(group: CellGroup) -> bool:
+    method = group.method
+    return method.engine == "compiled" and not method.lasso and group.problem.effort < _BRIEF
+
+
+def _tasks(groups: list[CellGroup], batches: list[Batch], workers: int) -> list[Batch]:
+    """The batches cut up, the heaviest first."""
+    count, efforts = sum(len(b.models) for b in batches), [group.problem.effort for group in groups]
     # Small models go several to a task, since setting one up takes as long as fitting it.
-    size = max(1, min(14, count // (4 * workers))) if brief else 1
+    size = max(1, min(14, count // (4 * workers))) if all(map(_is_brief, groups)) else 1
     size = 7 if groups[0].method.lasso else size  # they share the search for a first point
-    tasks = [
+    return [
         batch._replace(models=batch.models[first : first + size])
         for batch in sorted(batches, key=lambda batch: -efforts[batch.group])
         for first in range(0, len(batch.models), size)
     ]
+
+
+def _on_pool(groups: list[CellGroup], tasks: list[Batch], pool: Pool | Serial) -> list[list[Cell]]:
+    workers, chunks = pool.workers, chunk_count(groups[0].problem.n)
+    count = sum(len(task.models) for task in tasks)
     # On many rows the threads share each cell, which keeps only one in memory at a time.
     each = workers if chunks >= 4 * workers else min(chunks, math.ceil(workers / count))
-    if not compiled:
+    if groups[0].method.engine != "compiled":
         each = workers  # statsmodels holds the GIL, so one cell at a time is fastest
-    results = pool.map(_fit_batch, groups, tasks, brief=brief, threads_each=each)
-    return ((task, cell) for task, cells in zip(tasks, results, strict=True) for cell in cells)
+    brief = all(_is_brief(groups[task.group]) for task in tasks)
+    return pool.map(_fit_batch, groups, tasks, brief=brief, threads_each=each)
+
+
+def run_batches(
+    groups: list[CellGroup], batches: Iterable[Batch], pool: Pool | Serial
+) -> Iterator[tuple[Batch, Cell]]:
+    """Every model of every batch. Within a group they come in the batches' order.
+
+    Unless the batches are a list, they may be made, with their groups, while the first ones run.
+    """
+    tasks = _tasks(groups, batches, pool.workers) if isinstance(batches, list) else batches
+    results: list[tuple[Batch, list[Cell]]] = []
+    others = []
+    with pool.relay(len(tasks) if isinstance(tasks, list) else 0) as relay:
+        for task in tasks:
+            problem, method = (group := groups[task.group])[:2]
+            small = _is_brief(group) and chunk_count(problem.n) == 1
+            if small and can_queue(problem, method) and not pool.remote:
+                results.append((task, []))
+                relay.hand_over(_errand(groups, task, relay.threads, results[-1][1]))
+            else:
+                others.append(task)
+    if others:
+        others = _tasks(groups, others, pool.workers)
+        results += zip(others, _on_pool(groups, others, pool), strict=True)
+    return ((task, cell) for task, cells in results for cell in cells)

@@ -15,7 +15,7 @@ import numpy as np
 
 from ..em.compiled import linking
 from ..em.compiled.linking import Piece
-from ..em.compiled.loop import iterate
+from ..em.compiled.tickets import iterate
 from ..em.threads import Threads
 from ..numerics.backend import event
 from ..starts.hierarchical import build_tree

@@ -1,7 +1,7 @@
 """Fitting the cells of one or many model specifications, sharing what they have in common."""
 
 import importlib
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 from ..em.cell import Cell
@@ -13,7 +13,7 @@ from ..spec.model import ModelSpec, models_at
 from ..spec.sample import Sample
 from ..spec.spelling import seed_of
 from ..starts.plan import Start, Starter
-from .batches import CellGroup, run_batches
+from .batches import Batch, CellGroup, run_batches
 from .contest import Contest, Judge
 from .handover import Problems, method_of
 from .parallel import Pool, Serial
@@ -22,6 +22,7 @@ from .start_points import starter_for
 from .warmup import pieces_for, warm_up
 
 _NARROW = 30  # with more columns, even a small tree can take seconds
+_FEW_ROWS = 400  # on these, a tree takes about as long as the Python around it
 SKIPPED = "drop_break skipped a reallocation: a subset cannot support the experts."
 
 
@@ -68,6 +69,8 @@ class GridFitter:
 
     def _make_starts(self, wanted: list[tuple[ModelSpec, int]]) -> None:
         keys = {(s.expert, G): s for s, G in wanted if G > 1 and (s.expert, G) not in self._starts}
+        if not keys:
+            return
         new = {
             design: starter_for(spec, self.seed)
             for (design, _), spec in keys.items()
@@ -99,17 +102,44 @@ class GridFitter:
         models = models_at(G, request.model_names)
         return CellGroup(problem, method_of(spec), starts, self._sample.noise_start, models)
 
-    def fit(self, requests: Sequence[Request]) -> list[list[Cell]]:
-        """Every cell of every request, all in one parallel run."""
-        requests = [request._replace(spec=request.spec.counted) for request in requests]
+    def _groups(self, requests: Sequence[Request]) -> list[CellGroup]:
         pieces = [piece for one in requests for piece in pieces_for(one.spec, one.model_names)]
         warm_up(pieces, self._pool.workers, self._control.verbose)
         self._make_starts([(request.spec, G) for request in requests for G in request.sizes])
-        groups = [self._group(request, G) for request in requests for G in request.sizes]
-        owners = [k for k, request in enumerate(requests) for _ in request.sizes]
-        cells: list[list[Cell]] = [[] for _ in requests]
-        for owner, own in zip(owners, self._best_of_starts(groups, owners, requests), strict=True):
+        return [self._group(request, G) for request in requests for G in request.sizes]
+
+    def fit(self, requests: Iterable[Request]) -> list[list[Cell]]:
+        """Every cell of every request, all in one parallel run."""
+        counted = [request._replace(spec=request.spec.counted) for request in requests]
+        owners = [k for k, request in enumerate(counted) for _ in request.sizes]
+        cells: list[list[Cell]] = [[] for _ in counted]
+        found = self._best_of_starts(self._groups(counted), owners, counted) if counted else []
+        for owner, own in zip(owners, found, strict=True):
             cells[owner] += own
+        return cells
+
+    def fit_as_they_come(self, requests: Iterable[Request]) -> list[list[Cell]]:
+        """``fit`` for requests of one G each. On few rows, each runs while the next is made."""
+        control, responses = self._control, self._sample.responses
+        few = len(responses.index) <= _FEW_ROWS and len(responses.names) <= _NARROW
+        if not few or control.init_z == "best" or (control.nstarts or 1) > 1:
+            return self.fit(requests)
+        groups: list[CellGroup] = []
+
+        def batches() -> Iterator[Batch]:
+            for request in requests:
+                groups.extend(self._groups([request._replace(spec=request.spec.counted)]))
+                yield from shared_out(len(groups) - 1, groups[-1])
+
+        return self._from_one_start(groups, batches())
+
+    def _from_one_start(
+        self, groups: list[CellGroup], batches: Iterable[Batch]
+    ) -> list[list[Cell]]:
+        fitted = run_batches(groups, batches, self._pool)
+        cells: list[list[Cell]] = [[] for _ in groups]
+        for batch, cell in fitted:
+            cells[batch.group].append(cell)
         return cells
 
     def _best_of_starts(
@@ -119,11 +149,8 @@ class GridFitter:
         control = self._control
         first = [batch for k, group in enumerate(groups) for batch in shared_out(k, group)]
         seeded = control.init_z == "best" and control.nstarts != 1
-        if len(first) == len(groups) and not seeded:  # one start each
-            cells: list[list[Cell]] = [[] for _ in groups]
-            for batch, cell in run_batches(groups, first, self._pool):
-                cells[batch.group].append(cell)
-            return cells
+        if len(first) == len(groups) and not seeded:
+            return self._from_one_start(groups, first)
 
         judges = [self._judge(request.spec) for request in requests]
         contests = [

@@ -12,6 +12,7 @@ import joblib
 
 from ..em.threads import Cancelled, Threads, started
 from .cores import BLAS, configured_jobs, thread_count
+from .relay import Relay
 from .remote import Courier, Task
 
 _QUIET_SECONDS = 2.0
@@ -83,6 +84,17 @@ class Pool:
         self._done += len(items)
         return results
 
+    def relay(self, expected: int) -> Relay:
+        """A relay on this machine's threads, for about so many errands."""
+
+        def tick() -> None:
+            self._done += 1
+            self._total = max(self._total, self._done)
+            self._tick(self._done)
+
+        self._total = self._done + expected
+        return Relay(self.workers - 1, Threads(), tick)
+
     def _on_threads(
         self,
         task: Task,
@@ -136,3 +148,7 @@ class Serial:
     def map(self, task: Task, shared: Any, items: Sequence[Any], **_: Any) -> list[Any]:
         """The tasks' results, one after another."""
         return [task(shared, item, self._threads) for item in items]
+
+    def relay(self, expected: int) -> Relay:
+        """A relay without helpers."""
+        return Relay(0, self._threads, lambda: None)

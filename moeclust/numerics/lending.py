@@ -9,6 +9,8 @@ from typing import Any
 
 from .backend import cgutils, extending, ir, templates, types
 
+PARCEL_WORDS, _PARCEL = 1024, types.int64[::1]
+
 
 class Lent(types.Type):
     """The address of a tuple of the type ``owner``."""
@@ -31,17 +33,31 @@ def as_passed(kind: Any) -> Any:
     return kind if all(isinstance(k, types.Number | types.Boolean) for k in kind) else Lent(kind)
 
 
-@extending.intrinsic
-def lend(typing: Any, value: Any) -> Any:
-    """A tuple's address, good until the caller returns. Pass it on only through ``jit.call``.
+def _uncounted(builder: Any, kind: Any, value: Any) -> Any:
+    """A value whose arrays have no reference counts, which would not outlast the call."""
+    if isinstance(kind, types.Array):
+        return builder.insert_value(value, value.type.elements[0](None), 0)
+    for k, part in enumerate(kind if isinstance(kind, types.BaseTuple) else ()):
+        own = _uncounted(builder, part, builder.extract_value(value, k))
+        value = builder.insert_value(value, own, k)
+    return value
 
-    Its borrowers are compiled to assume that nobody writes the tuple, as this function does.
+
+@extending.intrinsic
+def lend(typing: Any, value: Any, parcel: Any) -> Any:
+    """Copy a tuple, but not its arrays, into a parcel of PARCEL_WORDS. Returns the address.
+
+    That is good for as long as Python keeps both. Pass it on only through ``jit.call``.
     """
 
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return cgutils.alloca_once_value(builder, args[0])
+        assert context.get_abi_sizeof(args[0].type) <= 8 * PARCEL_WORDS
+        room = context.make_array(_PARCEL)(context, builder, args[1]).data
+        own = _uncounted(builder, value, args[0]) if context.enable_nrt else args[0]
+        builder.store(own, builder.bitcast(room, own.type.as_pointer()))
+        return builder.ptrtoint(room, ir.IntType(64))
 
-    return Lent(value)(value), build
+    return types.int64(value, _PARCEL), build
 
 
 @extending.infer_getattr
@@ -72,7 +88,4 @@ def _field(context: Any, builder: Any, lent: Lent, address: Any, name: str) -> A
     kind, address = lent.owner[place], cgutils.gep_inbounds(builder, address, 0, place)
     if isinstance(as_passed(kind), Lent):
         return address
-    value = _read(builder, address, context.get_value_type(kind))
-    if context.enable_nrt:
-        context.nrt.incref(builder, kind, value)
-    return value
+    return _read(builder, address, context.get_value_type(kind))

@@ -1,5 +1,6 @@
 """The paper's Algorithm 2: the greedy walk among candidates."""
 
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -85,19 +86,26 @@ class Search:
             return False
         return largest_size(self._sample, self._control) >= model.G
 
-    def fit(self, models: list[Candidate]) -> list[FittedCandidate]:
+    def fit(self, models: Iterable[Candidate]) -> list[FittedCandidate]:
         """Fit each model under every covariance model."""
-        requests = [Request(self.spec(model), [model.G], self._names) for model in models]
+        specs: list[tuple[Candidate, ModelSpec]] = []
+
+        def requests() -> Iterator[Request]:
+            for model in models:
+                specs.append((model, self.spec(model)))
+                yield Request(specs[-1][1], [model.G], self._names)
+
         if self._pool.remote:  # a worker makes its own designs and starts, so the data go only once
-            found = self._pool.map(_cells_of, self._for_workers, models)
+            specs = [(model, self.spec(model)) for model in models]
+            found = self._pool.map(_cells_of, self._for_workers, [model for model, _ in specs])
             grids = [cells for cells, _ in found]
             if any(skipped for _, skipped in found):
                 warn(SKIPPED)
         else:
-            grids = self._fitter.fit(requests) if requests else []
+            grids = self._fitter.fit_as_they_come(requests())
         return [
-            FittedCandidate(model, request.spec, cells, winner(request.spec, cells))
-            for model, request, cells in zip(models, requests, grids, strict=True)
+            FittedCandidate(model, spec, cells, winner(spec, cells))
+            for (model, spec), cells in zip(specs, grids, strict=True)
         ]
 
     def _entry(self, tried: FittedCandidate, step: int) -> TableEntry:
@@ -118,7 +126,9 @@ class Search:
                 self._note_singles(one)
 
     def _note_singles(self, one: FittedCandidate) -> None:
-        self._singles += singles_among((Guard(one.spec), cell) for cell in one.cells)
+        if self._sample.least_size >= one.model.G:
+            guard = Guard(one.spec)
+            self._singles += singles_among((guard, cell) for cell in one.cells)
 
     def _better(
         self, current: FittedCandidate, tried: list[FittedCandidate]
@@ -156,7 +166,7 @@ class Search:
         return next((one for one in tried if best and one.best is best[1]), None)
 
     def _step(
-        self, path: list[FittedCandidate], models: list[Candidate], back: bool = False
+        self, path: list[FittedCandidate], models: Iterable[Candidate], back: bool = False
     ) -> bool:
         """Try some candidates, and add the best to the path if it is a gain."""
         tried = self.fit(models)
@@ -172,12 +182,12 @@ class Search:
             models = [
                 model
                 for model in moves.neighbours(path[-1].model)
-                if not (visited and model.key in visited) and self._possible(model)
+                if not (visited and model.key in visited)
             ]
             texts = {formula.texts for model in models for formula in (model.gating, model.expert)}
-            self._designs = {text: self._designs[text] for text in texts}
+            self._designs = {text: self._designs[text] for text in texts & self._designs.keys()}
             self._fitter.forget_all_but(list(self._designs.values()))
-            if not self._step(path, models, moves.back):
+            if not self._step(path, filter(self._possible, models), moves.back):
                 return
 
     def _guarded(self, moves: Moves, path: list[FittedCandidate]) -> list[FittedCandidate]:

@@ -19,6 +19,6 @@ def test_models_in_a_queue_end_as_they_do_alone(ais, rounds, monkeypatch):
     fitter = CellFitter(Problems().at(spec, 3), method_of(spec), Threads())
     start = padded(np.eye(3)[np.minimum(np.arange(202) // 99, 2)])  # some fail on four rows
     alone = [fitter._one_by_one(model, start, None) for model in MODELS]
-    monkeypatch.setattr(engine, "_ROUNDS_PER_CALL", rounds)
+    monkeypatch.setattr(engine, "_MOST_ROUNDS", rounds)
     assert 0 < sum(cell.failed for cell in alone) < len(MODELS)
     np.testing.assert_equal(fitter.fit_each(MODELS, start), alone)

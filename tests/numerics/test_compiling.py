@@ -10,7 +10,7 @@ import pytest
 from support import ROOT
 
 from moeclust.em.compiled.linking import Piece, address
-from moeclust.em.compiled.loop import iterate
+from moeclust.em.compiled.tickets import iterate, post
 from moeclust.fitting import compiling
 from moeclust.numerics import cache
 
@@ -136,7 +136,7 @@ print(*sorted(piece.name for piece in warmup._ready), address.cache_info().currs
 def test_the_first_fit_compiles_only_what_it_needs_and_has_a_helper(tmp_path):
     pieces = ["diagonal", "entry", "leap", "loop", "rows", "5"]
     assert run(FIRST_FIT, tmp_path, NUMBA_CACHE_DIR=str(tmp_path)) == ["-163.16", "1", *pieces]
-    assert len(list(tmp_path.rglob("*.nbc"))) == 5
+    assert len(list(tmp_path.rglob("*.nbc"))) == 7  # the entry is three functions
     assert run(FIRST_FIT, tmp_path, NUMBA_CACHE_DIR=str(tmp_path)) == ["-163.16", "0", *pieces]
 
 
@@ -158,7 +158,7 @@ def test_a_helper_that_fails_costs_only_time(monkeypatch):
 def test_the_loop_refuses_arrays_that_its_parts_would_misread():
     address("entry", 0)
     with pytest.raises(TypeError, match="No matching definition"):
-        iterate(*[0] * 5)
+        post(*[0] * 3)
 
 
 def test_a_part_is_reached_without_numbas_private_way(tmp_path):

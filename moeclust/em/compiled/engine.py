@@ -7,26 +7,15 @@ import numpy as np
 from ...gpcm.factors import factor_model
 from ...gpcm.models import CONSTRAINTS
 from ...numerics import Array
-from .. import stopping
 from ..acceleration import new_progress
 from ..problem import Outcome, Parameters, Problem, Rules
-from ..threads import Threads, started
-from .crew import DISMISSED
+from ..threads import Threads
 from .linking import address, covariance_step, kind_of
-from .loop import iterate
-from .workspace import (
-    GATE_STEP,
-    LEAP_STEP,
-    LOGIT_PASS,
-    LOOP,
-    ROW_PASS,
-    Queue,
-    Solver,
-    allocate,
-    new_queue,
-)
+from .run import Run
+from .workspace import GATE_STEP, LEAP_STEP, LOGIT_PASS, ROW_PASS, Job, Solver, allocate, new_queue
 
-_ROUNDS_PER_CALL = 2048  # between calls, Ctrl-C is heard
+# Between calls, Ctrl-C is heard. A small problem has more rounds in one, up to this much effort.
+_ROUNDS_PER_CALL, _MOST_ROUNDS, _EFFORT_PER_CALL = 2048, 8192, 10**9
 
 
 @cache
@@ -46,7 +35,7 @@ class CompiledEngine:
         self._kind = kind_of(problem.extended, problem.has_roles)
         self._work, self._solver = allocate(problem, threads.count, threads.stop)
         address("entry", self._kind)
-        parts = {LOOP: "loop", ROW_PASS: "rows", LEAP_STEP: "leap"}
+        parts = {ROW_PASS: "rows", LEAP_STEP: "leap"}
         parts |= {LOGIT_PASS: "logit", GATE_STEP: "gate"} if problem.gating else {}
         for place, name in parts.items():
             self._work.parts[place] = address(name, self._kind)
@@ -76,34 +65,28 @@ class CompiledEngine:
             components.gamma[:] = components.anchor
             roles.gaps.precision[:] = components.whiten.transpose(0, 2, 1) @ components.whiten
 
-    def _run(
+    def queued(
         self,
-        solver: Solver,
         models: list[str],
         rules: Rules,
         start: Array,
         history: list[float] | None,
-        resumed: bool,
-    ) -> tuple[Queue, Array]:
-        """Fit the models. Their traces come back end to end."""
+        resumed: bool = False,
+        solver: Solver | None = None,
+    ) -> Run:
+        """The fits of some models, ready to run. Python between them would take as long as they.
+
+        Several can be queued only if the problem is not extended and has no prior.
+        """
+        problem, solver = self._problem, solver or self._solver
         work = self._work._replace(data=self._work.data._replace(start=start))
-        linked = [_linked(model, self._kind, bool(self._problem.penalty)) for model in models]
+        linked = [_linked(model, self._kind, bool(problem.penalty)) for model in models]
         progress = new_progress(history, resumed, work.data.total)
-        queue = new_queue(linked, progress, solver.trail, _ROUNDS_PER_CALL)
-        arguments, traces, statuses = (work, solver, queue, rules), [], queue.progress["status"]
+        rounds = min(max(_EFFORT_PER_CALL // problem.effort, _ROUNDS_PER_CALL), _MOST_ROUNDS)
+        queue = new_queue(linked, progress, solver.trail, rounds)
         if work.roles:
             work.roles.gaps.resumed[0] = resumed
-        work.board[DISMISSED] = 0
-        try:
-            helpers = started(iterate, [(*arguments, k) for k in range(1, len(work.scratch))])
-            while statuses[-1] == stopping.RUNNING:
-                traces.append(queue.trace[: iterate(*arguments, 0)].copy())
-                self._threads.check()
-        finally:
-            work.board[DISMISSED] = 1
-        for helper in helpers:
-            helper.join()
-        return queue, traces[0] if len(traces) == 1 else np.concatenate(traces)
+        return Run(Job(work, solver, queue, rules), address("loop", self._kind), history)
 
     def iterate(
         self,
@@ -124,8 +107,8 @@ class CompiledEngine:
         if tails:
             tails.begin(problem, resumed)
         solver = self._solver_for(model, resumed)
-        queue, trace = self._run(solver, [model], rules, start, history, bool(resumed))
-        (outcome,) = _outcomes(queue, trace, history, problem.unflattened(queue.points))
+        run = self.queued([model], rules, start, history, bool(resumed), solver)
+        (outcome,) = run.complete(self._threads).outcomes(problem.unflattened(run.job.queue.points))
 
         current, previous = outcome.parameters, outcome.previous
         if tails and len(tails.nu):
@@ -135,31 +118,3 @@ class CompiledEngine:
             loadings, psi = solver.extras.factors[1:3]
             current = current._replace(loadings=loadings.transpose(0, 2, 1), psi=psi)
         return outcome._replace(parameters=current, previous=previous)
-
-    def iterate_each(
-        self, models: list[str], rules: Rules, start: Array, history: list[float] | None
-    ) -> list[Outcome]:
-        """``iterate`` for a problem that is not extended and has no prior, in the user's units.
-
-        Small models take less time than Python would between them, and it would hold the GIL.
-        """
-        queue, trace = self._run(self._solver, models, rules, start, history, False)
-        stack = self._problem.in_user_units(self._problem.unflattened(queue.points))
-        return _outcomes(queue, trace, history, stack)
-
-
-def _outcomes(
-    queue: Queue, traces: Array, history: list[float] | None, stack: Parameters
-) -> list[Outcome]:
-    """``stack`` has each model's last parameters, and those of the round before."""
-    lasts = map(Parameters, *(part[:, 0] for part in stack[:4]))
-    befores = map(Parameters, *(part[:, 1] for part in stack[:4]))
-    ends = queue.progress.tolist(), queue.doubts.tolist(), queue.sizes.tolist(), lasts, befores
-    outcomes, end = [], 0
-    for progress, doubt, sizes, last, before in zip(*ends, strict=True):
-        (status, culprit, rounds, kept), positive = progress[:4], progress[-1]
-        begin, end = end, end + kept - len(history or ())
-        trace = np.append(history, traces[begin:end]) if history else traces[begin:end]
-        previous = before if rounds > 1 else None
-        outcomes.append(Outcome(status, culprit, trace, -doubt, positive, sizes, last, previous))
-    return outcomes

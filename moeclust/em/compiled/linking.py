@@ -17,10 +17,11 @@ from ..roles import Roles
 from . import parts
 from .logit import update_logit
 from .logit_pass import logit_pass
-from .loop import fit_queue, iterate
+from .loop import fit_queue
 from .passes import row_pass
 from .role_pass import pass_with_roles
-from .workspace import Queue, Solver, Work, allocate, new_queue
+from .tickets import iterate, new_tickets, post, serve
+from .workspace import Job, Solver, Work, allocate, new_queue
 
 # The kinds of problem. The arrays of each have types of their own, so some pieces differ.
 PLAIN, WITH_ROLES, EXTENDED = range(3)
@@ -60,16 +61,22 @@ def _examples(kind: int) -> tuple[Work, Solver]:
     return allocate(problem, 1, np.zeros(1, dtype=np.int64))
 
 
-def _queue(solver: Solver) -> Queue:
-    return new_queue([], new_progress(None, False, 0), solver.trail, 0)
+def _job(work: Work, solver: Solver) -> Job:
+    return Job(work, solver, new_queue([], new_progress(None, False, 0), solver.trail, 0), Rules())
 
 
 def _entry(work: Work, solver: Solver) -> int:
-    """It must refuse any other types, since the parts would misread them."""
-    entry: Any = iterate
-    entry.disable_compile(False)
-    entry.compile(tuple(map(numba.typeof, (work, solver, _queue(solver), Rules(), 0))))
-    entry.disable_compile()
+    """They must refuse any other types, since the parts would misread them."""
+    tickets = new_tickets(1)
+    entries: dict[Any, tuple[Any, ...]] = {
+        post: (_job(work, solver), tickets[0], tickets[0]),
+        iterate: (tickets[0], 0),
+        serve: (tickets, 0),
+    }
+    for entry, examples in entries.items():
+        entry.disable_compile(False)
+        entry.compile(tuple(map(numba.typeof, examples)))
+        entry.disable_compile()
     return 0
 
 
@@ -89,7 +96,7 @@ def _factors(_: Work, solver: Solver) -> int:
 
 # By name: roughly the seconds that it takes to compile, and what does so and gives its address.
 PIECES: dict[str, tuple[float, Callable[[Work, Solver], int]]] = {
-    "loop": (3.0, lambda w, s: fit_queue.address(w, s, _queue(s), Rules(), 0)),
+    "loop": (3.0, lambda w, s: fit_queue.address(_job(w, s), 0)),
     "entry": (1.0, _entry),
     "rows": (2.0, lambda w, _: (pass_with_roles if w.roles else row_pass).address(w, 0, 0, 0)),
     "leap": (1.0, _leap),

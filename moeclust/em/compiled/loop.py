@@ -6,8 +6,7 @@ from typing import Any
 from ...gpcm.models import Constraints
 from ...gpcm.mstep import forget_axes
 from ...numerics import Array, atomics, linalg, products, regression
-from ...numerics.jit import Part, call, entry, kernel, spliced
-from ...numerics.lending import lend
+from ...numerics.jit import Part, call, kernel, spliced
 from ...numerics.products import FIRST, LOWER
 from .. import stopping
 from ..acceleration import LAND, LEAP, RETREAT, advance, is_kept
@@ -23,25 +22,19 @@ from .workspace import (
     FACTOR_STEP,
     GATE_STEP,
     LEAP_STEP,
-    LOOP,
     Components,
     Extras,
+    Job,
     PaddedPrior,
-    Queue,
     Solver,
     Work,
 )
 
 
-@entry
-def iterate(work: Work, solver: Solver, queue: Queue, rules: Rules, thread: int) -> int:
-    """Python's way into ``fit_queue``."""
-    return call(work.parts[LOOP], (lend(work), lend(solver), lend(queue), rules, thread))
-
-
 @Part
-def fit_queue(work: Work, solver: Solver, queue: Queue, rules: Rules, thread: int) -> int:
+def fit_queue(job: Job, thread: int) -> int:
     """Fit model after model, until all have ended or the trace is full. Returns its length."""
+    work, solver, queue, rules = job.work, job.solver, job.queue, job.rules
     if thread > 0:
         assist(work, thread)
         return 0

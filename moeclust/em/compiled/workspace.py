@@ -12,14 +12,14 @@ from ...numerics import Array
 from ...numerics.lanes import WIDTH, aligned_zeros, whole_lanes
 from ..gate import Gate
 from ..prior import PseudoRows
-from ..problem import Problem
+from ..problem import Problem, Rules
 from .role_arrays import PaddedRoles, padded_roles
 from .slot_steps import SlotArrays, slot_arrays
 from .tail_arrays import PaddedTails, padded_tails
 
 ROWS_PER_CHUNK = 4096
 # The places in ``Work.parts``.
-LOOP, ROW_PASS, LOGIT_PASS, GATE_STEP, COVARIANCE_STEP, FACTOR_STEP, LEAP_STEP = range(7)
+ROW_PASS, LOGIT_PASS, GATE_STEP, COVARIANCE_STEP, FACTOR_STEP, LEAP_STEP = range(6)
 
 
 class PaddedData(NamedTuple):
@@ -187,6 +187,15 @@ class Queue(NamedTuple):
     points: Array  # (M, 2, P) as ``Trail.points``
     sizes: Array  # (M, K)
     doubts: Array  # (M,) the tally of that name
+
+
+class Job(NamedTuple):
+    """All that one call of the loop is given."""
+
+    work: Work
+    solver: Solver
+    queue: Queue
+    rules: Rules
 
 
 def new_queue(models: list[tuple[int, ...]], progress: Array, trail: Trail, rounds: int) -> Queue:
