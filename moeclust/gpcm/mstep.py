@@ -235,7 +235,7 @@ def _rotate_scatters(c: Covariances, orientation: int) -> None:
     """Put each scatter, in its component's axes, into ``c.sigma``."""
     for g in range(len(c.scatter)):
         axes = c.axes[0 if orientation == EQUAL else g]
-        linalg.in_axes(c.scatter[g], axes, c.sigma[g], c.variance[-1])
+        linalg.in_axes(c.scatter[g], axes, c.sigma[g], c.variance[len(c.scatter)])
         if orientation == VARIABLE:
             linalg.diagonalise(c.sigma[g], c.axes[g])
 

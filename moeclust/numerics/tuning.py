@@ -47,6 +47,21 @@ def _skip_machine_code(library: Any) -> None:
         library._optimize_final_module = hide
 
 
+def _from_the_start(signature: Any) -> Any:
+    """That of an array's lookup or assignment, with an unsigned index.
+
+    numba then spends nothing on counting from the end, so no kernel may use a negative index.
+    """
+    types, (array, index, *value) = numba.types, signature.args
+    if not isinstance(array, types.Array):
+        return signature
+    if index == types.intp:
+        index = types.uintp
+    elif index in (types.UniTuple(types.intp, 2), types.UniTuple(types.intp, 3)):
+        index = types.UniTuple(types.uintp, len(index))
+    return signature.replace(args=(array, index, *value))
+
+
 def _compact_pipeline() -> type:
     """numba's usual pipeline, with LLVM asked not to unroll and vectorise loops.
 
@@ -62,6 +77,12 @@ def _compact_pipeline() -> type:
             _optimise_once(self.library)
             if self.flags.no_cpython_wrapper and self.flags.no_cfunc_wrapper:
                 _skip_machine_code(self.library)
+
+        def lower_getitem(self, *args: Any) -> Any:
+            return super().lower_getitem(*args[:-1], _from_the_start(args[-1]))
+
+        def lower_setitem(self, *args: Any) -> Any:
+            return super().lower_setitem(*args[:-1], _from_the_start(args[-1]))
 
     @compiler_machinery.register_pass(mutates_CFG=True, analysis_only=False)
     class CompactLowering(typed_passes.NativeLowering):

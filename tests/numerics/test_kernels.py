@@ -1,6 +1,9 @@
+import ast
+
 import numba
 import numpy as np
 from numpy.testing import assert_allclose
+from support import ROOT
 
 from moeclust.numerics import lanes, linalg
 from moeclust.numerics.regression import independent_columns
@@ -44,3 +47,14 @@ def test_small_matrix_routines_match_lapack():
 def test_aliased_columns_go_in_order():
     a, b = np.random.default_rng(0).normal(size=(2, 10))
     assert independent_columns(np.column_stack([a, 0 * a, 2 * a, b, a - b]), 1e-7) == [0, 3]
+
+
+def test_no_kernel_counts_an_index_from_the_end():
+    compiled, found = {"kernel", "inlined", "spliced", "entry", "Part", "on_both_sides"}, []
+    for path in (ROOT / "moeclust").rglob("*.py"):
+        for function in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if compiled & {*map(ast.unparse, getattr(function, "decorator_list", []))}:
+                lookups = (node.slice for node in ast.walk(function) if type(node) is ast.Subscript)
+                found += [one for index in lookups for one in getattr(index, "elts", [index])]
+    assert len(found) > 500
+    assert not [ast.unparse(index) for index in found if isinstance(index, ast.UnaryOp)]

@@ -52,4 +52,4 @@ def serve(tickets: Array, patience: int) -> int:
         if atomics.add(ticket, CLAIMS, 1) == 0:
             atomics.write(ticket, WRITTEN, call(ticket[LOOP], (job, 0)))
     atomics.give_way()
-    return atomics.read(tickets[-1], WRITTEN)
+    return atomics.read(tickets[len(tickets) - 1], WRITTEN)
