@@ -6,6 +6,7 @@ Arrays are stored rows-last and padded with zeros, as ``numerics.lanes`` needs t
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -28,21 +29,28 @@ def _middle(columns: Array) -> Array:
     return np.sort(columns, axis=0)[len(columns) // 2]
 
 
+def _spread(distinct: Array) -> Any:
+    """Of sorted values, along the last axis."""
+    count = distinct.shape[-1]
+    if count < 2:
+        return math.inf
+    lag = max(1, math.isqrt(count) // 2)
+    gaps = np.sort(distinct[..., lag:] - distinct[..., :-lag])
+    return gaps[..., (count - lag - 1) // 2] * count / lag
+
+
 def local_variance(columns: Array) -> Array:
     """Each column's variance, as it would be without wide gaps and gross outliers.
 
     This is the yardstick for a collapsed component. It scales up the typical distance
     between nearby distinct values, and is never more than the plain variance.
     """
-    result = columns.var(axis=0)
-    for j, ordered in enumerate(np.sort(_thinned(columns), axis=0).T):
-        distinct = ordered[np.append(True, ordered[1:] > ordered[:-1])]
-        lag = max(1, math.isqrt(len(distinct)) // 2)
-        if len(distinct) > lag:
-            gaps = np.sort(distinct[lag:] - distinct[:-lag])
-            spread = gaps[(len(gaps) - 1) // 2] * len(distinct) / lag
-            result[j] = min(result[j], spread**2)
-    return result
+    ordered = np.sort(_thinned(columns).T)
+    rises = ordered[:, 1:] > ordered[:, :-1]
+    if rises.all():
+        return np.minimum(columns.var(axis=0), _spread(ordered) ** 2)
+    distinct = (own[np.append(True, new)] for own, new in zip(ordered, rises, strict=True))
+    return np.minimum(columns.var(axis=0), np.square([*map(_spread, distinct)]))
 
 
 @dataclass(frozen=True)

@@ -2,6 +2,7 @@
 
 import importlib
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from itertools import islice
 from typing import Any, NamedTuple
 
 from ..em.cell import Cell
@@ -67,7 +68,7 @@ class GridFitter:
         self._starters = {key: value for key, value in self._starters.items() if is_kept(key)}
         self._starts = {key: value for key, value in self._starts.items() if is_kept(key[0])}
 
-    def _make_starts(self, wanted: list[tuple[ModelSpec, int]]) -> None:
+    def _make_starts(self, wanted: list[tuple[ModelSpec, int]], pool: Pool | Serial) -> None:
         keys = {(s.expert, G): s for s, G in wanted if G > 1 and (s.expert, G) not in self._starts}
         if not keys:
             return
@@ -84,12 +85,12 @@ class GridFitter:
         n = len(self._sample.responses.index)
         small = n < 1000 and all(s.points.shape[1] <= _NARROW for s in self._starters.values())
         options: dict[str, Any] = {"brief": small, "local": True}
-        self._pool.map(grow, None, list(new.values()), **options)
+        pool.map(grow, None, list(new.values()), **options)
         # On few rows the rest is mostly Python, which a second thread would only slow down.
-        options["threads_each"] = self._pool.workers if small else 1
+        options["threads_each"] = pool.workers if small else 1
         starters = [self._starters[design] for design, _ in keys]
         options["local"] = small or not any(s.experts or s.options.nstarts > 1 for s in starters)
-        starts = self._pool.map(_cut, starters, [*enumerate(G for _, G in keys)], **options)
+        starts = pool.map(_cut, starters, [*enumerate(G for _, G in keys)], **options)
         self._starts.update(zip(keys, starts, strict=True))
         if any(start.unsupported for group in starts for start in group):
             self.skipped = True
@@ -102,10 +103,10 @@ class GridFitter:
         models = models_at(G, request.model_names)
         return CellGroup(problem, method_of(spec), starts, self._sample.noise_start, models)
 
-    def _groups(self, requests: Sequence[Request]) -> list[CellGroup]:
+    def _groups(self, requests: Sequence[Request], pool: Pool | Serial) -> list[CellGroup]:
         pieces = [piece for one in requests for piece in pieces_for(one.spec, one.model_names)]
         warm_up(pieces, self._pool.workers, self._control.verbose)
-        self._make_starts([(request.spec, G) for request in requests for G in request.sizes])
+        self._make_starts([(request.spec, G) for request in requests for G in request.sizes], pool)
         return [self._group(request, G) for request in requests for G in request.sizes]
 
     def fit(self, requests: Iterable[Request]) -> list[list[Cell]]:
@@ -113,7 +114,11 @@ class GridFitter:
         counted = [request._replace(spec=request.spec.counted) for request in requests]
         owners = [k for k, request in enumerate(counted) for _ in request.sizes]
         cells: list[list[Cell]] = [[] for _ in counted]
-        found = self._best_of_starts(self._groups(counted), owners, counted) if counted else []
+        found = (
+            self._best_of_starts(self._groups(counted, self._pool), owners, counted)
+            if counted
+            else []
+        )
         for owner, own in zip(owners, found, strict=True):
             cells[owner] += own
         return cells
@@ -127,9 +132,12 @@ class GridFitter:
         groups: list[CellGroup] = []
 
         def batches() -> Iterator[Batch]:
-            for request in requests:
-                groups.extend(self._groups([request._replace(spec=request.spec.counted)]))
-                yield from shared_out(len(groups) - 1, groups[-1])
+            """Python is quicker at many of a kind, so ever more are made at a time."""
+            coming = (request._replace(spec=request.spec.counted) for request in requests)
+            while some := list(islice(coming, len(groups) + 1)):
+                for group in self._groups(some, Serial(Threads())):
+                    groups.append(group)
+                    yield from shared_out(len(groups) - 1, group)
 
         return self._from_one_start(groups, batches())
 

@@ -15,7 +15,6 @@ from ..errors import SelectionWarning, listed, warn
 from ..gpcm.models import DIAGONAL
 from ..numerics import Array
 from ..results.estimate import Estimate, Rival
-from ..spec.regularisers import lattice_step
 from ..spec.sample import Sample
 from . import flaws
 from .guard import Entry, Guard, Single, preferred
@@ -40,7 +39,7 @@ def check(name: str, fault: str, otherwise: str, remedy: str) -> Check:
 
 def _ignored_steps(sample: Sample) -> Array:
     """The steps that ``resolution="auto"`` finds, for the responses that were given none."""
-    steps = np.array([lattice_step(*tally) for tally in sample.responses.value_counts])
+    steps = sample.responses.lattice_steps
     return steps if sample.steps is None else np.where(sample.steps > 0, 0.0, steps)
 
 
@@ -61,7 +60,7 @@ def rival_of(
 ) -> Rival | None:
     """The guard's choice among some cells, allowing for any rounding that the fit ignored."""
     e = e.counted
-    loss = partial(_rounding_loss, e.once("ignored steps", lambda: _ignored_steps(e.spec.sample)))
+    loss = partial(_rounding_loss, _ignored_steps(e.spec.sample))
     if (entry := preferred(entries, loss, singles)) is None:
         return None
     spec, cell = entry[0].spec, entry[1]
@@ -109,7 +108,7 @@ def _collinearity(e: Estimate) -> str:
 
 def _checks(e: Estimate) -> tuple[list[Check], Rival | None]:
     several, guard = e.spec.sample.least_size < e.G, Guard(e.spec)
-    steps = e.once("ignored steps", lambda: _ignored_steps(e.spec.sample))
+    steps = _ignored_steps(e.spec.sample)
     rival = e.rival or (rival_of(e, ((guard, cell) for cell in e.cells)) if several else None)
     fewer = rival is not None and rival.G < e.G
     remedy = "Try fewer components." if e.spec.control.guard else CAREFUL

@@ -14,6 +14,7 @@ from ..results.endings import warn_of_convergence
 from ..results.estimate import Estimate
 from ..spec.control import MoEControl, changed
 from ..spec.formulas.design import Design, build_design
+from ..spec.formulas.factors import Factor
 from ..spec.formulas.formula import Formula
 from ..spec.model import ModelSpec, largest_size
 from ..spec.sample import Sample
@@ -50,6 +51,7 @@ class Search:
         self._fitter = GridFitter(sample, control, pool, Guard)
         self._for_workers = sample, changed(control, random_state=self._fitter.seed), names
         self._designs: dict[tuple[str, str], Design] = {}
+        self._factors: dict[str, Factor] = {}
         self._controls = {
             (equal, gated): changed(control, equal_pro=equal, noise_gate=gated)
             for equal in (False, True)
@@ -63,7 +65,12 @@ class Search:
         if formula.texts not in self._designs:
             n = len(self._sample.responses.index)
             self._designs[formula.texts] = build_design(
-                formula, self._sample.covariates, n, None, self._sample.counted_rows
+                formula,
+                self._sample.covariates,
+                n,
+                None,
+                self._sample.counted_rows,
+                known=self._factors,
             )
         return self._designs[formula.texts]
 
@@ -225,7 +232,8 @@ class Search:
         assert last.best is not None
         estimate = Estimate(last.spec, tuple(last.cells), last.best)
         if self._sample.least_size < last.best.G:
-            entries = [(Guard(step.spec), cell) for step in path for cell in step.cells]
+            guarded = ((Guard(step.spec), step.cells) for step in path)
+            entries = [(guard, cell) for guard, cells in guarded for cell in cells]
             estimate = replace(estimate, rival=rival_of(estimate, entries, self._singles, True))
         warn_of_convergence(estimate)
         warn_of_doubt(estimate)

@@ -12,7 +12,7 @@ from ..em.gaps import filled_in
 from ..errors import listed
 from ..numerics import Array
 from ..numerics.regression import independent_columns
-from .regularisers import tally
+from .regularisers import lattice_step, tally
 
 
 @dataclass(frozen=True)
@@ -64,6 +64,11 @@ class Responses:
     def value_counts(self) -> list[tuple[Array, Array]]:
         """Each response's distinct values, and how many rows have each."""
         return [tally(column, self.counts) for column in self.values.T]
+
+    @cached_property
+    def lattice_steps(self) -> Array:
+        """The steps that ``resolution="auto"`` finds."""
+        return np.array([lattice_step(*counted) for counted in self.value_counts])
 
     def same_as(self, other: "Responses") -> bool:
         """Whether both hold the same numbers, so that their likelihoods are comparable."""

@@ -35,6 +35,7 @@ class Piece(NamedTuple):
     kind: int
 
     @classmethod
+    @cache
     def of(cls, name: str, kind: int) -> "Piece":
         """The piece that serves a kind. Some are the same for several."""
         alike = name in ("leap", "logit", "diagonal", "oriented")

@@ -62,7 +62,10 @@ class Sources:
         if column.dtype.kind not in "iuf":
             return False
         values = column.to_numpy(dtype=float, na_value=np.nan)
-        return any(np.array_equal(values, y, equal_nan=True) for y in self._response_values.T)
+        first = self._response_values[:1].T  # it rules most out at once
+        alike = ((first == values[:1]) | np.isnan(first)).all(axis=1)
+        responses = (self._response_values[:, j] for j in np.flatnonzero(alike))
+        return any(np.array_equal(values, y, equal_nan=True) for y in responses)
 
     @cached_property
     def _response_values(self) -> Any:

@@ -50,8 +50,7 @@ def main_effects(factors: dict[str, Factor]) -> tuple[list[str], list[Product]]:
     for factor in sorted(factors.values(), key=lambda factor: factor.levels is None):
         matrix, suffixes = None, [f"[{j}]" * (factor.width > 1) for j in range(factor.width)]
         if factor.levels is not None:
-            coded = patsy.Treatment().code_without_intercept(tuple(factor.levels))
-            matrix, suffixes = coded.matrix, coded.column_suffixes
+            matrix, suffixes = factor.treatment.matrix, factor.treatment.column_suffixes
         names += [factor.label + suffix for suffix in suffixes]
         products.append(Product((factor.code,), {factor.code: matrix}))
     return names, products
@@ -86,9 +85,19 @@ class Coding:
         return result
 
 
-def coding_of(formula: Formula, data: Mapping[str, pd.Series], n: int) -> Coding:
-    """Evaluate the factors on n rows, from which they learn, and lay the columns out."""
-    factors = {code: Factor(code, formula).learned(data, n) for code in formula.factors}
+def coding_of(
+    formula: Formula, data: Mapping[str, pd.Series], n: int, known: dict[str, Factor] | None = None
+) -> Coding:
+    """Evaluate the factors on n rows, from which they learn, and lay the columns out.
+
+    ``known`` keeps the factors that are bare columns, for other formulas on the same data.
+    """
+    factors, known = {}, {} if known is None else known
+    for code in formula.factors:
+        factor, column = Factor(code, formula), formula.variables.get(code)
+        factors[code] = factor.like(known[column]) if column in known else factor.learned(data, n)
+        if column is not None:
+            known[column] = factor
     terms = [[factors[code] for code in term] for term in formula.terms]
     what, remedy = f"design columns in {formula.text!r}", "Use fewer levels or interactions."
     fewest = sum(math.prod(f.width - (f.levels is not None) for f in term) for term in terms)

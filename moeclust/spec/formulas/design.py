@@ -12,6 +12,7 @@ from ...numerics import Array
 from ...numerics.regression import independent_columns
 from ..data import columns
 from .coding import Coding, coding_of
+from .factors import Factor
 from .formula import Formula
 
 
@@ -180,6 +181,7 @@ def build_design(
     network: str | None = None,
     counted: Array | None = None,
     wide: bool = False,
+    known: dict[str, Factor] | None = None,
 ) -> Design:
     """Evaluate a formula on clean columns.
 
@@ -187,7 +189,7 @@ def build_design(
     """
     if formula.terms == ((),):
         return Design(formula, data, np.ones((n, 1)), ["Intercept"], [0])
-    coding = coding_of(formula, data, n)
+    coding = coding_of(formula, data, n, known)
     matrix = coding.matrix({code: factor.value for code, factor in coding.factors.items()}, n)
     names = coding.names
     kept = full_rank_columns(

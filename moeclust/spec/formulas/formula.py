@@ -52,6 +52,8 @@ class Formula:
 
     def columns_of(self, code: str) -> list[str]:
         """The covariates in one factor."""
+        if code in self.variables:
+            return [self.variables[code]]
         return [self.variables[mark] for mark in _MARK.findall(code) if mark in self.variables]
 
     def declares_levels(self, column: str) -> bool:
@@ -66,6 +68,8 @@ class Formula:
 
     def label(self, code: str, spell: Callable[[str], str] = str) -> str:
         """A factor in the user's own words."""
+        if code in self.variables and self.spelling.get(code) == self.variables[code]:
+            return spell(self.variables[code])
 
         def restore(match: re.Match[str]) -> str:
             word = self.spelling.get(match[0], match[0])
