@@ -79,7 +79,7 @@ def _errand(groups: list[CellGroup], batch: Batch, threads: Threads, cells: list
     method, z = _beginning(groups, batch)
     fitter = CellFitter(groups[batch.group].problem, method, threads)
     run = fitter.queued(batch.models, z)
-    return run, lambda: cells.extend(fitter.cells_of(batch.models, run))
+    return Errand(run, lambda: cells.extend(fitter.cells_of(batch.models, run)))
 
 
 def _is_brief(group: CellGroup) -> bool:

@@ -35,6 +35,7 @@ class Pool:
         self._show, self._unit = verbose is not False and _someone_is_watching(), unit
         self._started, self._done, self._total = time.monotonic(), 0, 0
         self._bar: Any = None
+        self._relay: Relay | None = None
 
     def __enter__(self) -> "Pool":
         BLAS.hold()
@@ -42,6 +43,9 @@ class Pool:
 
     def __exit__(self, *exception: object) -> None:
         BLAS.release()
+        if self._relay is not None:
+            self._relay.close()
+            self._relay = None
         if self._bar is not None:
             self._bar.close()
 
@@ -85,15 +89,15 @@ class Pool:
         return results
 
     def relay(self, expected: int) -> Relay:
-        """A relay on this machine's threads, for about so many errands."""
-
-        def tick() -> None:
-            self._done += 1
-            self._total = max(self._total, self._done)
-            self._tick(self._done)
-
+        """The relay on this machine's threads, for about so many more errands."""
         self._total = self._done + expected
-        return Relay(self.workers - 1, Threads(), tick)
+        self._relay = self._relay or Relay(self.workers - 1, Threads(), self._errand_done)
+        return self._relay
+
+    def _errand_done(self) -> None:
+        self._done += 1
+        self._total = max(self._total, self._done)
+        self._tick(self._done)
 
     def _on_threads(
         self,

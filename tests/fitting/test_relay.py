@@ -28,6 +28,7 @@ def assert_same(ours, theirs):
     [
         (engine, "_MOST_ROUNDS", 37),  # runs are posted again and again
         (relay, "_MOST_POSTED", 3),
+        (relay, "_TICKETS", 70),
         (relay, "_PATIENCE", 0),  # helpers leave at once
         (grid, "_FEW_ROWS", 0),  # a step's candidates are all made first
         (batches, "can_queue", lambda *_: False),  # no relay
