@@ -162,11 +162,11 @@ def _whole_matrices(c: Covariances, model: Constraints) -> float:
         linalg.copy(c.axes[0], factor)
         linalg.cholesky(factor, p, 0.0)
         linalg.invert_factor(factor, p)
+        linalg.precision_from(factor, c.sigma[0])
         for g in range(G):
-            linalg.in_axes(c.scatter[g], factor, c.sigma[g], c.variance[G])
             trace = 0.0
             for j in range(p):
-                trace += c.sigma[g, j, j]
+                trace += linalg.dot(c.sigma[0, j], c.scatter[g, j])
             gain += _set_volume(c.volume, g, trace * weight / (p * c.weight[g]), p * c.weight[g])
     if model.shape == VARIABLE and model.volume == EQUAL:
         for g in range(G):

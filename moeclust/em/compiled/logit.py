@@ -10,6 +10,7 @@ import math
 
 from ...numerics import Array, atomics, linalg
 from ...numerics.jit import Part, kernel, spliced
+from ...numerics.lanes import WIDTH, if_greater, load, repeat, store, total
 from ...numerics.quadratic import penalty_after
 from ..gate import FIRST_STEP, GATE_RIDGE, GATE_ROUNDING
 from ..problem import Rules
@@ -24,7 +25,7 @@ def update_logit(work: Work, rules: Rules, newton: Newton, extras: Extras | None
     gate, data, memory = work.gate, work.data, newton.memory[0]
     fresh, moved, reweighed = not memory.known, memory.moved, False
     if gate.noise and gate.classes == gate.G:  # ungated noise
-        reweighed = _reweigh(work.logit, data.pattern_of, data.gate_weight[0], newton.spare)
+        reweighed = _reweigh(work.logit, data.pattern_of, data.gate_weight, newton.spare)
     if fresh or reweighed or moved:
         run_pass(work, GRADIENT)
         _remember(work.sums, newton)
@@ -131,16 +132,16 @@ def _remember(sums: Sums, newton: Newton) -> None:
 @kernel
 def _reweigh(logit: Logit, pattern_of: Array, of_rows: Array, spare: Array) -> bool:
     """Total the rows' weights for each pattern. Returns whether any total changed."""
-    totals, weights, changed = of_rows if logit.by_row else spare, logit.weight[0], False
+    totals, changes = of_rows if logit.by_row else spare, repeat(0.0)
     if not logit.by_row:
-        for u in range(len(spare)):
-            spare[u] = 0.0
-        for i in range(len(of_rows)):
-            spare[pattern_of[i]] += of_rows[i]
-    for u in range(len(weights)):
-        if totals[u] != weights[u]:
-            weights[u], changed = totals[u], True
-    return changed
+        linalg.clear(spare)
+        for i in range(of_rows.shape[1]):
+            spare[0, pattern_of[i]] += of_rows[0, i]
+    for u in range(0, totals.shape[1], WIDTH):
+        new, old = load(totals, 0, u), load(logit.weight, 0, u)
+        changes += if_greater(new, old, 1.0, if_greater(old, new, 1.0, 0.0))
+        store(logit.weight, 0, u, new)
+    return total(changes) > 0.0
 
 
 @kernel

@@ -98,7 +98,7 @@ class Newton(NamedTuple):
     before: Array  # (D,) beta before the step
     last_step: Array  # (D,) the first of the latest M-step
     last_change: Array  # (D,) what that did to ``expected``
-    spare: Array  # (U,) under ungated noise
+    spare: Array  # (1, U) under ungated noise
 
 
 class Trail(NamedTuple):
@@ -270,7 +270,7 @@ def allocate(problem: Problem, threads: int, stop: Array) -> tuple[Work, Solver]
     parts = np.zeros(LEAP_STEP + 1, dtype=np.int64)
     work = Work(gate, data, components, logit, sums, scratch, board, stop, parts, roles, tails)
 
-    spare = np.zeros(logit.weight.size if gate.ungated_noise else 0)
+    spare = np.zeros(logit.weight.shape) if gate.ungated_noise else _NO_ROWS
     newton = Newton._make([np.zeros(1, MEMORY), np.zeros((D, D)), *np.zeros((6, D)), spare])
     constants = problem.floor.copy(), problem.log_unit, problem.background.log_volume
     rounding = problem.background.rounding
