@@ -6,7 +6,6 @@ Arrays are stored rows-last and padded with zeros, as ``numerics.lanes`` needs t
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -29,16 +28,6 @@ def _middle(columns: Array) -> Array:
     return np.sort(columns, axis=0)[len(columns) // 2]
 
 
-def _spread(distinct: Array) -> Any:
-    """Of sorted values, along the last axis."""
-    count = distinct.shape[-1]
-    if count < 2:
-        return math.inf
-    lag = max(1, math.isqrt(count) // 2)
-    gaps = np.sort(distinct[..., lag:] - distinct[..., :-lag])
-    return gaps[..., (count - lag - 1) // 2] * count / lag
-
-
 def local_variance(columns: Array) -> Array:
     """Each column's variance, as it would be without wide gaps and gross outliers.
 
@@ -46,11 +35,17 @@ def local_variance(columns: Array) -> Array:
     between nearby distinct values, and is never more than the plain variance.
     """
     ordered = np.sort(_thinned(columns).T)
-    rises = ordered[:, 1:] > ordered[:, :-1]
-    if rises.all():
-        return np.minimum(columns.var(axis=0), _spread(ordered) ** 2)
-    distinct = (own[np.append(True, new)] for own, new in zip(ordered, rises, strict=True))
-    return np.minimum(columns.var(axis=0), np.square([*map(_spread, distinct)]))
+    new, spreads = np.ones(ordered.shape, dtype=bool), []
+    new[:, 1:] = ordered[:, 1:] > ordered[:, :-1]
+    for j in range(len(ordered)):
+        distinct = ordered[j][new[j]]
+        lag = max(1, math.isqrt(len(distinct)) // 2)
+        gaps = distinct[lag:] - distinct[:-lag]
+        gaps.sort()
+        spreads.append(
+            gaps.item((len(gaps) - 1) // 2) * len(distinct) / lag if len(gaps) else math.inf
+        )
+    return np.minimum(columns.var(axis=0), np.square(spreads))
 
 
 @dataclass(frozen=True)

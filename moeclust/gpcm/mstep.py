@@ -6,6 +6,7 @@ the axes, then one of six rules for the variances along them.
 """
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -31,12 +32,19 @@ class Covariances(NamedTuple):
     variance: Array  # (G + 1, p) along the axes; the last row is spare
 
 
-def new_covariances(G: int, p: int) -> Covariances:
-    """Room for G matrices of size p."""
-    scatter, sigma, whiten, axes = np.zeros((4, G, p, p))
-    weight, log_det, volume = np.zeros((3, G))
-    variance = np.zeros((G + 1, p))
-    return Covariances(weight, scatter, sigma, whiten, log_det, axes, volume, variance)
+def new_covariances(G: int, p: int, take: Callable[..., Array] | None = None) -> Covariances:
+    """Room for G matrices of size p. ``take`` gives that for the warm start, from its shape."""
+    take, matrices = take or (lambda *shape: np.zeros(shape)), (G, p, p)
+    return Covariances(
+        weight=np.zeros(G),
+        scatter=np.zeros(matrices),
+        sigma=np.zeros(matrices),
+        whiten=np.zeros(matrices),
+        log_det=np.zeros(G),
+        axes=take(*matrices),
+        volume=take(G),
+        variance=np.zeros((G + 1, p)),
+    )
 
 
 @kernel

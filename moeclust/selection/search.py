@@ -62,9 +62,9 @@ class Search:
         self._candidates: list[TableEntry] = []
 
     def _design(self, formula: Formula) -> Design:
-        if formula.texts not in self._designs:
+        if (texts := formula.texts) not in self._designs:
             n = len(self._sample.responses.index)
-            self._designs[formula.texts] = build_design(
+            self._designs[texts] = build_design(
                 formula,
                 self._sample.covariates,
                 n,
@@ -72,23 +72,21 @@ class Search:
                 self._sample.counted_rows,
                 known=self._factors,
             )
-        return self._designs[formula.texts]
+        return self._designs[texts]
 
     def spec(self, model: Candidate) -> ModelSpec:
         """A model's specification, as ``moe_clust`` would make it."""
         control = self._controls[model.equal_pro, model.noise_gate]
-        spec = ModelSpec(
+        return ModelSpec(
             self._sample, self._design(model.gating), self._design(model.expert), control
         )
-        spec.check_size(model.G)
-        return spec
 
     def _possible(self, model: Candidate) -> bool:
         given = self._sample.given_starts
         if given is not None and model.G > 1 and model.G not in given:
             return False
         try:
-            self.spec(model)
+            self.spec(model).check_size(model.G)
         except DataError:  # past a limit on the design's size
             return False
         return largest_size(self._sample, self._control) >= model.G

@@ -158,14 +158,14 @@ class Reallocation(NamedTuple):
     error: float  # the total distance, by which the paper chooses among starts
 
 
-def _nearest(distances: Array) -> tuple[Array, float]:
-    """``argmin`` down the columns, which NumPy is slow at if they are many, and the total."""
+def _nearest(distances: Array) -> Array:
+    """``argmin`` down the columns, which NumPy is slow at if they are many."""
     if distances.shape[1] < 2000:
-        return distances.argmin(axis=0), float(distances.min(axis=0).sum())
+        return distances.argmin(axis=0)
     least, labels = distances.min(axis=0), np.zeros(distances.shape[1], dtype=np.intp)
     for g in range(len(distances) - 1, -1, -1):
         labels[distances[g] == least] = g
-    return labels, float(least.sum())
+    return labels
 
 
 def reallocate(
@@ -180,14 +180,15 @@ def reallocate(
         moved = moved if np.bincount(moved, minlength=G).all() else labels
         return Reallocation(moved, moved, error)
 
-    seen, filled, error, room = {labels.tobytes()}, labels, np.inf, experts.room()
-    while np.bincount(labels, minlength=G).all():
+    seen: set[bytes] = set()
+    filled, distances, room = labels, np.full((1, 1), np.inf), experts.room()
+    while (key := labels.tobytes()) not in seen:  # this also ends a cycle longer than two
         threads.check()
-        if most is not None and len(seen) > most:
-            return Reallocation(labels, labels, error)
+        if np.count_nonzero(np.bincount(labels, minlength=G)) < G:
+            return Reallocation(labels, filled, np.inf)
+        if most is not None and len(seen) >= most:
+            break
+        seen.add(key)
         filled, distances = labels, experts.distances(labels, G, room)
-        labels, error = _nearest(distances)
-        if labels.tobytes() in seen:  # this also ends a cycle longer than two
-            return Reallocation(labels, labels, error)
-        seen.add(labels.tobytes())
-    return Reallocation(labels, filled, np.inf)
+        labels = _nearest(distances)
+    return Reallocation(labels, labels, float(distances.min(axis=0).sum()))

@@ -216,6 +216,7 @@ def _writable(array: Array) -> Array:
 
 
 _NO_ROWS, _NO_INDEX = np.zeros((1, 0)), np.zeros(0, dtype=np.intp)
+_NO_PRIOR = PaddedPrior(_NO_ROWS, _NO_ROWS, np.zeros(1))
 _NO_FACTORS = new_factors(FactorModel(True, True, True, 0), 0, np.ones(1), np.ones(1), None, None)
 
 
@@ -252,8 +253,8 @@ def allocate(problem: Problem, threads: int, stop: Array) -> tuple[Work, Solver]
         tallies=np.zeros(chunks, TALLY),
     )
 
-    covariances = new_covariances(G, p)._replace(axes=shelf.take(G, p, p), volume=shelf.take(G))
-    offset, log_tau = np.zeros((2, K))
+    covariances = new_covariances(G, p, shelf.take)
+    offset, log_tau = np.zeros(K), np.zeros(K)
     components = Components(
         gamma, np.zeros((G, p, q)), covariances.whiten, offset, np.zeros(1, dtype=bool), log_tau
     )
@@ -275,9 +276,9 @@ def allocate(problem: Problem, threads: int, stop: Array) -> tuple[Work, Solver]
     constants = problem.floor.copy(), problem.log_unit, problem.background.log_volume
     rounding = problem.background.rounding
     rounding = np.zeros(p) if rounding is None else rounding.copy()
-    M = whole_lanes(q + p) if problem.prior else 0
-    prior = PaddedPrior(np.zeros((m + 1, M)), np.zeros((p, M)), np.zeros(1))
-    extras = None
+    prior, extras, M = _NO_PRIOR, None, whole_lanes(q + p)
+    if problem.prior:
+        prior = PaddedPrior(np.zeros((m + 1, M)), np.zeros((p, M)), np.zeros(1))
     if problem.extended:
         slots = slot_arrays(problem.expert_slots), slot_arrays(problem.gate_slots)
         extras = Extras(*slots, _NO_FACTORS, shelf.take(G * p * (p + 1)))

@@ -86,7 +86,7 @@ class Formula:
     @property
     def shared_text(self) -> str:
         """The shared terms as a formula; "" if there are none."""
-        return "~" * bool(self.shared) + " + ".join(map(self.words, self.shared))
+        return "~" + " + ".join(map(self.words, self.shared)) if self.shared else ""
 
     @property
     def texts(self) -> tuple[str, str]:
