@@ -22,8 +22,10 @@ from ..starts.hierarchical import build_tree
 from ..starts.reallocation import Experts, reallocate
 
 TREE, REALLOCATION = Piece("tree", linking.PLAIN), Piece("reallocation", linking.PLAIN)
-_START_SECONDS = 1.4  # to compile either
-_HELPER_SECONDS = 0.8  # to start, before it compiles anything
+_SECONDS = {TREE.name: 2.3, REALLOCATION.name: 1.4} | {
+    name: seconds for name, (seconds, _) in linking.PIECES.items()
+}
+_HELPER_SECONDS = 1.5  # to start, before it compiles anything
 _MOST_HELPERS = 3
 _HELPER = """
 import sys, types
@@ -46,7 +48,7 @@ def _load(piece: Piece) -> None:
 
 
 def _seconds(pieces: list[Piece]) -> float:
-    return sum(linking.PIECES.get(one.name, [_START_SECONDS])[0] for one in pieces)
+    return sum(_SECONDS[one.name] for one in pieces)
 
 
 def shared_out(pieces: list[Piece], cores: int) -> list[list[Piece]]:

@@ -95,18 +95,18 @@ def _factors(_: Work, solver: Solver) -> int:
     return parts.factor_step.address(solver.covariances, solver.extras.factors)
 
 
-# By name: roughly the seconds that it takes to compile, and what does so and gives its address.
+# By name: the seconds that it took to compile on one core, and what does so and gives its address.
 PIECES: dict[str, tuple[float, Callable[[Work, Solver], int]]] = {
-    "loop": (3.0, lambda w, s: fit_queue.address(_job(w, s), 0)),
-    "entry": (1.0, _entry),
-    "rows": (2.0, lambda w, _: (pass_with_roles if w.roles else row_pass).address(w, 0, 0, 0)),
-    "leap": (1.0, _leap),
-    "logit": (0.7, lambda w, _: logit_pass.address(w.logit, w.sums, w.scratch[0], 0, False)),
-    "gate": (1.4, lambda w, s: update_logit.address(w, Rules(), s.newton, s.extras)),
-    "diagonal": (0.7, _covariances(parts.diagonal_step)),
-    "oriented": (2.2, _covariances(parts.oriented_step)),
-    "factors": (3.0, _factors),
-    "held": (0.5, _covariances(parts.held_step)),
+    "loop": (6.1, lambda w, s: fit_queue.address(_job(w, s), 0)),
+    "entry": (1.1, _entry),
+    "rows": (4.0, lambda w, _: (pass_with_roles if w.roles else row_pass).address(w, 0, 0, 0)),
+    "leap": (1.6, _leap),
+    "logit": (0.8, lambda w, _: logit_pass.address(w.logit, w.sums, w.scratch[0], 0, False)),
+    "gate": (1.7, lambda w, s: update_logit.address(w, Rules(), s.newton, s.extras)),
+    "diagonal": (1.3, _covariances(parts.diagonal_step)),
+    "oriented": (3.4, _covariances(parts.oriented_step)),
+    "factors": (4.0, _factors),
+    "held": (0.3, _covariances(parts.held_step)),
 }
 
 

@@ -58,7 +58,7 @@ def leap_step(
 ) -> int:
     """Leap as ``leaps.leapt`` does, or retreat. Returns whether the current point has changed."""
     now = progress[0]
-    first, metric = (trail.spare[0], trail.spare[1])
+    first, metric = trail.spare[0], trail.spare[1]
     q = components.gamma.shape[2]
     if now.phase == acceleration.RETREAT:
         linalg.copy(trail.state[1:], trail.state)

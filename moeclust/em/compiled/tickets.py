@@ -51,5 +51,7 @@ def serve(tickets: Array, patience: int) -> int:
             return PENDING
         if atomics.add(ticket, CLAIMS, 1) == 0:
             atomics.write(ticket, WRITTEN, call(ticket[LOOP], (job, 0)))
-    atomics.give_way()
-    return atomics.read(tickets[len(tickets) - 1], WRITTEN)
+    written = atomics.read(tickets[len(tickets) - 1], WRITTEN)
+    if written == PENDING:
+        atomics.give_way()
+    return written
