@@ -84,6 +84,11 @@ class BaseMixture(BaseEstimator):
     def _fits_gaps(self) -> bool:
         return isinstance(self.options, Mapping) and self.options.get("missing") == "fit"
 
+    @property
+    def _finite(self) -> bool | str:
+        """What ``check_array`` is to ask of the values."""
+        return "allow-nan" if self._fits_gaps else True
+
     def _frame(self, X: Any, fitting: bool) -> pd.DataFrame:
         """X under the fit's names, and numbered rows. A frame keeps its text and categories."""
         if not fitting:
@@ -91,8 +96,7 @@ class BaseMixture(BaseEstimator):
         if is_frame(X):
             values = as_table(X, "X", "x").frame.reset_index(drop=True)
         else:
-            finite = "allow-nan" if self._fits_gaps else True
-            limits = {"ensure_all_finite": finite, "ensure_min_samples": 1 + fitting}
+            limits = {"ensure_all_finite": self._finite, "ensure_min_samples": 1 + fitting}
             X = check_array(X, dtype=np.float64, estimator=self, input_name="X", **limits)
             values = pd.DataFrame(X)
         validate_data(self, X, reset=fitting, skip_check_array=True)

@@ -48,9 +48,8 @@ class MoERegressor(MultiOutputMixin, RegressorMixin, BaseMixture):
         """By position, under their own names if those are text and none of X's."""
         if y is None:
             raise ValueError("MoERegressor requires y to be passed, but the target y is None.")
-        finite = "allow-nan" if self._fits_gaps else True
         values = check_array(
-            y, ensure_2d=False, dtype=float, ensure_all_finite=finite, input_name="y"
+            y, ensure_2d=False, dtype=float, ensure_all_finite=self._finite, input_name="y"
         )
         check_consistent_length(frame, values)
         values = values.reshape(len(values), -1)
