@@ -78,7 +78,7 @@ class Pool:
         leaves it free to hear Ctrl-C. ``local`` tasks never go to another backend.
         Those that do are not sent ``shared`` again if it is the same object as last time.
         """
-        self._total += len(items)
+        self._total = self._done + len(items)
         BLAS.renew()
         if self.remote and not local:
             results = self._courier.map(task, shared, items, lambda k: self._tick(self._done + k))

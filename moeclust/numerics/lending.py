@@ -9,7 +9,7 @@ from typing import Any
 
 from .backend import cgutils, extending, ir, templates, types
 
-PARCEL_WORDS, _PARCEL = 1024, types.int64[::1]
+PARCEL_WORDS, _PARCEL = 2048, types.int64[::1]
 
 
 class Lent(types.Type):

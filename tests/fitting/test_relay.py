@@ -9,7 +9,7 @@ from support import BLOOD
 
 import moeclust as m
 from moeclust.em.compiled import engine
-from moeclust.fitting import batches, grid, relay
+from moeclust.fitting import batches, grid, parallel, relay
 from moeclust.selection.search import Search
 
 
@@ -46,6 +46,16 @@ def test_slow_and_brief_candidates_mix(ais, monkeypatch):
     expected = search(ais)
     monkeypatch.setattr(batches, "_BRIEF", 12_000)
     assert_same(search(ais), expected)
+
+
+@pytest.mark.parametrize("options", [{}, {"algo": "cemEM"}, {"tau0": 0.1}])
+def test_the_bar_ends_full(ais, monkeypatch, options):
+    counts = []
+    monkeypatch.setattr(
+        parallel.Pool, "_tick", lambda pool, done: counts.append((done, pool._total))
+    )
+    m.moe_clust(ais[BLOOD], range(0 if "tau0" in options else 1, 3), n_jobs=1, **options)
+    assert counts[-1][0] == counts[-1][1] > 2
 
 
 def test_an_error_while_others_run_leaves_no_thread_at_work(ais, monkeypatch):

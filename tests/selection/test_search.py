@@ -167,3 +167,15 @@ def test_an_initial_models_noise_keeps_its_rows_through_a_pickle(ais):
 def test_a_refused_comparison_names_the_difference(co2, other, message):
     with pytest.raises(m.DataError, match=message):
         m.moe_compare(m.moe_clust(co2["CO2"], 1), m.moe_clust(other(co2), 1))
+
+
+@pytest.mark.filterwarnings(
+    "ignore::moeclust.ConvergenceWarning", "ignore::moeclust.SelectionWarning"
+)
+def test_candidates_that_share_a_column_get_the_designs_of_direct_fits(ais):
+    options = {"model_names": "EEE", "initial_g": 2, "step_g": False, "equal_pro": "no"}
+    found = m.moe_stepwise(ais[["Hc", "Fe"]], ais[["Ht", "sport", "sex"]], **options).candidates
+    assert found["step"].max() > 2
+    for one in found.dropna(subset="bic").itertuples():
+        direct = m.moe_clust(ais[["Hc", "Fe"]], 2, "EEE", one.gating, one.expert, network_data=ais)
+        assert (direct.bic, direct.df) == (one.bic, one.df)
