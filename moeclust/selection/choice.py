@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from itertools import repeat
 from typing import Any
 
 from ..em.cell import Cell, best_cell
@@ -28,8 +29,7 @@ def fit_cells(
 
 def winner(spec: ModelSpec, cells: Sequence[Cell]) -> Cell | None:
     """The best fitted cell, if there is one. If the guard allows none, the criterion decides."""
-    guard = Guard(spec)
-    if spec.control.guard and (entry := preferred((guard, cell) for cell in cells)):
+    if spec.control.guard and (entry := preferred(zip(repeat(Guard(spec)), cells))):
         return entry[1]
     return best_cell(cells, spec.control.criterion)
 

@@ -180,20 +180,21 @@ class Search:
             path.append(better)
         return better is not None
 
+    def _next_models(self, moves: Moves, path: list[FittedCandidate]) -> Iterator[Candidate]:
+        """A step's candidates, never where it has been. Then what they do not need is freed."""
+        visited = {step.model.key for step in path} if moves.back or moves.shared else ()
+        texts = set()
+        for model in moves.neighbours(path[-1].model):
+            if not (visited and model.key in visited) and self._possible(model):
+                texts |= {model.gating.texts, model.expert.texts}
+                yield model
+        self._designs = {text: self._designs[text] for text in texts}
+        self._fitter.forget_all_but(list(self._designs.values()))
+
     def _climb(self, moves: Moves, path: list[FittedCandidate]) -> None:
-        """Take the best step for as long as there is a gain, never to where it has been."""
-        while True:
-            visited = {step.model.key for step in path} if moves.back or moves.shared else ()
-            models = [
-                model
-                for model in moves.neighbours(path[-1].model)
-                if not (visited and model.key in visited)
-            ]
-            texts = {formula.texts for model in models for formula in (model.gating, model.expert)}
-            self._designs = {text: self._designs[text] for text in texts & self._designs.keys()}
-            self._fitter.forget_all_but(list(self._designs.values()))
-            if not self._step(path, filter(self._possible, models), moves.back):
-                return
+        """Take the best step for as long as there is a gain."""
+        while self._step(path, self._next_models(moves, path), moves.back):
+            pass
 
     def _guarded(self, moves: Moves, path: list[FittedCandidate]) -> list[FittedCandidate]:
         """The path as far as the guard's choice. One component first gets its best covariates."""
