@@ -192,6 +192,11 @@ class GateArrays:
     pattern_of: Array  # (N,) which of them each row is
     by_row: bool  # whether every row is its own
 
+    @cached_property
+    def reach(self) -> float:
+        """The largest squared length of a row."""
+        return float(np.einsum("au,au->u", self.patterns, self.patterns).max())
+
     def on_columns(self, columns: Array) -> "GateArrays":
         """Some columns of a wide design, the first among them."""
         basis = self.basis[np.ix_(columns, columns)]

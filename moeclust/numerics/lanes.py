@@ -202,14 +202,14 @@ def _multiply_add(builder: Any, a: Any, b: Any, c: Any) -> Any:
 
 
 def _polynomial(builder: Any, x: Any, coefficients: list[float]) -> Any:
-    """Estrin's scheme: pairing the terms off makes a shorter chain of steps than Horner's."""
-    terms = [_floats(coefficient) for coefficient in coefficients]
-    while len(terms) > 1:
-        pairs = zip(terms[::2], terms[1::2], strict=False)
-        odd_one = terms[len(terms) // 2 * 2 :]
-        terms = [_multiply_add(builder, high, x, low) for low, high in pairs] + odd_one
-        x = builder.fmul(x, x)
-    return terms[0]
+    """Horner's scheme for the even terms, and beside it for the odd: a shorter chain."""
+    square, halves = builder.fmul(x, x), []
+    for terms in (coefficients[::2], coefficients[1::2]):
+        value = _floats(terms[-1])
+        for term in terms[-2::-1]:
+            value = _multiply_add(builder, value, square, _floats(term))
+        halves.append(value)
+    return _multiply_add(builder, halves[1], x, halves[0])
 
 
 # ln 2 in two parts, the first short enough that its integer multiples are exact.
@@ -252,3 +252,21 @@ def log(typing: Any, lanes: Any) -> Any:
         return _multiply_add(builder, power, _floats(math.log(2)), builder.fmul(s, series))
 
     return _lanes(_lanes), build
+
+
+def _series(coefficients: list[float]) -> Any:
+    """A function of lanes: the polynomial with these coefficients of x, x**2 and so on."""
+
+    def typer(typing: Any, lanes: Any) -> Any:
+        def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            return builder.fmul(args[0], _polynomial(builder, args[0], coefficients))
+
+        return _lanes(_lanes), build
+
+    return intrinsic(typer)
+
+
+# e**x - 1 and ln(1 + x). Where |x| is about SMALL or less, they are within 1e-16.
+SMALL = 0.1
+small_expm1 = _series([1 / math.factorial(j) for j in range(1, 10)])
+small_log1p = _series([-((-1) ** j) / j for j in range(1, 16)])

@@ -15,7 +15,7 @@ from .workspace import LOGIT_PASS, ROW_PASS, Sums, Work
 
 POSTED, STEP, NEXT, DONE, DISMISSED = range(5)  # places on the board
 # The kinds of pass. As Python's ints, each would have numba compile ``run_pass`` once more.
-FROM_START, SOFT, HARD, DISTANCES, GRADIENT, HESSIAN = np.arange(6, dtype=np.int64)
+FROM_START, SOFT, HARD, DISTANCES, GRADIENT, NUDGE, HESSIAN = np.arange(7, dtype=np.int64)
 _LEADER = np.int64(0)
 DENSITIES, MEMBERSHIPS, SUMS = range(3)  # the steps of a pass over rows that lie in groups
 
@@ -51,7 +51,7 @@ def _take_chunks(work: Work, thread: Any) -> None:
         kind = board[POSTED]
         if not atomics.read(work.stop, 0):
             if kind >= GRADIENT:
-                own = work.logit, work.sums, work.scratch[thread], chunk, kind == HESSIAN
+                own = work.logit, work.sums, work.scratch[thread], chunk, kind
                 call(work.parts[LOGIT_PASS], own)
             else:
                 call(work.parts[ROW_PASS], (work, thread, chunk, kind))
@@ -63,11 +63,11 @@ def _add_up(sums: Sums, kind: np.int64) -> None:
     whole = sums.tallies[0]
     for chunk in range(1, len(sums.tallies)):
         part = sums.tallies[chunk]
-        if kind >= GRADIENT:
+        if kind == HESSIAN:
+            _add_to_first(sums.outer, chunk)
+        elif kind >= GRADIENT:
             whole.log_norm += part.log_norm
             _add_to_first(sums.expected, chunk)
-            if kind == HESSIAN:
-                _add_to_first(sums.outer, chunk)
         elif kind != DISTANCES:
             whole.top += part.top
             whole.doubt += part.doubt

@@ -101,7 +101,7 @@ PIECES: dict[str, tuple[float, Callable[[Work, Solver], int]]] = {
     "entry": (1.1, _entry),
     "rows": (4.0, lambda w, _: (pass_with_roles if w.roles else row_pass).address(w, 0, 0, 0)),
     "leap": (1.6, _leap),
-    "logit": (0.8, lambda w, _: logit_pass.address(w.logit, w.sums, w.scratch[0], 0, False)),
+    "logit": (0.8, lambda w, _: logit_pass.address(w.logit, w.sums, w.scratch[0], 0, 0)),
     "gate": (1.7, lambda w, s: update_logit.address(w, Rules(), s.newton, s.extras)),
     "diagonal": (1.3, _covariances(parts.diagonal_step)),
     "oriented": (3.4, _covariances(parts.oriented_step)),

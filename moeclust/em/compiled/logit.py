@@ -4,17 +4,18 @@ The objective is ``sum_k beta_k . (z'x)_k - sum_i w_i ln sum_k exp(x_i beta_k)``
 term depends on z, so the second and its derivatives carry over from the last M-step. The
 Hessian is kept for as long as its steps still converge fast. EM moves beta much the same way each
 time, so one BFGS correction, from the last M-step's move, makes an old Hessian almost exact.
+Most steps are so slight that the probabilities can be nudged, with no exp and no log.
 """
 
 import math
 
 from ...numerics import Array, atomics, linalg
 from ...numerics.jit import Part, kernel, spliced
-from ...numerics.lanes import WIDTH, if_greater, load, repeat, store, total
+from ...numerics.lanes import SMALL, WIDTH, if_greater, load, repeat, store, total
 from ...numerics.quadratic import penalty_after
 from ..gate import FIRST_STEP, GATE_RIDGE, GATE_ROUNDING
 from ..problem import Rules
-from .crew import GRADIENT, HESSIAN, run_pass
+from .crew import GRADIENT, HESSIAN, NUDGE, run_pass
 from .slot_steps import constrained_newton_step
 from .workspace import Extras, Logit, Newton, Sums, Work
 
@@ -39,7 +40,7 @@ def update_logit(work: Work, rules: Rules, newton: Newton, extras: Extras | None
         gain = math.inf if stale else _find_step(observed, beta, newton, extras, tol)
         if not gain < 0.01 * last_gain:
             run_pass(work, HESSIAN)
-            _factor_hessian(work.sums, beta.shape[1], data.total, newton.factor, extras)
+            _factor_hessian(work.sums.outer[0], data.total, newton.factor, extras)
             memory.curved = 0.0
             gain = _find_step(observed, beta, newton, extras, tol)
         if not gain >= enough or atomics.read(work.stop, 0):
@@ -110,13 +111,23 @@ def _take_step(work: Work, newton: Newton, extras: Extras | None) -> bool:
             for a in range(r):
                 j = (k - 1) * r + a
                 beta[k, a] = newton.before[j] + step[j]
+                work.logit.move[k, a] = beta[k, a] - newton.before[j]
                 rise += observed[k - 1, a] * step[j]
                 step[j] *= 0.5
-        run_pass(work, GRADIENT)
+        run_pass(work, NUDGE if halvings == 0 and _is_slight(work.logit) else GRADIENT)
         if rise - work.sums.tallies[0].log_norm >= -GATE_ROUNDING * work.data.total:
             _remember(work.sums, newton)
             return halvings == 0
     return False
+
+
+@kernel
+def _is_slight(logit: Logit) -> bool:
+    """Whether no row's linear predictors have moved by as much as SMALL."""
+    longest = 0.0
+    for k in range(1, len(logit.move)):
+        longest = max(longest, linalg.dot(logit.move[k], logit.move[k]))
+    return longest * logit.reach < SMALL * SMALL
 
 
 @kernel
@@ -145,16 +156,12 @@ def _reweigh(logit: Logit, pattern_of: Array, of_rows: Array, spare: Array) -> b
 
 
 @kernel
-def _factor_hessian(sums: Sums, r: int, n: float, factor: Array, extras: Extras | None) -> None:
+def _factor_hessian(information: Array, n: float, factor: Array, extras: Extras | None) -> None:
     """Under constraints it is left as it is, for their own solver."""
-    expected, outer, ridge = sums.expected[0], sums.outer[0], GATE_RIDGE * n
+    ridge = GATE_RIDGE * n
     for _ in range(8):
+        linalg.copy(information, factor)
         for j in range(len(factor)):
-            own_class = j - j % r
-            for k in range(j + 1):
-                factor[j, k] = -outer[j, k]
-            for k in range(own_class, j + 1):
-                factor[j, k] += expected[j, k - own_class]
             factor[j, j] += ridge
         if _is_constrained(extras) or linalg.cholesky(factor, len(factor), 0.0) > -math.inf:
             return

@@ -1,50 +1,95 @@
-"""The pass over the gate's distinct rows, which gives the sums for a Newton step."""
+"""The passes over the gate's distinct rows, which give the sums for a Newton step."""
 
 from ...numerics import Array, linalg, products
-from ...numerics.jit import Part
-from ...numerics.lanes import WIDTH, load, log, repeat, store, total
-from ...numerics.products import LOWER, WHOLE
+from ...numerics.jit import Part, kernel
+from ...numerics.lanes import WIDTH, load, log, repeat, small_expm1, small_log1p, store, total
+from ...numerics.products import FIRST, LOWER, WHOLE
 from .blocks import chunk_bounds, columns_from, exponentials, linear, spare_rows
+from .crew import GRADIENT, HESSIAN
 from .workspace import Logit, Sums
 
 
 @Part
-def logit_pass(logit: Logit, sums: Sums, scratch: Array, chunk: int, hessian: bool) -> int:
-    """The logit's probabilities on one chunk of patterns, and the sums for a Newton step."""
+def logit_pass(logit: Logit, sums: Sums, scratch: Array, chunk: int, kind: int) -> int:
+    """On one chunk of patterns: new probabilities and their sums, or the last ones' Hessian."""
     ratios, block, weighted = scratch[0], scratch[1], scratch[2]
     (classes, r), width = logit.beta.shape, ratios.shape[1] - WIDTH // 2
-    D, (top, mass) = (classes - 1) * r, spare_rows(classes)
-    expected, outer = sums.expected[chunk], sums.outer[chunk]
-    linalg.clear(expected)
-    if hessian:
-        linalg.clear(outer)
+    D, expected, outer = (classes - 1) * r, sums.expected[chunk], sums.outer[chunk]
+    linalg.clear(outer if kind == HESSIAN else expected)
     log_norms = repeat(0.0)
     begin, end = chunk_bounds(logit.patterns.shape[1], chunk, len(sums.outer))
     for first in range(begin, end, width):
         size = min(width, end - first)
         design = columns_from(logit.patterns, first, size, block[D:])
+        if kind == HESSIAN:
+            _add_information(logit, design, first, size, block, weighted, outer)
+            continue
+        if kind == GRADIENT:
+            _probabilities(logit, design, first, size, ratios)
+        else:
+            _nudge_probabilities(logit, design, first, size)
         for i in range(0, size, WIDTH):
-            store(ratios, 0, i, repeat(0.0))
+            weight = load(logit.weight, 0, first + i)
+            log_norms += weight * load(logit.log_norm, 0, first + i)
             for k in range(1, classes):
-                store(ratios, k, i, linear(logit.beta, k, design, i))
-        exponentials(ratios, classes, size)
-        for i in range(0, size, WIDTH):
-            log_norm = load(ratios, top, i) + log(load(ratios, mass, i))
-            weight, share = load(logit.weight, 0, first + i), 1.0 / load(ratios, mass, i)
-            store(logit.log_norm, 0, first + i, log_norm)
-            log_norms += weight * log_norm
-            for k in range(1, classes):
-                tau = load(ratios, k, i) * share
-                if hessian:
-                    for a in range(r):
-                        value = tau * load(design, a, i)
-                        store(block, (k - 1) * r + a, i, value)
-                        store(weighted, (k - 1) * r + a, i, weight * value)
-                else:
-                    store(weighted, k - 1, i, weight * tau)
-        if hessian:
-            products.add_cross_products(weighted[:D], block[:D], size, LOWER, outer)
-        left = weighted[: D if hessian else classes - 1]
-        products.add_cross_products(left, design, size, WHOLE, expected)
+                store(weighted, k - 1, i, weight * load(logit.tau, k, first + i))
+        products.add_cross_products(weighted[: classes - 1], design, size, WHOLE, expected)
     sums.tallies[chunk].log_norm = total(log_norms)
     return 0
+
+
+@kernel
+def _probabilities(logit: Logit, design: Array, first: int, size: int, ratios: Array) -> None:
+    """``logit.tau`` and ``logit.log_norm`` at beta."""
+    classes = len(logit.beta)
+    top, mass = spare_rows(classes)
+    for i in range(0, size, WIDTH):
+        store(ratios, 0, i, repeat(0.0))
+        for k in range(1, classes):
+            store(ratios, k, i, linear(logit.beta, k, design, i))
+    exponentials(ratios, classes, size)
+    for i in range(0, size, WIDTH):
+        store(logit.log_norm, 0, first + i, load(ratios, top, i) + log(load(ratios, mass, i)))
+        share = 1.0 / load(ratios, mass, i)
+        for k in range(classes):
+            store(logit.tau, k, first + i, load(ratios, k, i) * share)
+
+
+@kernel
+def _nudge_probabilities(logit: Logit, design: Array, first: int, size: int) -> None:
+    """The same from their last values, after a move so small that short series are exact.
+
+    Dividing by the sum itself, not by 1 + growth, keeps rounding errors from growing.
+    """
+    tau = logit.tau
+    for i in range(first, first + size, WIDTH):
+        mass, growth = load(tau, 0, i), repeat(0.0)
+        for k in range(1, len(tau)):
+            change = load(tau, k, i) * small_expm1(linear(logit.move, k, design, i - first))
+            own = load(tau, k, i) + change
+            store(tau, k, i, own)
+            mass, growth = mass + own, growth + change
+        store(logit.log_norm, 0, i, load(logit.log_norm, 0, i) + small_log1p(growth))
+        share = 1.0 / mass
+        for k in range(len(tau)):
+            store(tau, k, i, load(tau, k, i) * share)
+
+
+@kernel
+def _add_information(
+    logit: Logit, design: Array, first: int, size: int, block: Array, weighted: Array, out: Array
+) -> None:
+    """Minus the Hessian. Classes k and l weigh the design's products by tau_k ([k = l] - tau_l)."""
+    classes, r = logit.beta.shape
+    for k in range(1, classes):
+        own, rows = (k - 1) * r, weighted[:r]
+        for a in range(r):
+            for i in range(0, size, WIDTH):
+                tau, x = load(logit.tau, k, first + i), load(design, a, i)
+                store(weighted, a, i, load(logit.weight, 0, first + i) * tau * x)
+                store(block, own + a, i, x - tau * x)
+        products.add_products_at(rows, block[own : own + r], size, LOWER, out[own:], own)
+        products.add_products_at(rows, block[:own], size, WHOLE, out[own:], FIRST)
+        for a in range(r if k + 1 < classes else 0):  # for the later classes
+            for i in range(0, size, WIDTH):
+                store(block, own + a, i, 0.0 - load(logit.tau, k, first + i) * load(design, a, i))

@@ -55,6 +55,9 @@ class Logit(NamedTuple):
     weight: Array  # (1, U)
     beta: Array  # (classes, r)
     log_norm: Array  # (1, U) ln sum_k exp(x beta_k)
+    tau: Array  # (classes, U) the probabilities
+    move: Array  # (classes, r) the step that has just changed beta
+    reach: float  # the largest squared length of a pattern
 
 
 class Sums(NamedTuple):
@@ -63,8 +66,8 @@ class Sums(NamedTuple):
     cross: Array  # (chunks, G (q + p), q + p) of design and residuals, weighted by z
     sizes: Array  # (chunks, 2, K) of z's columns over the rows; and over any groups
     observed: Array  # (chunks, classes, r) z'x, without the first class
-    expected: Array  # (chunks, D, r) tau'x or its derivatives; D = (classes - 1) r
-    outer: Array  # (chunks, D, D) the rest of the Hessian
+    expected: Array  # (chunks, classes, r) tau'x, likewise
+    outer: Array  # (chunks, D, D) minus the Hessian; D = (classes - 1) r
     tallies: Array  # (chunks,) of TALLY
 
 
@@ -238,17 +241,20 @@ def allocate(problem: Problem, threads: int, stop: Array) -> tuple[Work, Solver]
         by_row = _writable(gating.x), _writable(gating.pattern_of), gate_weight
         weight = gating.counts.copy() if gate.ungated_noise else _writable(gating.counts)
         patterns = _writable(gating.patterns)
-        logit = Logit(gating.by_row, patterns, weight, beta, aligned_zeros(*weight.shape))
+        own, reach = aligned_zeros(1 + classes, weight.size), gating.reach
+        logit = Logit(
+            gating.by_row, patterns, weight, beta, own[:1], own[1:], np.zeros(beta.shape), reach
+        )
     else:
         by_row = _NO_ROWS, _NO_INDEX, _NO_ROWS
-        logit = Logit(False, _NO_ROWS, _NO_ROWS, beta, _NO_ROWS)
+        logit = Logit(False, _NO_ROWS, _NO_ROWS, beta, _NO_ROWS, _NO_ROWS, _NO_ROWS, 0.0)
 
     chunks = min(chunk_count(problem.n), math.ceil(4e6 / (G * m * m + D * D)))
     sums = Sums(
         cross=np.zeros((chunks, G * m, m)),
         sizes=np.zeros((chunks, 2, K)),
         observed=np.zeros((chunks, classes, r)),
-        expected=np.zeros((chunks, D, r)),
+        expected=np.zeros((chunks, classes, r)),
         outer=np.zeros((chunks, D, D)),
         tallies=np.zeros(chunks, TALLY),
     )
