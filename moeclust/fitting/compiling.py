@@ -25,15 +25,17 @@ TREE, REALLOCATION = Piece("tree", linking.PLAIN), Piece("reallocation", linking
 _SECONDS = {TREE.name: 2.3, REALLOCATION.name: 1.4} | {
     name: seconds for name, (seconds, _) in linking.PIECES.items()
 }
-_HELPER_SECONDS = 1.5  # to start, before it compiles anything
+_HELPER_SECONDS = 2.0  # to start, and to import what numba compiles with
 _MOST_HELPERS = 3
 _HELPER = """
-import sys, types
+import gc, os, sys, types
+gc.disable()
 sys.path[:] = {paths!r}
 package = sys.modules["moeclust"] = types.ModuleType("moeclust")
 package.__path__ = [{folder!r}]
 from moeclust.fitting.compiling import Piece, make_ready
 make_ready({pieces!r}, cores=1, silent=True)
+os._exit(0)  # freeing what it has made would take a second
 """
 
 
@@ -113,6 +115,9 @@ def _no_gc() -> Iterator[None]:
     try:
         yield
     finally:
+        if not gc.get_freeze_count():  # this ages them all at once, and untraced
+            gc.freeze()
+            gc.unfreeze()
         if enabled:
             gc.enable()
 
