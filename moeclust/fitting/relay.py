@@ -18,7 +18,7 @@ from ..numerics import Array
 
 _MOST_POSTED = 64  # at a time, since each holds its own memory
 _TICKETS = 1024  # then they are renewed, and so are the helpers
-_PATIENCE = 20_000  # some milliseconds, after which an idle helper leaves until it is needed
+_PATIENCE = 30_000  # about 20 ms, after which an idle helper leaves until it is needed
 
 
 class Errand(NamedTuple):

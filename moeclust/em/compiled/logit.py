@@ -41,15 +41,43 @@ def update_logit(work: Work, rules: Rules, newton: Newton, extras: Extras | None
         if not gain < 0.01 * last_gain:
             run_pass(work, HESSIAN)
             _factor_hessian(work.sums.outer[0], data.total, newton.factor, extras)
-            memory.curved = 0.0
+            memory.curved = memory.aimed = 0.0
             gain = _find_step(observed, beta, newton, extras, tol)
         if not gain >= enough or atomics.read(work.stop, 0):
-            break
+            _note_miss(newton, gain < enough and last_gain < math.inf and not stale)
+            return 0
+        if last_gain == math.inf:
+            _allow_for_miss(newton, gain, not stale)
         stale = not _take_step(work, newton, extras)
         if last_gain == math.inf and not stale:
             _note_curvature(observed, beta, newton, gain)
         last_gain, enough = gain, rules.gate_tol
+    memory.aimed = 0.0
     return 0
+
+
+@kernel
+def _allow_for_miss(newton: Newton, gain: float, wanted: bool) -> None:
+    """A first step misses much as the last did, by an error that shrinks as its gain does.
+
+    Until ``_note_miss``, ``newton.miss`` holds where the step would have gone without this.
+    """
+    aimed = newton.memory[0].aimed
+    for j in range(len(newton.step)):
+        aim = newton.before[j] + newton.step[j]
+        if wanted and gain < 2.0 * aimed:
+            newton.step[j] += gain / aimed * newton.miss[j]
+        newton.miss[j] = aim
+    newton.memory[0].aimed = gain
+
+
+@kernel
+def _note_miss(newton: Newton, usable: bool) -> None:
+    """The step that was too small to take leads to the maximum."""
+    if not usable:
+        newton.memory[0].aimed = 0.0
+    for j in range(len(newton.step)):
+        newton.miss[j] = newton.before[j] + newton.step[j] - newton.miss[j]
 
 
 @kernel

@@ -27,7 +27,7 @@ def logit_pass(logit: Logit, sums: Sums, scratch: Array, chunk: int, kind: int) 
         if kind == GRADIENT:
             _probabilities(logit, design, first, size, ratios)
         else:
-            _nudge_probabilities(logit, design, first, size)
+            _nudge_probabilities(logit, design, first, size, ratios)
         for i in range(0, size, WIDTH):
             weight = load(logit.weight, 0, first + i)
             log_norms += weight * load(logit.log_norm, 0, first + i)
@@ -56,23 +56,27 @@ def _probabilities(logit: Logit, design: Array, first: int, size: int, ratios: A
 
 
 @kernel
-def _nudge_probabilities(logit: Logit, design: Array, first: int, size: int) -> None:
+def _nudge_probabilities(
+    logit: Logit, design: Array, first: int, size: int, changes: Array
+) -> None:
     """The same from their last values, after a move so small that short series are exact.
 
     Dividing by the sum itself, not by 1 + growth, keeps rounding errors from growing.
     """
     tau = logit.tau
-    for i in range(first, first + size, WIDTH):
-        mass, growth = load(tau, 0, i), repeat(0.0)
+    for k in range(1, len(tau)):
+        for i in range(0, size, WIDTH):
+            rise = small_expm1(linear(logit.move, k, design, i))
+            store(changes, k, i, load(tau, k, first + i) * rise)
+    for i in range(0, size, WIDTH):
+        mass, growth = load(tau, 0, first + i), repeat(0.0)
         for k in range(1, len(tau)):
-            change = load(tau, k, i) * small_expm1(linear(logit.move, k, design, i - first))
-            own = load(tau, k, i) + change
-            store(tau, k, i, own)
-            mass, growth = mass + own, growth + change
-        store(logit.log_norm, 0, i, load(logit.log_norm, 0, i) + small_log1p(growth))
-        share = 1.0 / mass
-        for k in range(len(tau)):
-            store(tau, k, i, load(tau, k, i) * share)
+            mass, growth = mass + load(tau, k, first + i), growth + load(changes, k, i)
+        log_norm, share = load(logit.log_norm, 0, first + i), 1.0 / (mass + growth)
+        store(logit.log_norm, 0, first + i, log_norm + small_log1p(growth))
+        store(tau, 0, first + i, load(tau, 0, first + i) * share)
+        for k in range(1, len(tau)):
+            store(tau, k, first + i, (load(tau, k, first + i) + load(changes, k, i)) * share)
 
 
 @kernel
