@@ -1,7 +1,7 @@
 """Cells are fitted in batches: a few covariance models from one start, as one task of a pool."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
 
 from ..em.cell import Cell, CellFitter, Method, can_queue
@@ -18,6 +18,7 @@ from .relay import Errand
 
 _BRIEF = 500_000  # below this effort, a task is over before anyone could press Ctrl-C
 TRIAL_ITERATIONS = 200
+Sift = Callable[[list[Cell]], list[Cell]]  # which of some cells are still wanted
 
 
 class CellGroup(NamedTuple):
@@ -74,12 +75,14 @@ def _fit_batch(groups: list[CellGroup], batch: Batch, threads: Threads) -> list[
     return CellFitter(problem, method, threads).fit_each(batch.models, z, resumed)
 
 
-def _errand(groups: list[CellGroup], batch: Batch, threads: Threads, cells: list[Cell]) -> Errand:
+def _errand(
+    groups: list[CellGroup], batch: Batch, threads: Threads, cells: list[Cell], sift: Sift
+) -> Errand:
     """``_fit_batch`` for a relay. It puts its result into ``cells``."""
     method, z = _beginning(groups, batch)
     fitter = CellFitter(groups[batch.group].problem, method, threads)
     run = fitter.queued(batch.models, z)
-    return Errand(run, lambda: cells.extend(fitter.cells_of(batch.models, run)))
+    return Errand(run, lambda: cells.extend(sift(fitter.cells_of(batch.models, run))))
 
 
 def _is_brief(group: CellGroup) -> bool:
@@ -112,11 +115,12 @@ def _on_pool(groups: list[CellGroup], tasks: list[Batch], pool: Pool | Serial) -
 
 
 def run_batches(
-    groups: list[CellGroup], batches: Iterable[Batch], pool: Pool | Serial
+    groups: list[CellGroup], batches: Iterable[Batch], pool: Pool | Serial, sift: Sift = list
 ) -> Iterator[tuple[Batch, Cell]]:
     """Every model of every batch. Within a group they come in the batches' order.
 
     Unless the batches are a list, they may be made, with their groups, while the first ones run.
+    Those that are relayed then stay whole, and go through ``sift`` as they end.
     """
     tasks = _tasks(groups, batches, pool.workers) if isinstance(batches, list) else batches
     results: list[tuple[Batch, list[Cell]]] = []
@@ -127,7 +131,7 @@ def run_batches(
             small = _is_brief(group) and chunk_count(problem.n) == 1
             if small and can_queue(problem, method) and not pool.remote:
                 results.append((task, []))
-                relay.hand_over(_errand(groups, task, relay.threads, results[-1][1]))
+                relay.hand_over(_errand(groups, task, relay.threads, results[-1][1], sift))
             else:
                 others.append(task)
     if others:

@@ -14,7 +14,7 @@ from ..spec.model import ModelSpec, models_at
 from ..spec.sample import Sample
 from ..spec.spelling import seed_of
 from ..starts.plan import Start, Starter
-from .batches import Batch, CellGroup, run_batches
+from .batches import Batch, CellGroup, Sift, run_batches
 from .contest import Contest, Judge
 from .handover import Problems, method_of
 from .parallel import Pool, Serial
@@ -123,8 +123,11 @@ class GridFitter:
             cells[owner] += own
         return cells
 
-    def fit_as_they_come(self, requests: Iterable[Request]) -> list[list[Cell]]:
-        """``fit`` for requests of one G each. On few rows, each runs while the next is made."""
+    def fit_as_they_come(self, requests: Iterable[Request], sift: Sift) -> list[list[Cell]]:
+        """``fit`` for requests of one G each. On few rows, each runs while the next is made.
+
+        A request's cells may have been through ``sift``.
+        """
         control, responses = self._control, self._sample.responses
         few = len(responses.index) <= _FEW_ROWS and len(responses.names) <= _NARROW
         if not few or control.init_z == "best" or (control.nstarts or 1) > 1:
@@ -139,12 +142,12 @@ class GridFitter:
                     groups.append(group)
                     yield from shared_out(len(groups) - 1, group)
 
-        return self._from_one_start(groups, batches())
+        return self._from_one_start(groups, batches(), sift)
 
     def _from_one_start(
-        self, groups: list[CellGroup], batches: Iterable[Batch]
+        self, groups: list[CellGroup], batches: Iterable[Batch], sift: Sift = list
     ) -> list[list[Cell]]:
-        fitted = run_batches(groups, batches, self._pool)
+        fitted = run_batches(groups, batches, self._pool, sift)
         cells: list[list[Cell]] = [[] for _ in groups]
         for batch, cell in fitted:
             cells[batch.group].append(cell)

@@ -1,12 +1,14 @@
 """The paper's Algorithm 2: the greedy walk among candidates."""
 
+import math
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
-from ..em.cell import Cell
+from ..em.cell import Cell, best_cell
 from ..em.threads import Threads
 from ..errors import DataError, warn
+from ..fitting.batches import Sift
 from ..fitting.grid import SKIPPED, GridFitter, Request
 from ..fitting.parallel import Pool, Serial
 from ..results.comparison import MoESearch, TableEntry, entry_for
@@ -25,7 +27,7 @@ from .moves import Candidate, Moves
 
 
 class FittedCandidate(NamedTuple):
-    """A model with its cells, and the best of them if any was fitted."""
+    """A model with its cells, and the best if any was fitted. A loser may keep no other."""
 
     model: Candidate
     spec: ModelSpec
@@ -91,6 +93,26 @@ class Search:
             return False
         return largest_size(self._sample, self._control) >= model.G
 
+    def _sifter(self) -> Sift:
+        """For one step: a candidate that is already beaten needs only its best cell.
+
+        The guard ranks otherwise, and needs every cell of one component for its hurdles.
+        """
+        criterion, top = self._control.criterion, -math.inf
+
+        def sift(cells: list[Cell]) -> list[Cell]:
+            nonlocal top
+            if self._control.guard or (best := best_cell(cells, criterion)) is None:
+                return cells
+            top = max(top, best.score(criterion))
+            return (
+                [best]
+                if best.score(criterion) < top and self._sample.least_size < best.G
+                else cells
+            )
+
+        return sift
+
     def fit(self, models: Iterable[Candidate]) -> list[FittedCandidate]:
         """Fit each model under every covariance model."""
         specs: list[tuple[Candidate, ModelSpec]] = []
@@ -107,7 +129,7 @@ class Search:
             if any(skipped for _, skipped in found):
                 warn(SKIPPED)
         else:
-            grids = self._fitter.fit_as_they_come(requests())
+            grids = self._fitter.fit_as_they_come(requests(), self._sifter())
         return [
             FittedCandidate(model, spec, cells, winner(spec, cells))
             for (model, spec), cells in zip(specs, grids, strict=True)

@@ -42,6 +42,15 @@ def test_a_search_does_not_depend_on_how_its_fits_are_run(
     assert_same(search(ais, n_jobs=n_jobs), expected)
 
 
+@pytest.mark.filterwarnings("ignore::moeclust.SelectionWarning")
+@pytest.mark.parametrize("criterion", ["bic", "icl", "aic"])
+def test_dropping_the_losers_cells_changes_nothing(ais, monkeypatch, criterion):
+    expected = search(ais, criterion=criterion, initial_g=2)
+    monkeypatch.setattr(Search, "_sifter", lambda _: list)
+    assert_same(search(ais, criterion=criterion, initial_g=2), expected)
+    assert expected[1].shape == (1, 14)
+
+
 def test_slow_and_brief_candidates_mix(ais, monkeypatch):
     expected = search(ais)
     monkeypatch.setattr(batches, "_BRIEF", 12_000)
