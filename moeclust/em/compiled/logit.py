@@ -13,6 +13,7 @@ from ...numerics import Array, atomics, linalg
 from ...numerics.jit import Part, kernel, spliced
 from ...numerics.lanes import SMALL, WIDTH, if_greater, load, repeat, store, total
 from ...numerics.quadratic import penalty_after
+from ..acceleration import FEW
 from ..gate import FIRST_STEP, GATE_RIDGE, GATE_ROUNDING
 from ..problem import Rules
 from .crew import GRADIENT, HESSIAN, NUDGE, run_pass
@@ -47,7 +48,8 @@ def update_logit(work: Work, rules: Rules, newton: Newton, extras: Extras | None
             _note_miss(newton, gain < enough and last_gain < math.inf and not stale)
             return 0
         if last_gain == math.inf:
-            _allow_for_miss(newton, gain, not stale)
+            # Its slight noise shortens leaps, so it is only for few rows, where those are rare.
+            _allow_for_miss(newton, gain, data.total < FEW and not stale)
         stale = not _take_step(work, newton, extras)
         if last_gain == math.inf and not stale:
             _note_curvature(observed, beta, newton, gain)
