@@ -23,7 +23,7 @@ from .workspace import Extras, Logit, Newton, Sums, Work
 
 @Part
 def update_logit(work: Work, rules: Rules, newton: Newton, extras: Extras | None) -> int:
-    """Move ``work.logit.beta`` to the maximum, unless a leap just set it. Match ``log_norm``."""
+    """Move ``work.logit.beta`` to the maximum, unless it was just set. Match ``log_norm``."""
     gate, data, memory = work.gate, work.data, newton.memory[0]
     fresh, moved, reweighed = not memory.known, memory.moved, False
     if gate.noise and gate.classes == gate.G:  # ungated noise

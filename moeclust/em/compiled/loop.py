@@ -9,7 +9,7 @@ from ...numerics import Array, atomics, linalg, products, regression
 from ...numerics.jit import Part, call, kernel, spliced
 from ...numerics.products import FIRST, LOWER
 from .. import stopping
-from ..acceleration import LAND, LEAP, RETREAT, advance, is_kept
+from ..acceleration import FEW, LAND, LEAP, RETREAT, advance, is_kept
 from ..gate import update_shares
 from ..problem import Rules
 from .crew import DISTANCES, FROM_START, HARD, SOFT, assist, run_pass
@@ -38,7 +38,7 @@ def fit_queue(job: Job, thread: int) -> int:
     if thread > 0:
         assist(work, thread)
         return 0
-    written = 0
+    written, solver.newton.memory[0].has_first = 0, False
     for m in range(len(queue.models)):
         model, now = queue.models[m], queue.progress[m]
         if now.status != stopping.RUNNING:  # it ended in an earlier call
@@ -132,8 +132,23 @@ def _m_step(
 
     of_units = work.sums.sizes[0, 1 if work.data.grouped else 0]
     update_shares(work.gate, of_units, work.data.total, solver.trail.tau)
-    if work.gate.classes:
+    if work.gate.classes and now.rounds == 0 and not now.resumed and work.data.total < FEW:
+        _first_gate(work, solver, rules)
+    elif work.gate.classes:
         call(work.parts[GATE_STEP], (work, rules, solver.newton, solver.extras))
+
+
+@kernel
+def _first_gate(work: Work, solver: Solver, rules: Rules) -> None:
+    """The start's gate, fitted once for a queue. All take it alike, so order cannot matter."""
+    newton, memory = solver.newton, solver.newton.memory[0]
+    if not memory.has_first:
+        call(work.parts[GATE_STEP], (work, rules, newton, solver.extras))
+        linalg.copy(work.logit.beta, newton.first)
+    linalg.copy(newton.first, work.logit.beta)
+    memory.has_first = memory.moved = True
+    call(work.parts[GATE_STEP], (work, rules, newton, solver.extras))
+    memory.known = False
 
 
 @kernel

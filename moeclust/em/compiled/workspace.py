@@ -86,7 +86,8 @@ MEMORY = _record(
     known=bool,  # whether this record and the rest of ``Newton`` come from this run
     curved=float,  # Newton.last_step . Newton.last_change; 0 if the Hessian is newer
     aimed=float,  # the gain that the step behind ``Newton.miss`` promised; 0 to ignore it
-    moved=bool,  # whether a leap has just changed beta
+    has_first=bool,  # whether ``Newton.first`` is this queue's
+    moved=bool,  # whether beta has just been set, as by a leap
     log_norm=float,  # the tally of that name at beta
 )
 
@@ -103,6 +104,7 @@ class Newton(NamedTuple):
     last_step: Array  # (D,) the first of the latest M-step
     last_change: Array  # (D,) what that did to ``expected``
     miss: Array  # (D,) how far the latest M-step's first step fell from the maximum
+    first: Array  # (classes, r) the start's beta, which serves all the models of a queue
     spare: Array  # (1, U) under ungated noise
 
 
@@ -280,7 +282,8 @@ def allocate(problem: Problem, threads: int, stop: Array) -> tuple[Work, Solver]
     work = Work(gate, data, components, logit, sums, scratch, board, stop, parts, roles, tails)
 
     spare = np.zeros(logit.weight.shape) if gate.ungated_noise else _NO_ROWS
-    newton = Newton._make([np.zeros(1, MEMORY), np.zeros((D, D)), *np.zeros((7, D)), spare])
+    vectors = *np.zeros((7, D)), np.zeros(beta.shape), spare
+    newton = Newton._make([np.zeros(1, MEMORY), np.zeros((D, D)), *vectors])
     constants = problem.floor.copy(), problem.log_unit, problem.background.log_volume
     rounding = problem.background.rounding
     rounding = np.zeros(p) if rounding is None else rounding.copy()
