@@ -61,11 +61,8 @@ def _beginning(groups: list[CellGroup], batch: Batch) -> tuple[Method, Array]:
 
 
 def _fit_batch(groups: list[CellGroup], batch: Batch, threads: Threads) -> list[Cell]:
-    problem, (method, z), start = (
-        groups[batch.group].problem,
-        _beginning(groups, batch),
-        batch.start,
-    )
+    problem, start = groups[batch.group].problem, batch.start
+    method, z = _beginning(groups, batch)
     if method.lasso and problem.gate.G:
         lasso = LassoFitter(
             problem, method if start == 0 else method._replace(shuffles=0), threads, z

@@ -112,13 +112,11 @@ class GridFitter:
     def fit(self, requests: Iterable[Request]) -> list[list[Cell]]:
         """Every cell of every request, all in one parallel run."""
         counted = [request._replace(spec=request.spec.counted) for request in requests]
+        if not counted:
+            return []
         owners = [k for k, request in enumerate(counted) for _ in request.sizes]
+        found = self._best_of_starts(self._groups(counted, self._pool), owners, counted)
         cells: list[list[Cell]] = [[] for _ in counted]
-        found = (
-            self._best_of_starts(self._groups(counted, self._pool), owners, counted)
-            if counted
-            else []
-        )
         for owner, own in zip(owners, found, strict=True):
             cells[owner] += own
         return cells

@@ -65,15 +65,9 @@ class Search:
 
     def _design(self, formula: Formula) -> Design:
         if (texts := formula.texts) not in self._designs:
-            n = len(self._sample.responses.index)
-            self._designs[texts] = build_design(
-                formula,
-                self._sample.covariates,
-                n,
-                None,
-                self._sample.counted_rows,
-                known=self._factors,
-            )
+            sample = self._sample
+            data, n, rows = sample.covariates, len(sample.responses.index), sample.counted_rows
+            self._designs[texts] = build_design(formula, data, n, None, rows, known=self._factors)
         return self._designs[texts]
 
     def spec(self, model: Candidate) -> ModelSpec:
@@ -104,12 +98,8 @@ class Search:
             nonlocal top
             if self._control.guard or (best := best_cell(cells, criterion)) is None:
                 return cells
-            top = max(top, best.score(criterion))
-            return (
-                [best]
-                if best.score(criterion) < top and self._sample.least_size < best.G
-                else cells
-            )
+            beaten, top = best.score(criterion) < top, max(top, best.score(criterion))
+            return [best] if beaten and self._sample.least_size < best.G else cells
 
         return sift
 
