@@ -1,7 +1,6 @@
 """A design in a file: its formula, what its transforms learned, and how its columns are made."""
 
 import re
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -15,7 +14,9 @@ from ...spec.formulas.design import Design
 from ...spec.formulas.factors import Factor
 from ...spec.formulas.formula import Formula, Term, Unavailable
 from ...spec.formulas.splines import Basis
+from ...spec.sample import Sample
 from ..absent import AbsentDesign
+from .texts import with_safe_text
 from .values import Field, numbers, plain
 from .vetting import Unfit, vet
 
@@ -36,6 +37,11 @@ _LEARNED: dict[str, dict[str, str]] = {
     "TE": {"constraints": "_constraints"},
 }
 _KINDS = {"f": "float", "i": "int", "b": "bool"}
+
+
+def column_names(sample: Sample) -> list[str]:
+    """Every column that a fit hands out."""
+    return [*map(str, sample.responses.names), *sample.covariates]
 
 
 def plain_column(column: pd.Series) -> dict[str, Any]:
@@ -98,7 +104,7 @@ def _plain_contrasts(matrix: Array | None) -> Any:
     return "treatment" if usual else numbers(matrix)
 
 
-def plain_design(design: Design, network: str) -> dict[str, Any]:
+def plain_design(design: Design, network: str, sample: Sample) -> dict[str, Any]:
     """Refuse a formula that a file may not hold."""
     f = design.formula
     for code in f.factors:
@@ -112,6 +118,10 @@ def plain_design(design: Design, network: str) -> dict[str, Any]:
                 "only moeclust's functions and NumPy's elementwise ones. Make the term a column of "
                 "network_data, or pickle the fit."
             ) from None
+    try:
+        with_safe_text(f, column_names(sample))
+    except Unfit as cause:
+        raise FormulaError(f"The {network} formula cannot be saved: it uses {cause}.") from None
     coding = design.coding if design.has_covariates else Coding({}, design.names, [Product((), {})])
     used = " ".join(f.factors)
     return {
@@ -146,7 +156,7 @@ def _terms(field: Field) -> tuple[Term, ...]:
     return tuple(tuple(code.text() for code in term) for term in field)
 
 
-def _formula(field: Field) -> Formula:
+def _formula(field: Field, names: list[str]) -> Formula:
     formula = Formula(
         text=field["formula"].text(),
         terms=_terms(field["terms"]),
@@ -162,12 +172,12 @@ def _formula(field: Field) -> Formula:
         field.refuse("has a placeholder that is not one")
     if not formula.terms or not {*formula.shared} <= {*formula.terms}:
         field["terms"].refuse("must hold the intercept or a term, and every shared term")
-    for code in formula.factors:
-        try:
+    try:
+        for code in formula.factors:
             vet(code, formula)
-        except Unfit as cause:
-            field["terms"].refuse(f"uses {cause}, and nothing in a file may run as code")
-    return formula
+        return with_safe_text(formula, names)
+    except Unfit as cause:
+        field["terms"].refuse(f"uses {cause}, and nothing in a file may run as code")
 
 
 def _factor(code: str, formula: Formula, field: Field) -> Factor:
@@ -200,9 +210,9 @@ def _product(field: Field, formula: Formula, factors: dict[str, Factor]) -> Prod
     return Product(term, parts)
 
 
-def read_design(field: Field, covariates: Mapping[str, pd.Series], n: int | None) -> Design:
+def read_design(field: Field, sample: Sample, n: int | None) -> Design:
     """On n rows, or on none. Its transforms are those of the file, and learn nothing."""
-    formula = _formula(field)
+    formula, covariates = _formula(field, column_names(sample)), sample.covariates
     if lacking := {*formula.columns} - {*covariates}:
         field["columns"].refuse(f"names {min(lacking)!r:.40}, which is not a covariate")
     factors = {code: _factor(code, formula, field["factors"][code]) for code in formula.factors}

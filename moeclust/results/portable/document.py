@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ...spec.control import DEFAULTS, MoEControl, is_by_row, same
+from ...spec.control import DEFAULTS, MoEControl, changed, is_by_row, same
 from ...spec.data import limits
 from ...spec.model import ModelSpec
 from ...spec.responses import Responses
@@ -14,8 +14,9 @@ from ...spec.volume import Region
 from ..absent import AbsentResponses, AbsentSample
 from ..estimate import Estimate, Rival
 from .cells import plain_cell, read_cell
-from .designs import plain_column, plain_design, read_column, read_design
+from .designs import column_names, plain_column, plain_design, read_column, read_design
 from .rows import plain_digest, plain_rows, read_digest, read_noise_start, read_roles
+from .texts import is_safe
 from .values import Field, numbers, plain
 
 _OF_THE_MACHINE = ("n_jobs", "verbose")
@@ -34,7 +35,7 @@ def plain_fit(fit: Estimate, data: bool, doubt: str) -> dict[str, Any]:
     """The components are in EM's order, and ``order`` says how the user renumbered them."""
     e = fit.as_fitted
     spec, sample, region = e.spec, e.spec.sample, e.spec.sample.region
-    designs = {k: plain_design(getattr(spec, k), k) for k in ("gating", "expert")}
+    designs = {k: plain_design(getattr(spec, k), k, sample) for k in ("gating", "expert")}
     covariates = spec.gating.data | spec.expert.data
     return {
         "responses": [*map(plain, e.responses.names)],
@@ -105,7 +106,9 @@ def _specification(field: Field) -> ModelSpec:
         options[name].refuse("is not an option")
     control = MoEControl(**{name: value.value() for name, value in options.items()})
     n = len(sample.responses.index) if field["rows"] else None
-    gating, expert = (read_design(field[k], sample.covariates, n) for k in ("gating", "expert"))
+    gating, expert = (read_design(field[k], sample, n) for k in ("gating", "expert"))
+    if control.shared and not is_safe(control.shared, column_names(sample)):
+        control = changed(control, shared=expert.formula.shared_text or None)
     gating.wide = expert.wide = bool(control.penalty)
     return ModelSpec(sample, gating, expert, control)
 

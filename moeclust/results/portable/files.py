@@ -21,16 +21,16 @@ def _text(content: Any, **layout: Any) -> str:
     return json.dumps(content, allow_nan=False, separators=(",", ":"), **layout)
 
 
-def checksum(content: Any) -> str:
-    """Of the values, so that other spacing or line ends do not change it."""
-    return hashlib.sha256(_text(content).encode()).hexdigest()
+def checksum(content: Any, sort_keys: bool = True) -> str:
+    """Of the values, so that other spacing, line ends or order of keys do not change it."""
+    return hashlib.sha256(_text(content, sort_keys=sort_keys).encode()).hexdigest()
 
 
 def as_bytes(e: Estimate, data: bool, doubt: str) -> bytes:
     """A line for each part."""
     fit = plain_fit(e, data, doubt)
     head = _text({"format": FORMAT, "version": VERSION, "sha256": checksum(fit)})[:-1]
-    parts = ",\n".join(f"{_text(name)}:{_text(part)}" for name, part in fit.items())
+    parts = ",\n".join(f"{_text(name)}:{_text(fit[name], sort_keys=True)}" for name in sorted(fit))
     return f'{head},"fit":{{\n{parts}\n}}}}\n'.encode()
 
 
@@ -55,7 +55,9 @@ def from_bytes(content: bytes, name: str = "This fit") -> Estimate:
                 f"{name} was saved in version {version} of the format by a newer moeclust, and "
                 f"this one reads up to version {VERSION}. Upgrade moeclust to open it."
             )
-        intact = file["sha256"].text() == checksum(document.get("fit"))
+        # Version 1 took the keys in the order of the file.
+        sums = (checksum(document.get("fit"), sort_keys) for sort_keys in (True, False))
+        intact = file["sha256"].text() in sums
     except (Damage, ValueError, RecursionError) as error:
         if isinstance(error, DataError):
             raise

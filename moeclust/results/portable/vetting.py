@@ -37,6 +37,11 @@ class Unfit(Exception):
     """What in a factor a file may not hold."""
 
 
+def is_offered(word: str) -> bool:
+    """Whether a word in a formula's text is a function or constant that a file may use."""
+    return word.replace(".", "_") in _OURS or (word[:3] == "np." and word[3:] in _NUMPYS)
+
+
 def _is_data(value: Any) -> bool:
     if isinstance(value, list | tuple | np.ndarray | pd.Index) and np.ndim(value) > 0:
         return all(map(_is_data, value))

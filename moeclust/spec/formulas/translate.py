@@ -22,7 +22,7 @@ from .helpers import HELPERS, YIELDING
 _STRING = r"""(?:"(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])*')"""
 _TICKED = r"`(?:\\.|[^`\\])*`"
 _WORD = r"(?:[\w.]|[^\x00-\x7f\s])"
-_TOKEN = re.compile(
+TOKEN = re.compile(
     rf"""(?P<space>\s+) | (?P<string>[rb]?{_STRING}) | (?P<ticked>{_TICKED})
     | Q\(\s*(?P<q>{_STRING}|\d+)\s*\)
     | (?P<number>(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?(?!{_WORD}))
@@ -74,7 +74,7 @@ class Translation:
         self.code = "".join(parts)
 
     def _next(self) -> str:
-        match = _TOKEN.match(self._text, self._at)
+        match = TOKEN.match(self._text, self._at)
         assert match is not None and match.lastgroup is not None
         kind, token, start, self._at = match.lastgroup, match[0], self._at, match.end()
         if kind == "space":
