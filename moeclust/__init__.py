@@ -14,7 +14,8 @@ from .api.compare import moe_compare
 from .api.datasets import load_ais, load_co2
 from .api.em_steps import aitken, force_posi_diag, moe_crit, moe_cstep, moe_dens, moe_estep
 from .api.load import moe_load
-from .api.measures import expert_covar, fari, moe_avepp, moe_entropy
+from .api.measures import expert_covar, moe_avepp, moe_entropy
+from .api.rand_index import fari
 from .api.start_steps import drop_constants, drop_levels, moe_mahala, noise_vol, quant_clust
 from .api.stepwise import moe_stepwise
 from .api.validation import moe_cv, moe_stability

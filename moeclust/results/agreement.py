@@ -5,17 +5,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..errors import OptionError
+from ..errors import OptionError, listed, warn
 from ..numerics import Array
-from ..spec.data import columns, limits, tables
+from ..spec.data import columns, limits
 from .estimate import Estimate
-
-
-def on_fitted_rows(e: Estimate, value: Any, what: str) -> pd.DataFrame:
-    """The user's columns for the fitted rows. They may still hold rows that the fit dropped."""
-    index = e.responses.index
-    rows = tables.Aligner(tables.Table(pd.DataFrame(index=index), True, True), "the fit")
-    return rows.among(tables.as_table(value, what, what), what)
+from .matching import on_fitted_rows
 
 
 def clarity(e: Estimate) -> Array:
@@ -54,10 +48,22 @@ def misclassified(e: Estimate, truth: Any) -> Array:
     if not known.any():
         raise OptionError("truth must be one column, with a class for at least some fitted rows.")
     codes = columns.categorical(frame.iloc[known, 0]).codes.astype(int)
+    counts = np.ones(e.n) if e.roles.counts is None else e.roles.by_row(e.roles.counts)
     agreement = np.zeros((e.gate.K, codes.max() + 1))
-    np.add.at(agreement, (e.component[known], codes), 1)
+    np.add.at(agreement, (e.component[known], codes), counts[known])
     ours, theirs = linear_sum_assignment(agreement, maximize=True)
     paired, wrong = np.full(e.gate.K, -1), np.zeros(e.n, dtype=bool)
     paired[ours] = theirs
     wrong[known] = paired[e.component[known]] != codes
     return wrong
+
+
+def misclassified_labels(e: Estimate, truth: Any) -> pd.Index:
+    """See ``MoEClust.misclassified``."""
+    wrong, index = misclassified(e, truth), e.responses.index
+    if (ambiguous := wrong & index.duplicated(keep=False)).any():
+        warn(
+            f"The fit's index has duplicate labels, so {listed(index[ambiguous].unique(), 3)} name "
+            "other rows too. Fit to rows with a unique index, as from reset_index(drop=True)."
+        )
+    return index[wrong]

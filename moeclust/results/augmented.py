@@ -2,14 +2,13 @@
 
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from ..errors import DataError, listed
-from ..numerics import Array
-from ..spec.data import columns, tables
+from ..spec.data import tables
 from .distribution import row_log_densities
 from .estimate import Estimate
+from .matching import find_fitted_rows
 from .newdata import NewRows, as_one_row
 from .prediction import predict_rows, read_rows
 
@@ -37,41 +36,6 @@ def _columns(e: Estimate, newdata: Any) -> pd.DataFrame:
     return pd.DataFrame(own)
 
 
-def _is_monotone(ours: Array, theirs: pd.Series) -> bool:
-    """Whether a column could be a response before it was logged or standardised."""
-    values = pd.to_numeric(theirs, errors="coerce").to_numpy(dtype=float, na_value=np.nan)
-    both = ~np.isnan(ours + values)
-    steps = np.diff(values[both][np.lexsort((values[both], ours[both]))])
-    falls = np.diff(values[both][np.lexsort((-values[both], ours[both]))])
-    return bool(both.any() and ((steps >= 0).all() or (falls <= 0).all()))
-
-
-def _is_equal(ours: pd.Series, theirs: pd.Series) -> bool:
-    if columns.missing(theirs).any():
-        return False
-    if columns.is_numeric(ours):
-        return np.allclose(ours, pd.to_numeric(theirs, errors="coerce").astype(float), 1e-6, 0)
-    return bool((ours.astype(str).to_numpy() == theirs.astype(str).to_numpy()).all())
-
-
-def _fitted_rows(e: Estimate, table: tables.Table) -> Array | None:
-    """Where each fitted row is in a table; None unless all are there, with the fit's values."""
-    frame, ours = table.frame, e.responses.index
-    places = []
-    if frame.index.is_unique and frame.index.nlevels == ours.nlevels and ours.is_unique:
-        places.append(frame.index.get_indexer(ours))
-    if len(frame) == e.n:
-        places.append(np.arange(e.n))
-    found = {str(name): column for name, column in frame.items()}
-    y = dict(zip(map(str, e.responses.names), e.responses.values.T, strict=True))
-    for rows in (rows for rows in places if (rows >= 0).all()):
-        checks = [_is_equal(c, found[k].iloc[rows]) for k, c in e.covariates.items() if k in found]
-        checks += [_is_monotone(y[k], found[k].iloc[rows]) for k in y if k in found]
-        if all(checks) and (checks or frame.index[rows].equals(ours) or tables.is_fresh(ours)):
-            return rows
-    return None
-
-
 def _own_data(e: Estimate) -> pd.DataFrame:
     own = dict(zip(e.responses.names, e.responses.values.T, strict=True))
     for name, column in e.covariates.items():
@@ -88,7 +52,8 @@ def augment(e: Estimate, data: Any, newdata: Any) -> pd.DataFrame:
         frame, added = _own_data(e), _columns(e, None)
     else:
         table = tables.as_table(as_one_row(given, [*e.responses.names, *e.covariates]), what, "x")
-        frame, rows = table.frame, _fitted_rows(e, table) if newdata is None else None
+        frame = table.frame
+        rows = find_fitted_rows(e, table, what, same_values=True) if newdata is None else None
         if rows is None:
             added = _columns(e, given)
         else:

@@ -47,7 +47,7 @@ def warn_of_other_names(e: Estimate, found: Mapping[str, pd.Series]) -> None:
     spare = {
         name: values[np.isfinite(values)]
         for name, column in found.items()
-        if name not in known and name != e.spec.sample.group_name and column.dtype.kind in "iuf"
+        if name not in (*known, *e.spec.sample.group_columns) and column.dtype.kind in "iuf"
         for values in [column.to_numpy(dtype=float, na_value=np.nan)]
         if np.isfinite(values).any()
     }

@@ -7,11 +7,12 @@ import numpy as np
 import pandas as pd
 
 from ..em.roles import PLAIN, Roles
-from ..errors import DataError, did_you_mean, listed
+from ..errors import DataError, did_you_mean, listed, warn
 from ..numerics import Array
 from ..spec.data import columns, tables
+from ..spec.data.ids import group_codes, is_derived, joined_ids, warn_of_doubtful_ids
 from ..spec.formulas.design import Design
-from ..spec.row_options import group_codes, varies_within
+from ..spec.row_options import varies_within
 from ..spec.spelling import respell
 from .display import ByCluster
 from .estimate import Estimate
@@ -32,7 +33,7 @@ class NewRows:
         for name in (name for name in trained if name not in found):
             raise DataError(f"newdata lacks the covariate {name!r}.{did_you_mean(name, found)}")
         self.complete = np.ones(len(self.index), dtype=bool)
-        self._groups = found.get(estimate.spec.sample.group_name or "")
+        self._ids = [found.get(name) for name in estimate.spec.sample.group_columns]
         for name in trained:
             self.complete &= ~columns.missing(found[name])
         self._columns = {
@@ -78,13 +79,29 @@ class NewRows:
             return design.matrix
         return design.matrix_for(self._columns, int(self.complete.sum()))
 
+    def _group_ids(self) -> pd.Series | None:
+        """None unless the new rows have every column that made the fit's groups."""
+        if not self._ids or any(column is None for column in self._ids):
+            return None
+        for column in self._ids:
+            warn_of_doubtful_ids(column)
+        ids = self._ids[0] if len(self._ids) == 1 else joined_ids(self._ids)
+        fitted = self._estimate.spec.control.groups
+        if isinstance(fitted, pd.Series) and is_derived(fitted, ids):
+            warn(
+                f"In newdata, {ids.name!r} is not what groups held in the fit, though that had its "
+                "name. Each row is taken alone. Put the fit's kind of id in that column."
+            )
+            return None
+        return ids
+
     def roles(self, gating: Array) -> Roles:
         """The fitted rows' roles, or the groups that new rows name. Their labels are not read."""
         if self._fitted:
             return self._estimate.roles
-        if self._groups is None or not self.complete.any():
+        if (ids := self._group_ids()) is None or not self.complete.any():
             return PLAIN
-        codes = group_codes(self._groups[self.complete])
+        codes = group_codes(ids[self.complete])
         roles = Roles(
             groups=pd.factorize(np.where(codes < 0, -1 - np.arange(len(codes)), codes))[0]
         )

@@ -105,4 +105,4 @@ class Reportable(Result):
 
         Classes and true labels are first paired off, one to one, so that most rows agree.
         """
-        return self._estimate.responses.index[agreement.misclassified(self._estimate, truth)]
+        return agreement.misclassified_labels(self._estimate, truth)

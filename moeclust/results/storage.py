@@ -25,7 +25,7 @@ from ..spec.data.tables import are_made_up, levels_of_index
 from ..spec.formulas.design import Design
 from ..spec.formulas.formula import Formula, Unavailable
 from ..spec.model import ModelSpec
-from ..spec.responses import Responses
+from ..spec.responses import GivenRows, Responses
 from ..spec.sample import Sample
 from ..spec.volume import Region, log_sides
 from ..starts.hierarchical import fixed_sample
@@ -33,7 +33,7 @@ from ..starts.plan import NoiseStart
 from .estimate import Estimate, Rival
 from .portable.files import as_bytes, from_bytes
 
-FORMAT = 2
+FORMAT = 3
 State = dict[str, Any]
 
 
@@ -185,7 +185,8 @@ def plain_state(estimate: Estimate) -> State:
         "steps": spec.sample.steps,
         "roles": {field.name: getattr(spec.sample.roles, field.name) for field in fields(Roles)},
         "class_names": spec.sample.class_names,
-        "group_name": spec.sample.group_name,
+        "group_columns": spec.sample.group_columns,
+        "origin": responses.origin and responses.origin._asdict(),
         "gating": _plain_design(spec.gating),
         "expert": _plain_design(spec.expert),
         "control": {name: _plain_option(getattr(spec.control, name)) for name in DEFAULTS},
@@ -216,6 +217,12 @@ def _from_format_1(state: State) -> State:
     return state | designs | absent | {"cells": cells, "named": named, "region": region}
 
 
+def _from_format_2(state: State) -> State:
+    """It had one column of ids at most, and did not know which rows had been dropped."""
+    name = state["group_name"]
+    return state | {"group_columns": () if name is None else (name,), "origin": None}
+
+
 def _with_sizes(spec: ModelSpec, cell: Cell) -> Cell:
     """Format 1 did not keep the components' weights. Many rows give them from a sample."""
     if cell.failed or len(cell.sizes) == cell.G:
@@ -237,10 +244,11 @@ def restore(state: State) -> Estimate:
         return from_bytes(state["json"])
     if state["format"] == 1:
         state = _from_format_1(state)
+    if state["format"] <= 2:
+        state = _from_format_2(state)
     covariates = {name: pd.Series(_index(column)) for name, column in state["covariates"].items()}
-    responses = Responses(
-        state["responses"], state["names"], _index(state["index"]), state["named"]
-    )
+    index, origin = _index(state["index"]), state["origin"] and GivenRows(**state["origin"])
+    responses = Responses(state["responses"], state["names"], index, state["named"], origin=origin)
     region, start = state["region"], state["noise_start"]
     region, start = region and Region(**region), start and NoiseStart(**start)
     sample = Sample(
@@ -252,7 +260,7 @@ def restore(state: State) -> Estimate:
         state["steps"],
         Roles(**state["roles"]),
         state["class_names"],
-        state["group_name"],
+        state["group_columns"],
     )
     gating, expert = (_design(state[network], covariates) for network in ("gating", "expert"))
     control = MoEControl(**{name: _option(value) for name, value in state["control"].items()})

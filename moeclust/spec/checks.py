@@ -14,9 +14,11 @@ import pandas as pd
 
 from ..errors import OptionError
 from .data import limits
+from .data.ids import joined_ids
 from .data.tables import as_table, is_frame, is_vector
 from .spelling import choice, flag, one_or_several, real, seed_of, whole
 
+_MOST_ID_COLUMNS = 8
 ENDLESS = 2**62  # the count that stands for infinity
 
 
@@ -188,6 +190,18 @@ def nu(name: str, value: Any) -> str | float:
     if isinstance(value, str):
         return choice(name, value, ["equal", "variable"])
     return float(positive(name, value))
+
+
+def groups(name: str, value: Any) -> Any:
+    """As ``by_row``; or several columns that make an id together, by name or as a frame."""
+    if isinstance(value, list | tuple) and 0 < len(value) <= _MOST_ID_COLUMNS:
+        if all(isinstance(one, str) for one in value) and len({*value}) == len(value):
+            return tuple(value)
+    elif is_frame(value) and value.shape[1] > 1:
+        table = as_table(value, name, name)
+        ids = joined_ids([column for _, column in table.frame.items()])
+        return ids if table.indexed else pd.Index(ids, tupleize_cols=False)
+    return by_row(name, value)
 
 
 def by_row(name: str, value: Any) -> Any:

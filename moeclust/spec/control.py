@@ -87,7 +87,7 @@ class MoEControl:
 def is_by_row(name: str, value: Any) -> bool:
     """Whether an option has a value for each row, or names rows."""
     if name in ("tau0", *ROW_OPTIONS):
-        return np.ndim(value) > 0
+        return not isinstance(value, tuple) and np.ndim(value) > 0  # a tuple names columns
     return name in ("z_list", "noise_init")
 
 

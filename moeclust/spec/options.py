@@ -66,8 +66,9 @@ class CommonOptions(TypedDict, total=False):
         "Survey weights. They are rescaled to mean 1, and standard errors are the sandwich's.")]
     labels: Annotated[Any, Option(None, checks.by_row, "",
         "Known classes, missing where unknown. They take the first components, in level order.")]
-    groups: Annotated[Any, Option(None, checks.by_row, "",
-        "Rows with the same value share one component, as repeated measures of a subject do.")]
+    groups: Annotated[Any, Option(None, checks.groups, "",
+        """Rows with the same value share one component, as repeated measures of a subject do. A
+        list of columns, such as ``["school", "pupil"]``, makes one id together.""")]
     missing: Annotated[str, Option("drop", OneOf("drop", "fit"), "",
         """Drop a row that lacks a response, or "fit" the responses that it has.""")]
 

@@ -14,12 +14,13 @@ from ..numerics import Array
 from ..starts.plan import NoiseStart
 from .control import MoEControl, check_for_endless_work, check_for_idle_options, has_noise
 from .data import columns, limits
+from .data.missing_codes import warn_of_codes
 from .data.sources import Sources
 from .data.tables import Table, as_table
 from .formulas.formula import Formula
 from .refusals import refuse
 from .regularisers import steps_of
-from .responses import Responses
+from .responses import GivenRows, Responses
 from .row_options import RowOptions
 from .sample import Sample
 from .volume import noise_region
@@ -179,15 +180,21 @@ def read_sample(
         text = not columns.is_categorical(sources.columns[name])
         if text and columns.is_categorical(covariates[name]):
             columns.warn_of_typos(name, covariates[name])
+        if not declared:
+            warn_of_codes(name, covariates[name])
         if name in named and (copy := sources.copied_by(name, unless_linear=True)):
             warn(f"The covariate {name!r} {copy}, so the fit will look far better than it is.")
     y = response_matrix(table.frame, keep)
+    for name, values in zip(table.frame.columns, y.T, strict=True):
+        warn_of_codes(name, pd.Series(values[~np.isnan(values)]))
     if len(y) > 10 and y[-1].all() and np.allclose(y[:-1].sum(axis=0), y[-1], rtol=1e-6, atol=0):
         warn("The last row of data is the sum of the others. If it is a row of totals, drop it.")
 
     index = sources.rows.index.copy() if keep.all() else sources.rows.index[keep]
     names = tuple(table.frame.columns)
-    responses = Responses(y, names, index, table.named and names != tuple(range(len(names))))
+    own_names = table.named and names != tuple(range(len(names)))
+    origin = GivenRows(n, np.flatnonzero(keep), sources.rows.indexed)
+    responses = Responses(y, names, index, own_names, origin=origin)
     sample = row_options.applied_to(Sample(responses, covariates), keep)
     return _with_background(sample, control, sources, keep)
 

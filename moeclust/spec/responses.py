@@ -3,7 +3,7 @@
 from collections.abc import Hashable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -15,6 +15,14 @@ from ..numerics.regression import independent_columns
 from .regularisers import lattice_step, tally
 
 
+class GivenRows(NamedTuple):
+    """The rows as the user gave them, before any were dropped."""
+
+    count: int
+    kept: Array  # each fitted row's position among them
+    labelled: bool  # whether their index is the user's, not made up by us
+
+
 @dataclass(frozen=True)
 class Responses:
     """The response matrix with its labels."""
@@ -24,9 +32,15 @@ class Responses:
     index: pd.Index
     named: bool = True  # whether the names are the user's, not made up by us or by pandas
     counts: Array | None = None  # (n,) how often each row occurs, once those of weight 0 are gone
+    origin: GivenRows | None = None  # None for resamples, and for fits saved by 0.2.0
 
     def __post_init__(self) -> None:
         self.values.flags.writeable = False
+
+    @property
+    def given(self) -> GivenRows:
+        """``origin``; where that is not known, these rows as they are."""
+        return self.origin or GivenRows(len(self.index), np.arange(len(self.index)), True)
 
     @cached_property
     def gaps(self) -> Array | None:

@@ -11,18 +11,12 @@ from ..errors import DataError, did_you_mean, listed, warn
 from ..numerics import Array
 from .control import ROW_OPTIONS, MoEControl
 from .data import columns
+from .data.ids import group_codes, is_same_partition, joined_ids, warn_of_doubtful_ids
+from .data.missing_codes import warn_of_unknown_class
 from .data.sources import Sources
 from .data.tables import as_table
 from .refusals import refuse
 from .sample import Sample
-
-
-def group_codes(column: pd.Series) -> Array:
-    """Each row's group, numbered in the order of their first rows; -1 for a missing value."""
-    try:
-        return pd.factorize(column.mask(columns.missing(column)))[0]
-    except TypeError:
-        raise DataError("groups must hold one name or number for each row.") from None
 
 
 def varies_within(roles: Roles, values: Array) -> Array:
@@ -38,8 +32,12 @@ class RowOptions:
         if control.freq_weights is not None and control.sampling_weights is not None:
             refuse("freq", "sampling")
         given = {name: v for name in ROW_OPTIONS if (v := getattr(control, name)) is not None}
-        self._columns = {name: self._found(name, value, sources) for name, value in given.items()}
-        self._index = pd.Index([])
+        self._group_columns: tuple[str, ...] = ()
+        self._columns = {
+            name: (self._ids if name == "groups" else self._found)(name, value, sources)
+            for name, value in given.items()
+        }
+        self._index, self._rows_given = pd.Index([]), sources.rows
 
     @staticmethod
     def _found(option: str, value: object, sources: Sources) -> pd.Series:
@@ -53,6 +51,19 @@ class RowOptions:
             column = frame.iloc[:, 0].rename(getattr(value, "name", None))
         sources.reserve(column, option)
         return column
+
+    def _ids(self, option: str, value: object, sources: Sources) -> pd.Series:
+        """Each row's group. It also notes the columns in which new rows may have theirs."""
+        named = isinstance(value, tuple) and len(value) != len(sources.rows)
+        parts = [self._found(option, one, sources) for one in (value if named else [value])]  # type: ignore[attr-defined]
+        for part in parts:
+            warn_of_doubtful_ids(part)
+        ids = parts[0] if len(parts) == 1 else joined_ids(parts)
+        # A Series that was computed from a column has inherited its name.
+        namesake = sources.columns.get(str(ids.name), ids)
+        if len(parts) > 1 or (ids.name is not None and is_same_partition(ids, namesake)):
+            self._group_columns = tuple(str(part.name) for part in parts)
+        return ids
 
     @property
     def needed(self) -> list[tuple[Hashable, pd.Series]]:
@@ -91,25 +102,35 @@ class RowOptions:
             raise DataError(f"{option} is 0 in every row, so nothing is left to fit. Correct it.")
         return roles.firsts(weights)
 
-    def _labels(self, column: pd.Series, roles: Roles) -> tuple[Array | None, tuple[Hashable, ...]]:
+    def _labels(self, keep: Array, roles: Roles) -> tuple[Array | None, tuple[Hashable, ...]]:
+        """One labelled row speaks for its group, even if that row is dropped."""
+        column, ids = self._columns["labels"], self._columns.get("groups")
         if not (known := ~columns.missing(column)).any():
             return None, ()
         classes = columns.categorical(columns.clean("labels", column[known], as_levels=True))
-        names = tuple(classes.categories.tolist())
-        if -1 in names:
-            warn("labels has the class -1. If that stands for unknown, set it to NaN or None.")
-        elif column.dtype.kind in "OU" and not columns.is_categorical(column):
+        if not warn_of_unknown_class("labels", classes) and not columns.is_categorical(column):
             columns.warn_of_typos("labels", pd.Series(classes), lone_levels=False)
-        codes, units = np.full(len(column), -1), roles.by_row(np.arange(roles.units(len(column))))
+        codes = np.full(len(column), -1)
         codes[known] = classes.codes
-        labels = np.full(units.max() + 1, -1)
-        labels[units[known][::-1]] = codes[known][::-1]  # one labelled row speaks for its group
-        if (clash := known & (codes != labels[units])).any():
-            raise DataError(
-                f"labels varies within a group, in rows {self._rows(clash)}. A group is in one "
-                "class: correct those, or set them to missing."
-            )
-        return labels, names
+        if ids is not None:
+            units = group_codes(ids)
+            known &= np.isin(units, units[keep])
+            labels = np.full(units.max() + 2, -1)  # the last is for the rows without an id
+            labels[units[known][::-1]] = codes[known][::-1]
+            if (clash := known & (codes != labels[units])).any():
+                raise DataError(
+                    f"labels varies within a group, in rows {listed(self._rows_given.index[clash], 5)}. A "
+                    "group is in one class: correct those, or set them to missing."
+                )
+            codes = labels[units]
+        codes = roles.firsts(codes[keep])
+        present = np.unique(codes[codes >= 0])
+        if len(lost := classes.categories.delete(present)):
+            warn(f"Only dropped rows have the labels {listed(lost)}, so those are no classes.")
+        if not len(present):
+            return None, ()
+        names = tuple(classes.categories[present].tolist())
+        return np.where(codes < 0, -1, present.searchsorted(codes)), names
 
     def _check_classes(self, sample: Sample) -> None:
         roles, rows = sample.roles, sample.row_weights
@@ -130,16 +151,16 @@ class RowOptions:
         self._index, roles = sample.responses.index, Roles()
         own = {name: column[keep] for name, column in self._columns.items()}
         if "groups" in own:
-            codes, name = group_codes(own["groups"]), own["groups"].name
+            codes = group_codes(own["groups"])
             roles = Roles(groups=codes) if codes.max() + 1 < len(codes) else roles
-            sample = replace(sample, group_name=None if name is None else str(name))
+            sample = replace(sample, group_columns=self._group_columns)
         weights = labels = None
         for option in own.keys() & {"freq_weights", "sampling_weights"}:
             weights = self._weights(option, own[option], roles)
             weights = weights / weights[weights > 0].mean() if option != "freq_weights" else weights
             weights = None if np.allclose(weights, 1, rtol=1e-15, atol=0) else weights
         if "labels" in own:
-            labels, names = self._labels(own["labels"], roles)
+            labels, names = self._labels(keep, roles)
             sample = replace(sample, class_names=names)
         sample = replace(
             sample, roles=Roles(weights, labels, roles.groups, "sampling_weights" in own)

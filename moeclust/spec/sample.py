@@ -28,7 +28,7 @@ class Sample:
     steps: Array | None = None  # (p,) to which the responses are taken to be rounded
     roles: Roles = PLAIN
     class_names: tuple[Hashable, ...] = ()  # of the known classes, which are the first components
-    group_name: str | None = None  # the column in which new rows can name their groups
+    group_columns: tuple[str, ...] = ()  # in which new rows can name their groups
     all_count: bool = False  # this is already some sample's ``counted``
 
     @property

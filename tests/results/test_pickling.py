@@ -103,7 +103,7 @@ def test_a_newer_format_is_refused(monkeypatch):
     with monkeypatch.context() as patch:
         patch.setattr(storage, "FORMAT", storage.FORMAT + 1)
         saved = pickle.dumps(co2_winner())
-    with pytest.raises(m.MoEError, match="format 3.*Upgrade moeclust"):
+    with pytest.raises(m.MoEError, match=f"format {storage.FORMAT + 1}.*Upgrade moeclust"):
         pickle.loads(saved)
 
 

@@ -15,7 +15,7 @@ from ..absent import AbsentResponses, AbsentSample
 from ..estimate import Estimate, Rival
 from .cells import plain_cell, read_cell
 from .designs import column_names, plain_column, plain_design, read_column, read_design
-from .rows import plain_digest, plain_rows, read_digest, read_noise_start, read_roles
+from .rows import plain_digest, plain_rows, read_digest, read_given, read_noise_start, read_roles
 from .texts import is_safe
 from .values import Field, numbers, plain
 
@@ -43,7 +43,7 @@ def plain_fit(fit: Estimate, data: bool, doubt: str) -> dict[str, Any]:
         "resolution": numbers(sample.steps),
         "covariates": {name: plain_column(column) for name, column in covariates.items()},
         "classes": [*map(plain, sample.class_names)],
-        "group_column": sample.group_name,
+        "group_columns": sample.group_columns,
         "options": _plain_options(spec.control, data),
         "noise": region and {name: numbers(part) for name, part in region._asdict().items()},
         **designs,
@@ -80,7 +80,7 @@ def _sample(field: Field) -> Sample:
         "region": _region(field["noise"], p) if field["noise"] else None,
         "steps": field["resolution"].array(p, low=0) if field["resolution"] else None,
         "class_names": classes,
-        "group_name": field["group_column"].text() if field["group_column"] else None,
+        "group_columns": tuple(name.text() for name in field["group_columns"]),
     }
     if not rows:
         digest = field["digest"]
@@ -93,7 +93,9 @@ def _sample(field: Field) -> Sample:
     start = read_noise_start(rows["noise_start"], len(y)) if parts["region"] else None
     roles = read_roles(rows, len(y), len(classes))
     return Sample(
-        Responses(np.asfortranarray(y), names, index, named),
+        Responses(
+            np.asfortranarray(y), names, index, named, origin=read_given(rows["given"], len(y))
+        ),
         noise_start=start,
         roles=roles,
         **parts,

@@ -13,7 +13,7 @@ from ..estimate import Estimate
 from .document import plain_fit, read_fit
 from .values import Damage, Field
 
-FORMAT, VERSION = "moeclust", 1
+FORMAT, VERSION = "moeclust", 2
 MOST_BYTES = 256 * 2**20  # reading takes several times as much memory
 
 
@@ -43,6 +43,15 @@ def _parsed(content: bytes, name: str) -> Any:
         raise DataError(f"{name} is damaged, or is not JSON: {error!s:.200}.") from None
 
 
+def _from_version_1(fit: dict[str, Any]) -> dict[str, Any]:
+    """It had one column of ids at most, and did not know which rows had been dropped."""
+    column, rows = fit["group_column"], fit["rows"]
+    return fit | {
+        "group_columns": [] if column is None else [column],
+        "rows": rows and rows | {"given": None},
+    }
+
+
 def from_bytes(content: bytes, name: str = "This fit") -> Estimate:
     """Whatever is wrong with them is a ``DataError``."""
     document = _parsed(content, name)
@@ -65,7 +74,8 @@ def from_bytes(content: bytes, name: str = "This fit") -> Estimate:
     if not intact:
         raise DataError(f"{name} is damaged, or was edited: its checksum does not match.")
     try:
-        return read_fit(Field(document.get("fit"), "fit"))
+        fit = document.get("fit")
+        return read_fit(Field(_from_version_1(fit) if version == 1 else fit, "fit"))
     except Exception as error:  # NumPy and pandas have their own objections to odd values
         raise DataError(f"{name} is damaged: {str(error)[:300].rstrip('.')}.") from None
 

@@ -7,11 +7,29 @@ import pandas as pd
 
 from ...em.roles import Roles
 from ...spec.data.columns import is_categorical
+from ...spec.responses import GivenRows
 from ...spec.volume import Solid
 from ...starts.plan import NoiseStart
 from ..digest import KeptDigest, digest_of
 from ..estimate import Estimate
 from .values import Field, numbers, plain_index
+
+
+def _plain_given(given: GivenRows | None) -> dict[str, Any] | None:
+    if given is None:
+        return None
+    dropped = np.setdiff1d(np.arange(given.count), given.kept)
+    return {"dropped": numbers(dropped), "labelled": given.labelled}
+
+
+def read_given(field: Field, n: int) -> GivenRows | None:
+    """Where the n fitted rows lay among those that were given."""
+    if not field:
+        return None
+    count = n + len(field["dropped"].array(None))
+    if len(kept := np.setdiff1d(np.arange(count), field["dropped"].codes(None, 0, count))) != n:
+        field["dropped"].refuse("must be distinct")
+    return GivenRows(count, kept, field["labelled"].flag())
 
 
 def plain_rows(e: Estimate) -> dict[str, Any]:
@@ -20,6 +38,7 @@ def plain_rows(e: Estimate) -> dict[str, Any]:
     roles, start = sample.roles, sample.noise_start
     return {
         "index": plain_index(sample.responses.index),
+        "given": _plain_given(sample.responses.origin),
         "responses": numbers(sample.responses.values),
         "covariates": {
             name: numbers(column.cat.codes if is_categorical(column) else column)

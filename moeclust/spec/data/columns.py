@@ -21,7 +21,7 @@ from . import limits
 _DIGITS = r"(\d[\d\s.,'’_]*|[.,]\d+)([eE][-+]?\d+)?"
 _NUMBER = re.compile(rf"['(<>]?\s*[-+−–]?\s*[$€£¥]?\s*[-+−]?{_DIGITS}\s*[-%$€£¥)]?")
 _DATE = re.compile(r"(\d{4}([-/.])\d\d?\2\d\d?|\d\d?([-/.])\d\d?\3\d\d(\d\d)?)([ T]\d\d?:\d\d.*)?")
-_NO_VALUE = re.compile(r"#?n[/.]?a\.?|nan|null|none|nil|missing|unknown|[-–—?.*]+|#.*[!?]", re.I)
+NO_VALUE = re.compile(r"#?n[/.]?a\.?|nan|null|none|nil|missing|unknown|[-–—?.*]+|#.*[!?]", re.I)
 _TIMES = datetime.date, datetime.time, datetime.timedelta, np.datetime64, np.timedelta64, pd.Period
 _LARGEST = 1e100
 
@@ -41,7 +41,7 @@ def missing(column: pd.Series) -> Array:
     absent = np.asarray(column.array.isna())
     if column.dtype.kind == "f":  # Arrow keeps NaN apart from null
         return np.isnan(column.to_numpy(dtype=float, na_value=np.nan))
-    if column.dtype.kind in "OU" and not is_categorical(column):
+    if column.dtype.kind in "OU":
         try:
             blank = [v for v in column.unique() if isinstance(v, str) and not v.strip()]
         except (TypeError, NotImplementedError):  # lists in cells: ``clean`` says so
@@ -53,7 +53,7 @@ def missing(column: pd.Series) -> Array:
 def _refuse_dates(name: object) -> DataError:
     return DataError(
         f"Column {name!r} holds dates or times. Turn them into numbers, such as days since the "
-        "first, or into categories, such as the month; or leave the column out."
+        "first, or into categories, as factor() in a formula does; or leave the column out."
     )
 
 
@@ -78,7 +78,7 @@ def _check_text(name: object, column: pd.Series, as_levels: bool) -> None:
     words = {str(value).strip(): 0 for value in counts.index}
     for value, count in counts.items():
         words[str(value).strip()] += count
-    stated = {word: count for word, count in words.items() if not _NO_VALUE.fullmatch(word)}
+    stated = {word: count for word, count in words.items() if not NO_VALUE.fullmatch(word)}
 
     def mostly(pattern: re.Pattern[str]) -> bool:
         matches = sum(count for word, count in stated.items() if pattern.fullmatch(word))
@@ -105,6 +105,8 @@ def _check_text(name: object, column: pd.Series, as_levels: bool) -> None:
 def _objects(name: object, column: pd.Series, as_levels: bool) -> Any:
     column = column.astype(object)
     kinds = set(map(type, column.to_numpy()))
+    if as_levels and all(issubclass(kind, _TIMES) for kind in kinds):
+        return pd.Categorical(column.infer_objects())
     if any(issubclass(kind, _TIMES) for kind in kinds):
         raise _refuse_dates(name)
     if kinds and all(issubclass(kind, bool | np.bool_) for kind in kinds):
@@ -143,6 +145,8 @@ def clean(name: object, column: pd.Series, as_levels: bool = False) -> pd.Series
     kind = column.dtype.kind
     if is_categorical(column):
         values = categorical(column)
+    elif as_levels and (kind in "mM" or (kind in "iu" and len(column) and column.max() > 2**62)):
+        values = categorical(column.astype("category"))
     elif kind in "mM":
         raise _refuse_dates(name)
     elif kind == "b":
@@ -154,6 +158,11 @@ def clean(name: object, column: pd.Series, as_levels: bool = False) -> pd.Series
     return pd.Series(values, copy=False)
 
 
+def folded_text(value: object) -> str:
+    """A value without its case, spaces, the encoding of its accents or a last full stop."""
+    return "".join(unicodedata.normalize("NFKC", str(value)).casefold().split()).rstrip(".")
+
+
 def warn_of_typos(name: object, column: pd.Series, lone_levels: bool = True) -> None:
     """Point out levels of a clean column that may be misspelled: near twins, or those of one row.
 
@@ -162,10 +171,7 @@ def warn_of_typos(name: object, column: pd.Series, lone_levels: bool = True) -> 
     counts = column.value_counts(sort=False)
     if len(counts) > limits.DESIGN_COLUMNS:
         return  # it is about to be refused
-    folded = {
-        level: "".join(unicodedata.normalize("NFKC", str(level)).casefold().split()).rstrip(".")
-        for level in counts.index
-    }
+    folded = {level: folded_text(level) for level in counts.index}
     for level, word in folded.items():
         # A lone row may also hold another level wrapped in markup or control codes.
         inner = re.split(r"\x1b\[[\d;]*m|\W", word) if counts[level] == 1 else []

@@ -37,11 +37,19 @@ def is_vector(value: Any) -> bool:
     return isinstance(value, kinds) or (_library(value) == "polars" and hasattr(value, "dtype"))
 
 
+def _is_long(values: Any) -> bool:
+    """Whether some are whole numbers that a float would round, as beside a gap. Ids would merge."""
+    return any(isinstance(value, int | np.integer) and abs(int(value)) > 2**53 for value in values)
+
+
 def _from_polars(series: Any) -> Any:
     kind = str(series.dtype)
     if kind.startswith(("Enum", "Categorical")):
         order = series.dtype.categories.to_list() if kind.startswith("Enum") else None
         return pd.Categorical(series.to_list(), categories=order)
+    long = series.dtype.is_integer() and _is_long([series.min(), series.max()])
+    if series.dtype.is_nested() or (long and (series.null_count() or "128" in kind)):
+        return pd.Series(series.to_list(), dtype=object)
     return series.to_numpy()
 
 
@@ -49,8 +57,10 @@ def _column(value: Any) -> Any:
     if np.ndim(value) == 0:
         return [np.nan if value is np.ma.masked else value]
     if isinstance(value, np.ma.MaskedArray) and np.ma.is_masked(value):
-        kind = float if value.dtype.kind in "iuf" else object
+        kind = float if value.dtype.kind in "iuf" and not _is_long(value.compressed()) else object
         return np.where(value.mask, np.nan, value.data.astype(kind))
+    if isinstance(value, list | tuple) and _is_long(value):
+        return np.array(value, dtype=object)
     return _native(value) if isinstance(value, np.ndarray | pd.Series) else value
 
 
@@ -64,7 +74,7 @@ def _as_frame(value: Any) -> tuple[pd.DataFrame, bool]:
         frame = pd.DataFrame({one.name: _from_polars(one) for one in series})
         return frame, all(frame.columns)
     if _library(value) == "pyarrow":
-        return _as_frame(value.to_pandas())
+        return _as_frame(value.to_pandas(integer_object_nulls=True))
     if isinstance(value, Mapping):
         return pd.DataFrame({key: _column(part) for key, part in value.items()}), True
     if isinstance(value, np.ndarray) and value.dtype.names:
@@ -78,7 +88,8 @@ def _as_frame(value: Any) -> tuple[pd.DataFrame, bool]:
             raise ValueError("Series in a list may be rows or columns, so join them with concat")
         if len({len(row) if is_vector(row) else None for row in value}) > 1:
             raise ValueError("its rows differ in length")
-        return pd.DataFrame(list(value)), bool(value) and isinstance(value[0], Mapping)
+        frame = pd.DataFrame(_column(value) if _is_long(value) else list(value))
+        return frame, bool(value) and isinstance(value[0], Mapping)
     return pd.Series(value).to_frame(), False
 
 
@@ -158,11 +169,23 @@ def is_fresh(index: pd.Index) -> bool:
     return index.dtype.kind in "iu" and index.equals(pd.RangeIndex(len(index)))
 
 
+def renumbering_doubt(ours: pd.Index, theirs: pd.Index, order: Array, owner: str, what: str) -> str:
+    """Words for a match by labels 0, 1, 2, ..., which may be none at all, as in scikit-learn's."""
+    fresh = what if is_fresh(theirs) else owner if is_fresh(ours) else None
+    if not (fresh and (np.diff(order) < 0).any()):
+        return ""
+    return (
+        f"The rows of {what} and {owner} were matched by label, which reordered them, and {fresh} "
+        "has the default index 0, 1, 2, ... If the rows were already in the same order, call "
+        "reset_index(drop=True) on both. If not, sort_index() on both silences this."
+    )
+
+
 class Aligner:
     """Puts every input's rows in one order. The first pandas input gives them their labels."""
 
     def __init__(self, first: Table, what: str) -> None:
-        self.index, self._indexed, self._owner = first.frame.index, first.indexed, what
+        self.index, self.indexed, self._owner = first.frame.index, first.indexed, what
 
     def __len__(self) -> int:
         return len(self.index)
@@ -175,8 +198,8 @@ class Aligner:
                 f"{what} has {len(frame)} rows, but {self._owner} has {len(self)}. "
                 "Give both the same rows."
             )
-        if table.indexed and not self._indexed:
-            self.index, self._indexed, self._owner = frame.index, True, what
+        if table.indexed and not self.indexed:
+            self.index, self.indexed, self._owner = frame.index, True, what
         if not table.indexed or frame.index.equals(self.index):
             return frame
         remedy = "If the rows are already in the same order, call reset_index(drop=True) on both."
@@ -192,28 +215,9 @@ class Aligner:
                 f"The index of {what} lacks labels that {self._owner} has: "
                 f"{listed(self.index[order < 0], 5)}. {remedy}"
             )
-        self._warn_if_renumbered(frame.index, order, what)
+        if doubt := renumbering_doubt(self.index, frame.index, order, self._owner, what):
+            warn(doubt)
         return frame.iloc[order]
-
-    def _warn_if_renumbered(self, other: pd.Index, order: Array, what: str) -> None:
-        """Labels 0, 1, 2, ... may be no labels at all, as in what scikit-learn returns."""
-        fresh = what if is_fresh(other) else self._owner if is_fresh(self.index) else None
-        if fresh and (np.diff(order) < 0).any():
-            warn(
-                f"The rows of {what} and {self._owner} were matched by label, which reordered "
-                f"them, and {fresh} has the default index 0, 1, 2, ... If the rows were already in "
-                "the same order, call reset_index(drop=True) on both. If not, sort_index() on both "
-                "silences this."
-            )
-
-    def among(self, table: Table, what: str) -> pd.DataFrame:
-        """As ``align``, for a table that may still hold rows which were dropped from ours."""
-        index = table.frame.index
-        if table.indexed and index.is_unique and self.index.isin(index).all():
-            order = index.get_indexer(self.index)
-            self._warn_if_renumbered(index, order, what)
-            return table.frame.iloc[order]
-        return self.align(table, what)
 
     def numbers(self, value: Any, what: str) -> Array:
         """An input with numbers for each row, as a matrix in our order."""

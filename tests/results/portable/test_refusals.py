@@ -41,7 +41,7 @@ def opened(tmp_path, content):
         (b"[" * 100_000, "damaged, or is not JSON"),
         (b'{"format": "other"}', "not a fit"),
         (pickle.dumps(1), "is a pickle"),
-        (saved("version_1").replace(b'"version":1', b'"version":2'), "newer moeclust"),
+        (saved("version_1").replace(b'"version":1', b'"version":99'), "newer moeclust"),
         (saved("version_1").replace(b'"version":1', b'"version":"1"'), "must be a whole number"),
         (saved("version_1").replace(b"7", b"8", 30), "checksum"),
     ],
