@@ -8,6 +8,7 @@ from typing_extensions import Unpack
 
 from ..em.criteria import CRITERIA
 from ..errors import MoEWarning, warn
+from ..fitting.cores import with_one_blas_thread
 from ..fitting.parallel import Pool
 from ..results.comparison import MoECompare, MoESearch, estimate_of
 from ..results.fit import MoEClust
@@ -24,7 +25,7 @@ from ..spec.control import (
     with_options,
 )
 from ..spec.data.sources import Sources, caller_scope
-from ..spec.formulas.formula import Formula, parse
+from ..spec.formulas.formula import Formula, parse_shared
 from ..spec.model import covariance_models, sizes
 from ..spec.options import CommonOptions
 from ..spec.reading import read_responses, read_sample
@@ -40,6 +41,7 @@ def _variant(name: str, value: Any) -> str:
 
 
 @r_keywords
+@with_one_blas_thread
 def moe_stepwise(
     data: Any,
     network_data: Any = None,
@@ -146,7 +148,7 @@ def moe_stepwise(
         as_shared = in_experts if shared else []
     else:
         as_shared = offers(shared, "shared", sources)
-    fixed, named = parse(control.shared, "shared", sources)
+    fixed, named = parse_shared(control.shared, sources)
     reading = changed(control, **{k: DEFAULTS[k] for k in NOISE_OPTIONS}) if initial else control
     every = [*in_gate, *in_experts, *as_shared]
     formulas = [fixed, *(offer.formula for offer in every if offer.named)]

@@ -52,6 +52,7 @@ class Problem:
     support: Support | None = None
     penalty: float = 0.0  # the lasso's, on the support's slopes. It holds Sigma as resumed
     extended: bool = False  # the M-step may only improve on the parameters before it
+    unidentified: int = 0  # how many of the experts' coefficients the data leave free
 
     @cached_property
     def expert_slots(self) -> Slots | None:
@@ -115,6 +116,7 @@ class Problem:
     def _df_beside_covariances(self) -> int:
         G, p, q, r = self.shapes
         experts = self.expert_slots.size if self.expert_slots else G * p * q
+        experts -= self.unidentified
         held = int((self.gate_slots.places < 0).sum()) if self.gate_slots else 0
         return (
             experts + nu_count(self.nu, G) + self.gate.parameter_count(r) - held + self.gate.noise

@@ -3,12 +3,15 @@
 import os
 import sys
 import threading
+from collections.abc import Callable
 from contextlib import ExitStack, suppress
-from functools import cache
-from typing import Any
+from functools import cache, wraps
+from typing import Any, TypeVar
 
 import joblib
 from threadpoolctl import ThreadpoolController
+
+F = TypeVar("F", bound=Callable[..., Any])
 
 
 @cache
@@ -79,3 +82,17 @@ class _BlasLimit:
 
 
 BLAS = _BlasLimit()
+
+
+def with_one_blas_thread(function: F) -> F:
+    """For work on many small matrices, which crawls if BLAS's threads must share their cores."""
+
+    @wraps(function)
+    def wrapper(*args: Any, **keywords: Any) -> Any:
+        BLAS.hold()
+        try:
+            return function(*args, **keywords)
+        finally:
+            BLAS.release()
+
+    return wrapper  # type: ignore[return-value]

@@ -16,6 +16,7 @@ from ..em.cell import Method
 from ..em.problem import Problem
 from ..spec.control import rules_of
 from ..spec.formulas.design import Design
+from ..spec.identification import idle_coefficients, of_gaps
 from ..spec.model import ModelSpec
 
 
@@ -66,6 +67,6 @@ class Problems:
             prior = prior._replace(scale=prior.scale / unit)
         floor = expert.floor(spec.control.eps)
         nu = spec.control.nu if spec.control.family == "t" else None
-        return Problem(
-            expert, gating, gate, floor, background, prior, roles, nu, extended=spec.extended
-        )
+        idle = 0 if wide else idle_coefficients(design, of_gaps(design, spec.sample), G)
+        known = expert, gating, gate, floor, background, prior, roles, nu
+        return Problem(*known, extended=spec.extended, unidentified=idle)

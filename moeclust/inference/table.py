@@ -58,6 +58,14 @@ def held(e: Estimate) -> Array:
     return coefficients(e.gate, kept) == 0
 
 
+def unidentified(e: Estimate) -> Array:
+    """Which of ``coefficients`` have no estimate, for lack of a response at some covariates."""
+    experts = np.broadcast_to(e.unidentified.T, (e.G, *e.unidentified.T.shape)).ravel()
+    return np.append(
+        np.zeros(len(coefficients(e.gate, e.parameters)) - len(experts), bool), experts
+    )
+
+
 def listed_keys(e: Estimate) -> dict[int, tuple[Any, ...]]:
     """The table's rows, by their places in ``coefficients``. A shared one is there once, last."""
     shared, zero = e.expert.shared_names, held(e)
@@ -200,6 +208,7 @@ def inference_of(
     errors, logit_rows = np.sqrt(cov.diagonal()), e.parameters.beta[1:].size
     own, estimates = (coefficients(e.gate, one.parameters) for one in (fit.active, e))
     estimates = np.where(np.isnan(errors), own, estimates)  # nothing fixes these, so they drifted
+    estimates[unidentified(fit.active)] = np.nan
     moved = np.abs(estimates - own)[errors > 0] / errors[errors > 0]
     if limits is None:
         limits = normal_limits(estimates, errors, level)

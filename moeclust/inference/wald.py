@@ -3,7 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from ..errors import ConvergenceWarning, FitError, listed, warn
+from ..errors import ConvergenceWarning, FitError, MoEWarning, listed, warn
+from ..fitting.cores import with_one_blas_thread
 from ..numerics import Array
 from ..results.estimate import Estimate
 from ..results.separation import SATURATED
@@ -19,6 +20,7 @@ from .table import (
     labelled,
     listed_keys,
     require_coefficients,
+    unidentified,
     without_covariances,
 )
 
@@ -42,10 +44,18 @@ class Wald:
         axes, curvature = self._axes[:, ~self._flat], curvature[~self._flat]
         # The covariance is kept as a square, so that no variance can round below 0.
         self._root = axes / np.sqrt(curvature)
-        if sandwich:
-            spread, directions = np.linalg.eigh(axes.T @ outer @ axes)
-            self._root = axes / curvature @ directions * np.sqrt(spread.clip(0))
+        spread, directions = np.linalg.eigh(axes.T @ outer @ axes)
+        self._robust = axes / curvature @ directions * np.sqrt(spread.clip(0))
+        self._root = self._robust if sandwich else self._root
         self._jacobian = self._coordinates.jacobian()
+
+    def understatement(self) -> float:
+        """The most by which the sandwich's error of a coefficient exceeds ours, as a ratio."""
+        ours, robust = (
+            np.linalg.norm(self._jacobian @ r, axis=1) for r in (self._root, self._robust)
+        )
+        known = self.covariance().diagonal() > 0
+        return float((robust[known] / ours[known]).max(initial=1.0))
 
     def _roots(self, gradients: Array, columns: Array | slice) -> Array:
         """For gradients in some of the coordinates, rows whose products are the covariances."""
@@ -60,6 +70,7 @@ class Wald:
     def covariance(self) -> Array:
         """Of ``table.coefficients``."""
         roots = self._roots(self._jacobian, np.s_[:])
+        roots[unidentified(self.estimate)] = np.nan  # a prior would lend them a curvature
         roots[held(self.estimate)] = 0.0
         return roots @ roots.T
 
@@ -87,6 +98,7 @@ def method_for(e: Estimate, method: str) -> str:
     return "sandwich" if e.roles.sampled else method
 
 
+@with_one_blas_thread
 def wald_of(estimate: Estimate, method: str = "observed") -> Wald:
     """A fit's, once EM has been run on to its maximum; or a FitError that says why it has none."""
     method = method_for(estimate, method)
@@ -108,6 +120,21 @@ def wald_of(estimate: Estimate, method: str = "observed") -> Wald:
     return wald
 
 
+def warn_of_dependence(wald: Wald) -> None:
+    """The model takes a group's rows as independent, given its class. The sandwich does not."""
+    e = wald.estimate.counted
+    if e.roles.groups is None:
+        return
+    groups = (e.unit_weights @ e.roles.firsts(e.z))[: e.G].min()
+    # The sandwich's variance, from so many groups, has a relative error of sqrt(2 / groups).
+    if (ratio := wald.understatement()) ** 2 > 1.5 + 4 * np.sqrt(2 / max(groups, 1)):
+        warn(
+            f"The sandwich's standard errors are up to {ratio:.1f} times these, as when a group's "
+            "rows are correlated. Use method='sandwich', or the nonparametric bootstrap.",
+            MoEWarning,
+        )
+
+
 def wald_or_warn(e: Estimate, method: str) -> Wald | None:
     """For a table whose estimates are of use even without errors."""
     try:
@@ -123,6 +150,8 @@ def warn_of_unknown(e: Estimate, keys: list[tuple[object, ...]]) -> None:
         cause = "The information matrix is singular, as when components coincide or lack a level"
         if e.separated:
             cause = "The gate is separated, so its coefficients have no finite estimates"
+        elif e.unidentified.any():
+            cause = "A response is never observed at some covariates, so it is not identified there"
         names = (" ".join(str(part) for part in key if part != "") for key in keys)
         warn(f"{cause}. These standard errors are NaN: {listed(names, 6)}.", ConvergenceWarning)
 
@@ -135,16 +164,19 @@ def warn_of_gaps(e: Estimate, cov: Array) -> None:
 def _inference(estimate: Estimate, wald: Wald, method: str, level: float) -> Inference:
     cov, spreads = wald.covariance(), Spreads(wald.estimate)
     warn_of_gaps(wald.estimate, cov)
+    warn_of_dependence(wald)
     variances = spreads.table(wald.errors_of(spreads), level)
     return inference_of(estimate, wald.estimate, cov, variances, method, level)
 
 
+@with_one_blas_thread
 def wald_inference(estimate: Estimate, method: str, level: float) -> Inference:
     """See ``MoEClust.inference``."""
     method, level = method_for(estimate, method), real("level", level, 0, 1)
     return _inference(estimate, wald_of(estimate, method), method, level)
 
 
+@with_one_blas_thread
 def tidy(estimate: Estimate, method: str, level: float) -> pd.DataFrame:
     """See ``MoEClust.tidy``."""
     method, level, e = method_for(estimate, method), real("level", level, 0, 1), estimate.active
@@ -154,5 +186,6 @@ def tidy(estimate: Estimate, method: str, level: float) -> pd.DataFrame:
         return _inference(estimate, wald, method, level).tidy()
     listing, spreads = listed_keys(e), Spreads(e)
     names = [*listing.values(), *spreads.keys()]
-    values = np.append(coefficients(e.gate, e.parameters)[[*listing]], spreads.values(e.parameters))
+    estimates = np.where(unidentified(e), np.nan, coefficients(e.gate, e.parameters))
+    values = np.append(estimates[[*listing]], spreads.values(e.parameters))
     return without_covariances(labelled(names, values, values * np.nan, np.full(2, np.nan)))

@@ -52,7 +52,7 @@ class AbsentDesign(Design):
     """It makes the matrix for new rows only."""
 
     matrix = _ABSENT
-    _collective_factors: Any = ()
+    collective_factors: Any = ()
 
     def __init__(
         self,

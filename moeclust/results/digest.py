@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..numerics import Array
+from ..spec.identification import Undetermined
 from ..spec.volume import Solid, solid_of
 from .absent import refuse_without_rows
 from .estimate import Estimate
@@ -90,7 +91,9 @@ class Digest:
             return None
         region = region._replace(log_volume=region.log_sides.sum()) if upright else region
         method = "upright" if upright else e.spec.control.noise_meth
-        return solid_of(e.responses.values, region, method, e.roles.row_weights)
+        return solid_of(
+            e.responses.values, region, method, e.roles.row_weights, e.spec.sample.steps
+        )
 
 
 class KeptDigest(NamedTuple):
@@ -105,6 +108,7 @@ class KeptDigest(NamedTuple):
     ranges: Array
     grid_origin: Array
     doubt: str
+    undetermined: Undetermined
     noise_box: Solid | None
     noise_region: Solid | None  # None too for a convex hull, whose corners are rows
 

@@ -7,6 +7,7 @@ import pandas as pd
 
 from ..em.density import log_densities, log_priors, log_sum_exp
 from ..errors import DataError, listed
+from ..fitting.cores import with_one_blas_thread
 from ..numerics import Array
 from .digest import digest_of
 from .display import Block, Result
@@ -36,6 +37,7 @@ def row_log_densities(e: Estimate, rows: Matrices) -> Array:
     return result
 
 
+@with_one_blas_thread
 def log_density(e: Estimate, newdata: Any) -> pd.Series:
     """See ``MoEClust.log_density``."""
     new = NewRows(e, newdata, [e.gating, e.expert])
@@ -94,6 +96,7 @@ def _quantile(
     return (low + high) / 2
 
 
+@with_one_blas_thread
 def interval(e: Estimate, newdata: Any, level: float) -> Interval:
     """See ``MoEClust.interval``."""
     new, (gamma, sigma, nu) = NewRows(e, newdata, [e.gating, e.expert]), e.parameters[2:5]
@@ -107,5 +110,5 @@ def interval(e: Estimate, newdata: Any, level: float) -> Interval:
         share, means = (1 + level * (2 * end - 1)) / 2, expert @ gamma[:, :, j].T
         uniform = None if noise is None else noise[:, j]
         limits[end, :, j] = _quantile(share, pro, means, np.sqrt(sigma[:, j, j]), nu, uniform)
-    lower, upper = (new.frame(end[inverse.ravel()], e.responses.names) for end in limits)
+    lower, upper = (new.predicted(end[inverse.ravel()]) for end in limits)
     return Interval(lower=lower, upper=upper, level=level)

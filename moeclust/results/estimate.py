@@ -18,6 +18,7 @@ from ..gpcm.models import letters_of
 from ..numerics import Array
 from ..spec.control import changed
 from ..spec.formulas.design import Design
+from ..spec.identification import NOTHING, Undetermined
 from ..spec.model import ModelSpec
 from ..spec.responses import Responses
 from .absent import refuse_without_rows
@@ -212,6 +213,18 @@ class Estimate:
         return slots_of(kept, shared, shared)
 
     @property
+    def undetermined(self) -> Undetermined:
+        """What the data cannot say, of the networks that this model has."""
+        whole = self.kept.undetermined if self.kept else self.spec.undetermined
+        whole = whole if self.gate.classes else whole._replace(gating=NOTHING.gating)
+        return whole if self.G else NOTHING
+
+    @property
+    def unidentified(self) -> Array:
+        """(q, p) which of each expert's coefficients have no estimate."""
+        return self.undetermined.coefficients(self.expert, len(self.responses.names))
+
+    @property
     def covariates(self) -> dict[str, pd.Series]:
         """The columns that the chosen model uses."""
         return self.gating.data | self.expert.data
@@ -313,7 +326,9 @@ class Estimate:
         if not self.expert.has_covariates:
             return self.parameters.gamma[:, 0]
         z = self.z[:, : self.G] * self.row_weights[:, None]
-        return z.T @ self.fitted / np.maximum(z.sum(axis=0), 1e-300)[:, None]
+        p, kept = len(self.responses.names), np.array(self.expert.kept)
+        known = ~self.undetermined.unseen(self.expert.matrix, p, kept)
+        return z.T @ (known * self.fitted) / np.maximum(z.T @ known, 1e-300)
 
     def widened_sigma(self, weighted: bool = True) -> Array:
         """Each Sigma_g plus the weighted covariance of the fitted values, or of its own means."""

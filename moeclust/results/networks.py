@@ -1,13 +1,12 @@
 """The gating and expert networks of a fit."""
 
-import warnings
 from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..errors import FitError
+from ..errors import FitError, warn
 from ..numerics import Array
 from ..spec.formulas.design import Design
 from ..spec.refusals import refuse
@@ -126,8 +125,7 @@ class GatingNetwork(_Network):
         results, coef = self.results, self.coef
         if results is None:
             return Report(self._blocks())
-        with warnings.catch_warnings(), np.errstate(all="ignore"):
-            warnings.simplefilter("ignore")  # a separated gate has no finite errors or odds
+        with np.errstate(all="ignore"):  # a separated gate has no finite errors or odds
             errors, odds = np.asarray(results.bse).T, np.exp(coef)
         blocks: list[Block] = [f"Gating network {self.formula}"]
         for cluster, error in zip(coef.index, errors, strict=True):
@@ -146,22 +144,27 @@ class ExpertNetwork(_Network):
         return self._estimate.expert
 
     @property
+    def _gamma(self) -> Array:
+        return np.where(self._estimate.unidentified, np.nan, self._estimate.parameters.gamma)
+
+    @property
     def coef(self) -> dict[str, pd.DataFrame]:
         """For each cluster, terms by responses. A term that it has no rows for gets 0.
 
-        Shared terms are here too, with the same values in every cluster.
+        Shared terms are here too, with the same values in every cluster. One that a response's
+        gaps leave unidentified is NaN.
         """
         e = self._estimate
         return ByCluster(
-            (cluster, pd.DataFrame(gamma.copy(), e.expert.names, list(e.responses.names)))
-            for cluster, gamma in zip(e.clusters, e.parameters.gamma, strict=False)
+            (cluster, pd.DataFrame(gamma, e.expert.names, list(e.responses.names)))
+            for cluster, gamma in zip(e.clusters, self._gamma, strict=False)
         )
 
     @property
     def shared(self) -> pd.DataFrame:
         """The coefficients that all clusters share, terms by responses; empty if none."""
         e = self._estimate
-        values = e.parameters.gamma[:1, e.expert.shared].reshape(-1, len(e.responses.names))
+        values = self._gamma[:1, e.expert.shared].reshape(-1, len(e.responses.names))
         return pd.DataFrame(values, e.expert.shared_names, list(e.responses.names))
 
     @property
@@ -182,6 +185,8 @@ class ExpertNetwork(_Network):
             refuse("lasso", "results")
         if feature := self._unlike_wls:
             refuse(feature, "wls")
+        if self._estimate.unidentified.any():
+            warn("Some coefficients are not identified, though WLS reports them: see expert.coef.")
         fits = self._estimate.once("expert results", lambda: expert_results(self._estimate))
         return {cluster: dict(own) for cluster, own in fits.items()}
 

@@ -1,6 +1,7 @@
 """Finding a fit's covariates and responses in new rows."""
 
 from collections.abc import Mapping, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from ..numerics import Array
 from ..spec.data import columns, tables
 from ..spec.data.ids import group_codes, is_derived, joined_ids, warn_of_doubtful_ids
 from ..spec.formulas.design import Design
+from ..spec.identification import departs
 from ..spec.row_options import varies_within
 from ..spec.spelling import respell
 from .display import ByCluster
@@ -24,6 +26,8 @@ class NewRows:
 
     def __init__(self, estimate: Estimate, newdata: Any, designs: Sequence[Design]) -> None:
         self._estimate, self._fitted = estimate, newdata is None
+        self._wholes: dict[Design, Array] = {}
+        self._warned = False
         if newdata is None:
             self.index, self.complete = estimate.responses.index, np.ones(estimate.n, dtype=bool)
             return
@@ -33,7 +37,8 @@ class NewRows:
         for name in (name for name in trained if name not in found):
             raise DataError(f"newdata lacks the covariate {name!r}.{did_you_mean(name, found)}")
         self.complete = np.ones(len(self.index), dtype=bool)
-        self._ids = [found.get(name) for name in estimate.spec.sample.group_columns]
+        id_columns = estimate.spec.sample.group_columns
+        self._ids = [found[name] for name in id_columns] if {*id_columns} <= {*found} else []
         for name in trained:
             self.complete &= ~columns.missing(found[name])
         self._columns = {
@@ -73,15 +78,55 @@ class NewRows:
             return frame.set_axis(names, axis=1)
         return frame
 
+    def _all_columns(self, design: Design) -> Array:
+        if design not in self._wholes:
+            data = None if self._fitted else self._columns
+            self._wholes[design] = design.all_columns(data, int(self.complete.sum()))
+        return self._wholes[design]
+
+    def unlike_fitted(self, design: Design) -> Array:
+        """Which complete rows have covariates whose effect in a network is not identified."""
+        e = self._estimate
+        free = e.undetermined.gating if design is e.gating else e.undetermined.expert
+        if not free.size:
+            return np.zeros(self.complete.sum(), dtype=bool)
+        return departs(self._all_columns(design), free)
+
     def matrix(self, design: Design) -> Array:
         """A design's matrix on the complete rows."""
         if self._fitted:
             return design.matrix
-        return design.matrix_for(self._columns, int(self.complete.sum()))
+        if (unlike := self.unlike_fitted(design)).any() and not self._warned:
+            self._warned = True
+            warn(
+                f"No fitted row is like rows {listed(self.index[self.complete][unlike], 5)}, as at "
+                "a level without weight or in an empty cell of an interaction. That effect is not "
+                "identified, and is taken as 0."
+            )
+        return self._all_columns(design)[:, design.kept]
+
+    @cached_property
+    def unseen(self) -> Array:
+        """(complete rows, p) which responses were never observed at such covariates."""
+        e, p = self._estimate, len(self._estimate.responses.names)
+        if not e.undetermined.by_response:
+            return np.zeros((self.complete.sum(), p), dtype=bool)
+        if (unseen := e.undetermined.unseen(self._all_columns(e.expert), p)).any():
+            names = (name for j, name in enumerate(e.responses.names) if unseen[:, j].any())
+            warn(
+                f"{listed(names)} was never observed at the covariates of rows "
+                f"{listed(self.index[self.complete][unseen.any(axis=1)], 5)}, so it is not "
+                "identified there, and is NaN."
+            )
+        return unseen
+
+    def predicted(self, values: Array) -> pd.DataFrame:
+        """``frame`` for what the model says of each response."""
+        return self.frame(np.where(self.unseen, np.nan, values), self._estimate.responses.names)
 
     def _group_ids(self) -> pd.Series | None:
         """None unless the new rows have every column that made the fit's groups."""
-        if not self._ids or any(column is None for column in self._ids):
+        if not self._ids:
             return None
         for column in self._ids:
             warn_of_doubtful_ids(column)
@@ -158,7 +203,7 @@ class NewRows:
         """Each expert's prediction."""
         e = self._estimate
         pairs = zip(e.clusters, e.parameters.gamma, strict=False)  # the noise has no expert
-        return ByCluster((k, self.frame(expert @ gamma, e.responses.names)) for k, gamma in pairs)
+        return ByCluster((k, self.predicted(expert @ gamma)) for k, gamma in pairs)
 
 
 def as_one_row(value: Any, known: list[Any]) -> Any:

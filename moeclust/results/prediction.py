@@ -7,6 +7,7 @@ import pandas as pd
 
 from ..em.roles import PLAIN
 from ..errors import DataError, listed
+from ..fitting.cores import with_one_blas_thread
 from ..numerics import Array
 from .digest import digest_of
 from .display import Block, Result
@@ -86,17 +87,18 @@ def predict_rows(e: Estimate, new: NewRows, rows: Matrices, discard_noise: bool)
     seen = np.zeros(len(logs), dtype=int) if rows.y is None else (~np.isnan(rows.y)).sum(axis=1)
     likeliest = np.eye(weights.shape[1])[weights.argmax(axis=1)]
     return Prediction(
-        y=new.frame(e.blend(weights, rows.expert), names),
+        y=new.predicted(e.blend(weights, rows.expert)),
         z=new.frame(z, e.clusters),
         classification=new.classes(z),
         pro=new.frame(e.priors(rows.gating), e.clusters),
         mean=new.means(rows.expert),
-        map_y=new.frame(e.blend(likeliest, rows.expert), names),
+        map_y=new.predicted(e.blend(likeliest, rows.expert)),
         resids=None,
         _basis=_basis(seen, len(names)) + _pooling(e, rows),
     )
 
 
+@with_one_blas_thread
 def predict(
     e: Estimate, newdata: Any, resid: bool, discard_noise: bool, map_resids: bool, use_y: bool
 ) -> Prediction:

@@ -122,6 +122,7 @@ def _unpacked(packed: bytes | None, same_python: bool) -> Any:
 def _plain_design(design: Design) -> State:
     f = design.formula
     formula = {"text": f.text, "terms": f.terms, "variables": f.variables, "spelling": f.spelling}
+    formula["baselines"] = f.baselines
     return {
         "formula": formula | {"python_arithmetic": f.python_arithmetic, "shared": f.shared},
         "all_levels": {

@@ -18,6 +18,7 @@ from ..spec.control import MoEControl, changed
 from ..spec.formulas.design import Design, build_design
 from ..spec.formulas.factors import Factor
 from ..spec.formulas.formula import Formula
+from ..spec.identification import warn_of_undetermined
 from ..spec.model import ModelSpec, largest_size
 from ..spec.sample import Sample
 from .choice import choose, winner
@@ -246,6 +247,7 @@ class Search:
             guarded = ((Guard(step.spec), step.cells) for step in path)
             entries = [(guard, cell) for guard, cells in guarded for cell in cells]
             estimate = replace(estimate, rival=rival_of(estimate, entries, self._singles, True))
+        warn_of_undetermined(self._sample, estimate.gating, estimate.expert)
         warn_of_convergence(estimate)
         warn_of_doubt(estimate)
         steps = [self._entry(step, number) for number, step in enumerate(path, 1)]

@@ -4,18 +4,22 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from ..em.gate import Gate, gate_for
 from ..em.prior import Prior
-from ..errors import DataError, OptionError, listed, warn
+from ..errors import DataError, MoEWarning, OptionError, listed, warn
 from ..gpcm import models
 from ..gpcm.factors import FACTOR_MODELS, most_factors
+from ..numerics import Array
 from .control import MoEControl
 from .data import limits
+from .data.columns import is_numeric
 from .data.sources import Sources, caller_scope
 from .formulas.design import Design, build_design
-from .formulas.formula import parse
+from .formulas.formula import parse, parse_shared
+from .identification import Undetermined, undetermined, warn_of_undetermined
 from .reading import read_responses, read_sample
 from .regularisers import prior_of
 from .row_options import RowOptions, varies_within
@@ -57,6 +61,17 @@ class ModelSpec:
         gating, expert = self.gating.on_rows(rows), self.expert.on_rows(rows)
         return ModelSpec(self.sample.counted, gating, expert, self.control)
 
+    @cached_property
+    def constant_in_groups(self) -> Array:
+        """Which of the experts' columns are."""
+        matrix, roles = self.expert.matrix, self.sample.roles
+        return np.array([np.allclose(x, roles.by_row(roles.firsts(x)), 1e-9, 0) for x in matrix.T])
+
+    @cached_property
+    def undetermined(self) -> Undetermined:
+        """What the data cannot say."""
+        return undetermined(self.sample, self.gating, self.expert)
+
     @property
     def prior(self) -> Prior | None:
         """The prior's settings, in the responses' units."""
@@ -84,6 +99,27 @@ class ModelSpec:
             limits.check_limit(count, limits.TIED_COEFFICIENTS, what, remedy)
 
 
+def _warn_of_far_origin(design: Design) -> None:
+    """The lasso lets in one column at a time, and misses what only two near twins give together."""
+    spans = design.coding.spans if design.has_covariates else {}
+    uses = {t: {c for code in t for c in design.formula.columns_of(code)} for t in spans}
+    for name, column in design.data.items():
+        own = [term for term in spans if name in uses[term]]
+        if len(own) < 2 and all(len(t) < 2 and spans[t].stop - spans[t].start < 2 for t in own):
+            continue
+        is_number = is_numeric(column) and not design.formula.is_in_levels(name)
+        if is_number and abs(column.mean()) > column.std():
+            related = (t for t in spans if any(uses[t] & uses[one] for one in own))
+            places = [j for term in related for j in range(spans[term].start, spans[term].stop)]
+            with np.errstate(all="ignore"):
+                alike = np.abs(np.corrcoef(design.matrix[:, np.isin(design.kept, places)].T))
+            if (np.triu(np.atleast_2d(alike), 1) > 0.98).any():
+                warn(
+                    f"{name!r} lies far from 0, so its powers or interactions are nearly alike, "
+                    "and the lasso may miss them. Centre it, or use poly()."
+                )
+
+
 def specify(
     data: Any, gating: Any, expert: Any, network_data: Any, control: MoEControl
 ) -> ModelSpec:
@@ -93,7 +129,16 @@ def specify(
     row_options = RowOptions(control, sources)
     gate, in_gate = parse(gating, "gating", sources)
     experts, in_experts = parse(expert, "expert", sources)
-    shared, in_shared = parse(control.shared, "shared", sources)
+    shared, in_shared = parse_shared(control.shared, sources)
+    both = [term for term in experts.found(shared) if term]
+    if spelled := [
+        t for t in both if {*experts.with_terms([t]).columns} <= in_experts
+    ]:  # not by "."
+        warn(
+            f"Both expert and shared have {listed(map(experts.words, spelled))}, which is then "
+            "shared. Leave it out of expert, or for a coefficient in each component out of shared.",
+            MoEWarning,
+        )
     experts = experts.plus(shared, shared=True) if shared.factors else experts
     named = in_gate | in_experts | in_shared
     sample = read_sample(table, sources, control, row_options, [gate, experts], named)
@@ -113,6 +158,9 @@ def specify(
                 f"{listed(varying, 5)}. A group has one gate: use its first value or its mean, or "
                 "move it to the experts."
             )
+    warn_of_undetermined(sample, *designs)
+    for design in designs if control.penalty else ():
+        _warn_of_far_origin(design)
     return ModelSpec(sample, designs[0], designs[1], control)
 
 

@@ -1,3 +1,4 @@
+import json
 import pickle
 import subprocess
 import sys
@@ -8,7 +9,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from rows import ALL, with_features
-from support import BLOOD, ROOT, co2_winner
+from support import BLOOD, ROOT, co2_winner, ignoring, simulated
 
 import moeclust as m
 from moeclust.results import storage
@@ -48,24 +49,43 @@ def test_format_1_still_opens_whole(ais):
     )
 
 
-def fit_of_format_2():
-    y, options = with_features(ALL[0], 80, p=2, outliers=10)
-    more = {"tau0": 0.05, "prior": True, "resolution": 0.1, "guard": True}
-    return m.moe_clust(y, [2, 3], "VVV", "w", "round(x, 1)", **options, **more), y, options
-
-
 def test_format_2_still_opens_whole():
-    """The file holds the fit above, from version 0.2.0. Never write it again."""
+    """The files hold a fit from version 0.2.0, and its answers then. Never write them again."""
     fit = pickle.loads((ROOT / "tests/data/format_2.pickle").read_bytes())
-    again, y, options = fit_of_format_2()
-    assert fit.control == again.control and fit.class_names == ["early", "late"]
-    assert_allclose(fit.BIC, again.BIC, atol=1e-2)
-    assert_allclose(fit.impute(), again.impute(), atol=1e-3)
-    new = pd.concat([y, options["network_data"]], axis=1)
-    assert_allclose(fit.predict(new).z, again.predict(new).z, atol=1e-3)
-    assert fit.n == again.n and fit.diagnose().table["passed"].equals(
-        again.diagnose().table["passed"]
-    )
+    then = json.loads((ROOT / "tests/data/format_2_answers.json").read_text())
+    y, options = with_features(ALL[0], 80, p=2, outliers=10)
+    x, more = options.pop("network_data"), {"tau0": 0.05, "prior": True, "resolution": 0.1}
+    assert fit.control == m.moe_control(**options, **more, guard=True)
+    assert (fit.class_names, fit.n) == (["early", "late"], then["n"])
+    assert_allclose(fit.BIC, then["BIC"], rtol=1e-12)
+    assert_allclose(fit.impute().sum(), then["imputed"], rtol=1e-9)
+    assert_allclose(fit.predict(pd.concat([y, x], axis=1)).z[:8], then["z"], atol=1e-9)
+    assert fit.diagnose().table["passed"].tolist() == then["passed"]
+
+
+def fit_of_format_3():
+    """From an array, with a dropped row, an id of two columns, and effects that are unknown."""
+    y, x = simulated(120, p=2)
+    x = x.assign(school=x.index // 12, pupil=x.index // 2 % 6, f=np.repeat([*"abc"], 40))
+    y, x["x"] = y.assign(y2=y["y2"].mask(x["f"] == "c")), x["x"].mask(x.index == 50)
+    options = {"groups": ["school", "pupil"], "freq_weights": np.repeat([0, 1, 2], 40)}
+    with ignoring(m.MoEWarning):
+        data = y.to_numpy(), 1, "EEE", None, "x + f", None, x.to_dict("list")
+        return m.moe_clust(*data, missing="fit", **options), pd.concat([y, x], axis=1)
+
+
+@pytest.mark.filterwarnings("ignore::moeclust.DataWarning")
+@pytest.mark.parametrize("name", ["format_3.pickle", "version_2.json", "version_2_rows.json"])
+def test_format_3_and_version_2_still_open_whole(name):
+    """The files hold the fit above. Never write them again."""
+    path, (again, rows) = ROOT / "tests/data" / name, fit_of_format_3()
+    fit = m.moe_load(path) if name.endswith("json") else pickle.loads(path.read_bytes())
+    assert fit.expert.coef["Cluster1"].index.tolist() == ["Intercept", "f[T.c]", "x"]
+    assert_allclose(fit.predict(rows).y, again.predict(rows).y, atol=1e-3)
+    assert fit.predict(rows).y["y2"][80:].isna().all() and fit.df == again.df
+    if name != "version_2.json":
+        classes = fit.augment(rows.set_axis(rows.index + 500))[".class"]
+        assert classes.index[classes.isna()].tolist() == [550]
 
 
 def extended_fit_of_format_2():

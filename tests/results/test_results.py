@@ -95,7 +95,7 @@ def test_transforms_and_levels_are_the_fits(ais):
     )
 
 
-@pytest.mark.parametrize("term", ["I(Ht - Ht.mean())", "I(Ht / min(Ht))", "I(Ht > Ht.median())"])
+@pytest.mark.parametrize("term", ["Ht.rank()", "I(Ht.cumsum())", "I(Ht / len(Ht))"])
 def test_a_term_that_depends_on_the_other_rows_warns(ais, term):
     fit = m.moe_clust(ais["Hc"], 1, expert=term, network_data=ais)
     with pytest.warns(m.DataWarning, match="depends on the other rows"):
@@ -198,3 +198,14 @@ def test_a_fit_is_freed_without_the_cycle_collector(ais):
         assert responses() is None
     finally:
         gc.enable()
+
+
+def test_coefficients_show_in_a_notebook_whose_html_tables_are_off():
+    with pd.option_context("display.notebook_repr_html", False):
+        assert "sex[T.male]" in final_model().expert.coef._repr_html_()
+
+
+def test_the_error_for_bare_weights_is_a_public_class(co2):
+    with pytest.raises(TypeError) as caught:
+        m.moe_clust(co2["CO2"], weights=co2["GNP"])
+    assert caught.type is m.OptionError

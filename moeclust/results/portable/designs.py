@@ -133,6 +133,7 @@ def plain_design(design: Design, network: str, sample: Sample) -> dict[str, Any]
         "spelling": f.spelling,
         "constants": {mark: plain(value) for mark, value in f.constants.items() if mark in used},
         "all_levels": {mark: plain(levels) for mark, levels in f.all_levels.items()},
+        "baselines": f.baselines,
         "python_arithmetic": f.python_arithmetic,
         "factors": {
             code: {
@@ -166,6 +167,7 @@ def _formula(field: Field, names: list[str]) -> Formula:
         all_levels={mark: _levels(own).tolist() for mark, own in field["all_levels"].items()},
         python_arithmetic=field["python_arithmetic"].flag(),
         shared=_terms(field["shared"]),
+        baselines={k: v.whole(0, limits.DESIGN_COLUMNS) for k, v in field["baselines"].items()},
     )
     marks = [*formula.variables, *formula.constants]
     if len({*marks}) < len(marks) or not all(re.fullmatch(r"_moe\d+_", mark) for mark in marks):

@@ -133,7 +133,7 @@ def read_fit(field: Field) -> Estimate:
     if (counted.gating.names, counted.expert.names) != (spec.gating.names, spec.expert.names):
         field["rows"].refuse("must support every column of the networks")
     if not data:
-        e = replace(e, kept=read_digest(field["digest"], e.G, e.gate.noise, len(e.responses.names)))
+        e = replace(e, kept=read_digest(field["digest"], e))
     order, given = field["order"].codes(e.gate.K, 0, e.gate.K), field["cluster_names"]
     if {*order[: e.G].tolist()} != {*range(e.G)} or (order[e.G :] != e.G).any():
         field["order"].refuse("must hold each component once, and the noise last")

@@ -44,10 +44,12 @@ def _parsed(content: bytes, name: str) -> Any:
 
 
 def _from_version_1(fit: dict[str, Any]) -> dict[str, Any]:
-    """It had one column of ids at most, and did not know which rows had been dropped."""
-    column, rows = fit["group_column"], fit["rows"]
+    """It had one column of ids at most, and knew neither the dropped rows nor the undetermined."""
+    column, rows, digest = fit["group_column"], fit["rows"], fit["digest"]
     return fit | {
         "group_columns": [] if column is None else [column],
+        "digest": digest and digest | {"undetermined": [[], []]},
+        **{network: fit[network] | {"baselines": {}} for network in ("gating", "expert")},
         "rows": rows and rows | {"given": None},
     }
 
@@ -74,7 +76,7 @@ def from_bytes(content: bytes, name: str = "This fit") -> Estimate:
     if not intact:
         raise DataError(f"{name} is damaged, or was edited: its checksum does not match.")
     try:
-        fit = document.get("fit")
+        fit = document["fit"]
         return read_fit(Field(_from_version_1(fit) if version == 1 else fit, "fit"))
     except Exception as error:  # NumPy and pandas have their own objections to odd values
         raise DataError(f"{name} is damaged: {str(error)[:300].rstrip('.')}.") from None

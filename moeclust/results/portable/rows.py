@@ -7,6 +7,7 @@ import pandas as pd
 
 from ...em.roles import Roles
 from ...spec.data.columns import is_categorical
+from ...spec.identification import Undetermined
 from ...spec.responses import GivenRows
 from ...spec.volume import Solid
 from ...starts.plan import NoiseStart
@@ -18,7 +19,7 @@ from .values import Field, numbers, plain_index
 def _plain_given(given: GivenRows | None) -> dict[str, Any] | None:
     if given is None:
         return None
-    dropped = np.setdiff1d(np.arange(given.count), given.kept)
+    dropped = np.setdiff1d(np.arange(given.length), given.kept)
     return {"dropped": numbers(dropped), "labelled": given.labelled}
 
 
@@ -84,6 +85,7 @@ def plain_digest(e: Estimate, doubt: str) -> dict[str, Any]:
     """The responses' ranges are rounded outwards, since their ends are rows' values."""
     digest, steps = digest_of(e), e.spec.sample.steps
     (low, high), origin = digest.ranges, digest.grid_origin
+    gating, expert, by_response = e.undetermined
     if not e.kept:
         unit = 10 ** np.floor(np.log10(high - low) - 1)
         low, high = (np.ceil(low / unit) - 1) * unit, (np.floor(high / unit) + 1) * unit
@@ -98,13 +100,24 @@ def plain_digest(e: Estimate, doubt: str) -> dict[str, Any]:
         "grid_origin": numbers(origin),
         "collinear": e.responses.collinear,
         "doubt": doubt,
+        "undetermined": [numbers(own.T) for own in (gating, expert, *by_response)],
         "noise_box": _plain_solid(digest.noise(upright=True)),
         "noise_region": _plain_solid(e.kept.noise_region if e.kept else digest.noise()),
     }
 
 
-def read_digest(field: Field, G: int, noise: bool, p: int) -> KeptDigest:
+def _undetermined(field: Field, e: Estimate) -> Undetermined:
+    parts, p = [*field], len(e.responses.names)
+    if len(parts) not in (2, 2 + p):
+        field.refuse("must be for both networks, and for every response or none")
+    widths = [e.spec.gating.coding.width] + [e.spec.expert.coding.width] * (p + 1)
+    gating, expert, *others = (own.array(None, k).T for own, k in zip(parts, widths, strict=False))
+    return Undetermined(gating, expert, others)
+
+
+def read_digest(field: Field, e: Estimate) -> KeptDigest:
     """What ``plain_digest`` wrote."""
+    G, noise, p = e.G, e.gate.noise, len(e.responses.names)
     K, sizes, ranges = G + noise, field["class_sizes"], field["ranges"].array(2, p)
     if not (ranges[0] < ranges[1]).all():
         field["ranges"].refuse("must each have a width")
@@ -121,6 +134,7 @@ def read_digest(field: Field, G: int, noise: bool, p: int) -> KeptDigest:
         ranges=ranges,
         grid_origin=field["grid_origin"].array(p),
         doubt=field["doubt"].text(),
+        undetermined=_undetermined(field["undetermined"], e),
         noise_box=_solid(field["noise_box"], p) if noise else None,
         noise_region=_solid(field["noise_region"], p) if noise and field["noise_region"] else None,
     )

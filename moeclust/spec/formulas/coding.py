@@ -3,7 +3,7 @@
 import math
 import re
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Collection, Iterator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -73,15 +73,36 @@ class Coding:
             )
             self.spans[term] = slice(first, self.width)
 
+    def blocks(
+        self, values: Mapping[str, Any], n: int, only: Collection[str] | None = None
+    ) -> Iterator[tuple[Array, Array]]:
+        """The places and the values of the products' columns, less contrasts that are 0 here.
+
+        With ``only``, just the products that have one of those factors.
+        """
+        first = 0
+        for _, parts in self.products:
+            wanted = only is None or any(code in only for code in parts)
+            block, places, width = np.ones((n * wanted, 1)), np.array([first]), 1
+            for code, matrix in parts.items():
+                count = self.factors[code].width if matrix is None else matrix.shape[1]
+                if wanted:
+                    used, own = np.arange(count), values[code]
+                    if matrix is not None:
+                        used = np.flatnonzero(matrix[pd.unique(own.codes)].any(axis=0))
+                        own = matrix[:, used][own.codes]
+                    places = (width * used[:, None] + places).ravel()
+                    block = (own[:, :, None] * block[:, None, :]).reshape(n, len(places))
+                width *= count
+            first += width
+            if wanted:
+                yield places, block
+
     def matrix(self, values: Mapping[str, Any], n: int) -> Array:
         """All columns, aliased ones too, from the factors' values on n rows."""
-        result, end = np.empty((n, self.width)), 0
-        for _, parts in self.products:
-            block = np.ones((n, 1))
-            for code, matrix in parts.items():
-                own = values[code] if matrix is None else matrix[values[code].codes]
-                block = (own[:, :, None] * block[:, None, :]).reshape(n, -1)
-            result[:, end : (end := end + block.shape[1])] = block
+        result = np.zeros((n, self.width))
+        for places, block in self.blocks(values, n):
+            result[:, places] = block
         return result
 
 
@@ -92,7 +113,7 @@ def coding_of(
 
     ``known`` keeps the factors that are bare columns, for other formulas on the same data.
     """
-    factors, known = {}, {} if known is None else known
+    factors, known = {}, {} if known is None or formula.baselines else known
     for code in formula.factors:
         factor, column = Factor(code, formula), formula.variables.get(code)
         factors[code] = factor.like(known[column]) if column in known else factor.learned(data, n)

@@ -1,6 +1,7 @@
 """The design matrix of a formula. The gate and the experts each have one."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -13,13 +14,13 @@ from ...numerics.regression import independent_columns
 from ..data import columns
 from .coding import Coding, coding_of
 from .factors import Factor
-from .formula import Formula
+from .formula import Formula, Unavailable
 
 
 class Design:
     """A formula's full-rank matrix on the fitted rows, and the means to make it for new ones.
 
-    For the lasso it is ``wide``: with as many columns as rows, or more, it keeps them all.
+    For the lasso it is ``wide``: with as many columns as distinct rows, or more, it keeps them all.
     """
 
     wide = False
@@ -96,26 +97,35 @@ class Design:
         """The transforms, levels and contrasts that the fitted rows gave."""
         return coding_of(self.formula, self.data, len(self.matrix))
 
-    def matrix_for(self, data: Mapping[str, pd.Series], n: int) -> Array:
-        """The matrix for n new rows of clean columns."""
-        if not self.has_covariates or n == 0:
-            return np.ones((n, len(self.names)))
-        for label in self._collective_factors:
+    @property
+    def width(self) -> int:
+        """The number of columns, aliased ones too if the formula can still be evaluated."""
+        lost = any(isinstance(value, Unavailable) for value in self.formula.constants.values())
+        return max(self.kept) + 1 if lost or not self.has_covariates else self.coding.width
+
+    def all_columns(self, data: Mapping[str, pd.Series] | None = None, n: int = 0) -> Array:
+        """The matrix with its aliased columns, for the fitted rows or n new ones."""
+        if data is None and self.width == len(self.kept):
+            return self.matrix
+        if not self.has_covariates:
+            return np.ones((n, 1))
+        factors = self.coding.factors.items()
+        if data is None:
+            return self.coding.matrix({code: f.value for code, f in factors}, len(self.matrix))
+        if n == 0:
+            return np.zeros((0, self.coding.width))
+        for code in self.collective_factors:
             warn(
-                f"{label} depends on the other rows, so on new data it is not what was fitted. "
-                "center(), scale() and poly() remember the fitted rows."
+                f"{self.formula.label(code)} depends on the other rows, so on new data it is not "
+                "what was fitted. Make it a column of network_data."
             )
-        values = {code: factor.on(data, n) for code, factor in self.coding.factors.items()}
-        return self.coding.matrix(values, n)[:, self.kept]
+        return self.coding.matrix({code: factor.on(data, n) for code, factor in factors}, n)
 
     @cached_property
-    def _collective_factors(self) -> list[str]:
+    def collective_factors(self) -> list[str]:
+        """Those that, like ``x.rank()``, depend on the other rows."""
         computed = (f for f in self.coding.factors.values() if f.code not in self.formula.variables)
-        return [factor.label for factor in computed if factor.needs_other_rows(self.data)]
-
-    def defined(self, data: Mapping[str, pd.Series], n: int) -> Array:
-        """Which of n new rows ``matrix_for`` can take."""
-        return np.all([factor.defined(data, n) for factor in self.coding.factors.values()], axis=0)
+        return [factor.code for factor in computed if factor.needs_other_rows(self.data)]
 
     def numeric_covariates(self) -> list[Array]:
         """What the joint start adds to the responses: numeric factors, then other raw numbers."""
@@ -150,6 +160,11 @@ class DesignOnRows(Design):
         )
         self.whole, self.rows, self.wide = whole, rows, whole.wide
 
+    @property
+    def coding(self) -> Coding:  # type: ignore[override]
+        """The whole design's."""
+        return self.whole.coding
+
     def own(self) -> Design:
         """The whole design's, on these rows."""
         return DesignOnRows(self.whole.own(), self.rows)
@@ -169,9 +184,31 @@ def full_rank_columns(matrix: Array, has_intercept: bool, wide: bool = False) ->
     tested = matrix.copy()
     if has_intercept:  # so that a column far from zero does not pass for it
         tested[:, 1:] -= matrix[0, 1:]
-    if wide and tested.shape[1] >= len(tested):
+    kept = independent_columns(tested, 1e-7)
+    if wide and len(kept) < tested.shape[1] >= len(np.unique(tested, axis=0)):
         return np.flatnonzero(tested.any(axis=0)).tolist()
-    return independent_columns(tested, 1e-7)
+    return kept
+
+
+def _with_counted_baselines(formula: Formula, coding: Coding, counted: Array) -> Formula:
+    """A baseline whose rows do not count gives way to the first level whose rows do."""
+    plain = {k: f for k, f in coding.factors.items() if f.levels is not None and f.contrast is None}
+    firsts = {code: int(factor.value.codes[counted].min()) for code, factor in plain.items()}
+    moved = {code: first for code, first in firsts.items() if first}
+    return replace(formula, baselines=formula.baselines | moved) if moved else formula
+
+
+def _warn_of_dropped(dropped: list[str], shared: list[str], network: str) -> None:
+    if not_shared := [name for name in dropped if name in shared]:
+        warn(
+            f"Dropped the shared {listed(not_shared)}: aliased with the columns before. If expert "
+            "has that term in another spelling, it is not shared; take it out of expert."
+        )
+    if others := [name for name in dropped if name not in shared]:
+        warn(
+            f"Dropped {listed(others)} from the {network} network: aliased with the columns "
+            "before, as a duplicate or an empty cell of an interaction is."
+        )
 
 
 def build_design(
@@ -190,6 +227,11 @@ def build_design(
     if formula.terms == ((),):
         return Design(formula, data, np.ones((n, 1)), ["Intercept"], [0])
     coding = coding_of(formula, data, n, known)
+    if (
+        counted is not None
+        and (moved := _with_counted_baselines(formula, coding, counted)) is not formula
+    ):
+        formula, coding = moved, coding_of(moved, data, n)
     matrix = coding.matrix({code: factor.value for code, factor in coding.factors.items()}, n)
     names = coding.names
     kept = full_rank_columns(
@@ -197,17 +239,14 @@ def build_design(
     )
     if not kept:
         raise DataError(f"Every column of {formula.text!r} is zero.")
-    if network and (dropped := [name for j, name in enumerate(names) if j not in kept]):
-        warn(
-            f"Dropped {listed(dropped)} from the {network} network: aliased with the columns "
-            "before, as a duplicate or an empty cell of an interaction is."
-        )
     shared = [
         name
         for term, span in coding.spans.items()
         if {*term} in map(set, formula.shared)
         for name in names[span]
     ]
+    if network:
+        _warn_of_dropped([name for j, name in enumerate(names) if j not in kept], shared, network)
     design = Design(formula, data, matrix[:, kept], [names[j] for j in kept], kept, shared)
     design.coding, design.wide = coding, wide
     return design

@@ -1,7 +1,10 @@
 """Running the Python code of one factor, guarded where R would read it otherwise."""
 
 import ast
+import numbers
+import re
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -42,6 +45,11 @@ def _truth(x: Any) -> Any:
     return x
 
 
+def _as_fitted(summaries: dict[int, Any], call: int, value: Any) -> Any:
+    """A call's value; but if that is one number, the first that it had."""
+    return summaries.setdefault(call, value) if isinstance(value, numbers.Number) else value
+
+
 def _called(name: str, *args: ast.expr) -> ast.Call:
     return ast.Call(ast.Name(name, ast.Load()), list(args), [])
 
@@ -54,6 +62,7 @@ class _Guards(ast.NodeTransformer):
 
     def __init__(self, code: str, logical: bool) -> None:
         self._source, self._logical = code.encode(), logical
+        self._calls, self._has_loops = 0, bool(re.search(r"\b(for|lambda)\b", code))
 
     def _bracketed(self, node: ast.expr) -> bool:
         before, after = self._source[: node.col_offset], self._source[node.end_col_offset :]
@@ -85,6 +94,14 @@ class _Guards(ast.NodeTransformer):
             node.operand = _called("_truth", node.operand)
         return node
 
+    def visit_Call(self, node: ast.Call) -> ast.expr:
+        """A summary such as ``x.mean()`` is to keep its value on the fitted rows."""
+        self.generic_visit(node)
+        if self._has_loops or ast.unparse(node.func) in ("len", "np.size"):
+            return node
+        self._calls += 1
+        return _called("_as_fitted", ast.Constant(self._calls), node)
+
     def visit_Compare(self, node: ast.Compare) -> ast.AST:
         for side in (node.left, *node.comparators):
             logic = isinstance(side, ast.BinOp) and isinstance(side.op, ast.BitAnd | ast.BitOr)
@@ -99,6 +116,7 @@ class Expression:
     def __init__(self, code: str, formula: Formula) -> None:
         self._code, self._formula, self._state = code, formula, dict[str, Any]()
         self._python: Any = None
+        self._summaries: dict[int, Any] = {}
         for mark, constant in formula.constants.items():
             if mark in code and isinstance(constant, Unavailable):
                 raise FormulaError(
@@ -112,7 +130,8 @@ class Expression:
         as_r = not self._formula.python_arithmetic
         tree = _Guards(self._code, as_r).visit(ast.parse(self._code, mode="eval"))
         self._python = patsy.EvalFactor(ast.unparse(tree))
-        names = self._formula.constants, HELPERS, YIELDING if as_r else {}, _GUARDS
+        guards = _GUARDS | {"_as_fitted": partial(_as_fitted, self._summaries)}
+        names = self._formula.constants, HELPERS, YIELDING if as_r else {}, guards
         return self._python.memorize_passes_needed(self._state, patsy.EvalEnvironment(list(names)))
 
     @property

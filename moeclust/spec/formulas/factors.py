@@ -26,6 +26,7 @@ class Factor:
     def __init__(self, code: str, formula: Formula) -> None:
         self.code, self.label = code, formula.label(code)
         self.expression = Expression(code, formula)
+        self._baseline = formula.baselines.get(code, 0)
         self.contrast: Any = None
         self.levels: pd.Index | None = None
         self.width = 0  # the most design columns that it can need
@@ -35,6 +36,8 @@ class Factor:
         value = self._evaluate(data, n)
         if isinstance(value, Categories):
             self.contrast, self.levels = value.contrast, levels_of(value, self.label)
+            if first := self._baseline:
+                self.levels = self.levels[[first, *np.delete(np.arange(len(self.levels)), first)]]
         self.value = self._coded(value)
         self.width = self.value.shape[1] if self.levels is None else len(self.levels)
         self._check_useful()

@@ -1,15 +1,17 @@
 """A parsed formula: plain data from which its design can be built again."""
 
+import ast
 import copy
 import re
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import Any, TypeAlias
 
 import numpy as np
 import patsy
 
-from ...errors import FormulaError
+from ...errors import FormulaError, MoEWarning, warn
 from ..data.columns import is_categorical
 from ..data.sources import Sources
 from .helpers import DECLARERS
@@ -39,6 +41,7 @@ class Formula:
     all_levels: dict[str, list[Any]] = field(default_factory=dict)  # placeholder: unused ones too
     python_arithmetic: bool = False  # &, |, ~ and round are Python's, as in a fit saved by 0.1.0
     shared: tuple[Term, ...] = ()  # those of ``terms`` that all components share; not in ``text``
+    baselines: dict[str, int] = field(default_factory=dict)  # factor: the level that goes first
 
     @property
     def factors(self) -> list[str]:
@@ -166,6 +169,32 @@ def column_formula(column: str) -> Formula:
     return Formula("", (), {mark: column}, {mark: column}).with_terms([(), (mark,)])
 
 
+def _is_logical(node: ast.expr, formula: Formula, sources: Sources) -> bool:
+    if isinstance(node, ast.Name) and node.id in formula.variables:
+        column = sources.columns[formula.variables[node.id]].dropna()
+        return not is_categorical(column) and bool(column.isin([0, 1, True, False]).all())
+    if isinstance(node, ast.BinOp):
+        sides = (_is_logical(side, formula, sources) for side in (node.left, node.right))
+        return isinstance(node.op, ast.Mod) or all(sides)  # %in% is written with Mod
+    if isinstance(node, ast.Call):
+        return getattr(node.func, "id", "") not in DECLARERS
+    return not isinstance(node, ast.Constant)
+
+
+def _refuse_bars(formula: Formula, sources: Sources) -> None:
+    """flexmix's ``x | id`` and lme4's ``(x | id)`` would pass for "or"."""
+    for code in (code for code in formula.factors if "|" in code):
+        with suppress(SyntaxError, RecursionError):  # evaluating it will say so
+            node = ast.parse(re.sub(r"\|\s*\|", "|", code), mode="eval").body
+            is_bar = isinstance(node, ast.BinOp) and isinstance(node.op, ast.BitOr)
+            if is_bar and not _is_logical(node, formula, sources):
+                raise FormulaError(
+                    f"In {formula.text!r}, | does not name a subject as in flexmix or lme4. "
+                    "Write the terms alone, and give the subject's column as groups=. There are no "
+                    "random effects. For a logical 'or', write I(a | b)."
+                )
+
+
 def _right_side(text: Any, network: str) -> str:
     if not isinstance(text, str):
         raise FormulaError(
@@ -200,6 +229,15 @@ def parse(text: Any, network: str, sources: Sources) -> tuple[Formula, set[str]]
         if mark in computed and is_categorical(sources.columns[name])
     }
     formula = replace(formula, terms=terms, constants=constants, all_levels=all_levels)
+    _refuse_bars(formula, sources)
     if translation.has_dot or terms == ((),):
         formula = formula.with_terms(terms)
     return formula, translation.named
+
+
+def parse_shared(text: str | None, sources: Sources) -> tuple[Formula, set[str]]:
+    """``parse`` for the option ``shared``."""
+    formula, named = parse(text, "shared", sources)
+    if text is not None and not formula.factors:
+        warn(f"shared={text!r} has no effect: each component keeps its own intercept.", MoEWarning)
+    return formula, named

@@ -15,7 +15,7 @@ from support import ROOT, co2_winner
 import moeclust as m
 from moeclust.results.portable import files
 
-FIXTURES = ["version_1", "version_1_rows", "version_1_extended"]
+FIXTURES = ["version_1", "version_1_rows", "version_1_extended", "version_2", "version_2_rows"]
 
 
 @cache

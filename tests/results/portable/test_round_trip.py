@@ -160,13 +160,12 @@ def test_no_rows_value_or_label_is_in_the_file(tmp_path):
         "I((Ht - mean(Ht)) / sd(Ht)) + I(Wt > median(Wt)) + as.numeric(sport) + round(BMI, 1)",
         "np.log(Ht) + sqrt(`body fat`) + I(Wt^2 / 10^3) + pmax(BMI, limit) + ifelse(tall, 1, 0)",
         "I(sport %in% water) + interaction(sex, tall) + relevel(factor(band), '2') + day + span",
-        "C(band, contrasts) + C(sex, Treatment('male')) + tall + bs(Ht, knots=knots)",
+        "C(band, [[1], [-1], [0.5]]) + C(sex, Treatment('male')) + tall + bs(Ht, knots=knots)",
     ],
 )
 @pytest.mark.parametrize("data", [False, True])
 def test_transforms_levels_and_constants_are_kept(text, data, reopened, ais):
     limit, water, knots = 22.5, ["Row", "Swim"], np.array([175.0, 185])  # noqa: F841
-    contrasts = np.array([[1.0, 0], [-1, 2], [0.5, 1]])  # noqa: F841 - the formulas read these
     k = np.arange(len(ais))
     ais = ais.assign(tall=ais["Ht"] > 180, band=k % 3, span=pd.qcut(ais["LBM"], 2))
     ais["day"], ais["body fat"] = pd.Categorical(pd.to_datetime(k % 2, unit="D")), ais["Bfat"]

@@ -33,6 +33,7 @@ def test_main_effects_are_coded_as_patsy_codes_them(ais, text):
 
 
 @pytest.mark.parametrize("text", ["sex * C(band, Sum) * BMI", "0 + sex:C(band) + cr(Ht, df=3):BMI"])
+@pytest.mark.filterwarnings("ignore:.*lies far from 0")
 def test_interactions_are_patsys_own_matrix(ais, text):
     ais["band"] = np.arange(len(ais)) % 3
     design = specify(ais[["Hc"]], None, text, ais, m.moe_control(penalty="lasso")).expert
