@@ -1,49 +1,89 @@
-"""Averages of the gate's probabilities and of the mixture's means over rows, with gradients.
+"""Averages over rows of the gate's probabilities and the mixture's means, with their gradients.
 
 A gradient is in ``table.coefficients``, for the delta method.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
+from ..em.density import log_priors
 from ..numerics import Array
 from ..results.estimate import Estimate
 from .table import estimated_shares
 
 
-def _through_gate(e: Estimate, gating: Array, tau: Array, pulls: Array) -> Array:
+class Shift(NamedTuple):
+    """A network's design before and after a change, less any columns that are 0 in both."""
+
+    columns: Array  # the places of the others
+    before: Array
+    after: Array
+
+
+def _priors(e: Estimate, gating: Array, columns: Array) -> Array:
+    return np.exp(log_priors(e.parameters._replace(beta=e.parameters.beta[:, columns]), gating))
+
+
+def _through_gate(e: Estimate, gating: Array, columns: Array, tau: Array, pulls: Array) -> Array:
     """The gate's part of a gradient, from the derivatives ``pulls`` in each row's tau."""
     classes, shares = e.gate.classes, estimated_shares(e.gate)
     if not classes:
         return pulls.sum(axis=0)[shares]
     chances = tau[:, :classes] / e.parameters.tau[0]  # the logit's, without the noise's share
     centred = pulls[:, :classes] - (chances * pulls[:, :classes]).sum(axis=1, keepdims=True)
-    logit = (tau[:, 1:classes] * centred[:, 1:]).T @ gating
+    logit = np.zeros(e.parameters.beta[1:].shape)
+    logit[:, columns] = (tau[:, 1:classes] * centred[:, 1:]).T @ gating
     noise = pulls[:, -1].sum() - (chances * pulls[:, :classes]).sum()  # it takes from all alike
     return np.append(logit, [noise] * len(shares))
 
 
-def probabilities(e: Estimate, gating: Array, weights: Array) -> tuple[Array, Array]:
+def probabilities(
+    e: Estimate, gating: Array, weights: Array, columns: Array | None = None
+) -> tuple[Array, Array]:
     """The weighted sum of each class's probability, and its gradient."""
-    tau, experts = e.priors(gating), np.zeros(e.parameters.gamma.size)
-    gradients = [_through_gate(e, gating, tau, np.outer(weights, one)) for one in np.eye(e.gate.K)]
-    return weights @ tau, np.array([np.append(own, experts) for own in gradients])
+    columns = np.arange(gating.shape[1]) if columns is None else columns
+    tau, experts = _priors(e, gating, columns), np.zeros(e.parameters.gamma.size)
+    pulls = (np.outer(weights, one) for one in np.eye(e.gate.K))
+    gradients = [np.append(_through_gate(e, gating, columns, tau, own), experts) for own in pulls]
+    return weights @ tau, np.array(gradients)
 
 
-def means(e: Estimate, gating: Array, expert: Array, weights: Array) -> tuple[Array, Array]:
-    """The weighted sum of each response's mean, as ``predict`` has it, and its gradient."""
-    tau, (G, q, p), region = e.priors(gating), e.parameters.gamma.shape, e.spec.sample.region
+def change_in_probabilities(e: Estimate, gate: Shift, weights: Array) -> tuple[Array, Array]:
+    """That of ``probabilities``."""
+    old, new = (probabilities(e, x, weights, gate.columns) for x in (gate.before, gate.after))
+    return new[0] - old[0], new[1] - old[1]
+
+
+def change_in_means(e: Estimate, gate: Shift, expert: Shift, weights: Array) -> tuple[Array, Array]:
+    """That of the weighted sum of each response's mean, as ``predict`` has it, and its gradient.
+
+    Each row's means are taken from where it began, so that a large response loses no digits.
+    """
+    (G, q, p), region = e.parameters.gamma.shape, e.spec.sample.region
     centre = None if region is None or e.spec.control.discard_noise else region.centre
     counts = np.arange(e.gate.K) < G + (centre is not None)
-    mass = np.maximum(tau @ counts, 1e-300)[:, None]
-    shares, values, gradients = tau * counts / mass, [], []
-    of_experts = (weights[:, None] * shares[:, :G]).T @ expert
+    taus = [_priors(e, x, gate.columns) for x in (gate.before, gate.after)]
+    masses = [np.maximum(tau @ counts, 1e-300)[:, None] for tau in taus]
+    old, new = (tau * counts / mass for tau, mass in zip(taus, masses, strict=True))
+    move, of_experts = expert.after - expert.before, np.zeros((G, q))
+    of_experts[:, expert.columns] = (weights * new[:, :G].T) @ move
+    of_experts[:, expert.columns] += (weights * (new - old)[:, :G].T) @ expert.before
+    values, gradients = np.zeros(p), []
     for j in range(p):
-        own = np.full(tau.shape, 0.0 if centre is None else centre[j])
-        own[:, :G] = expert @ e.parameters.gamma[:, :, j].T
-        mean = (shares * own).sum(axis=1, keepdims=True)
-        gate = _through_gate(e, gating, tau, weights[:, None] * counts * (own - mean) / mass)
+        gamma = e.parameters.gamma[:, expert.columns, j].T
+        before = np.full(old.shape, 0.0 if centre is None else centre[j])
+        before[:, :G] = expert.before @ gamma
+        before -= (old * before).sum(axis=1, keepdims=True)
+        after = before.copy()
+        after[:, :G] += move @ gamma
+        means, of_gate = [], []
+        for x, tau, mass, own in zip(gate[1:], taus, masses, (before, after), strict=True):
+            means.append((tau * counts / mass * own).sum(axis=1, keepdims=True))
+            pulls = weights[:, None] * counts * (own - means[-1]) / mass
+            of_gate.append(_through_gate(e, x, gate.columns, tau, pulls))
         experts = np.zeros((G, p, q))
         experts[:, j] = of_experts
-        values.append(weights @ mean[:, 0])
-        gradients.append(np.append(gate, experts))
-    return np.array(values), np.array(gradients)
+        values[j] = weights @ (means[1] - means[0])[:, 0]
+        gradients.append(np.append(of_gate[1] - of_gate[0], experts))
+    return values, np.array(gradients)

@@ -1,23 +1,30 @@
 """Average marginal effects, with errors by the delta method."""
 
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..errors import DataError, FitError
+from ..errors import DataError, FitError, listed, warn
+from ..fitting.cores import with_one_blas_thread
 from ..numerics import Array
-from ..results.covariates import Covariate, covariates_of, design_with
+from ..results.covariates import (
+    Covariate,
+    Setting,
+    covariates_of,
+    depends_on_other_rows,
+    places_with,
+)
 from ..results.display import Block, Result
 from ..results.estimate import Estimate
 from ..spec.formulas.design import Design
+from ..spec.identification import departs
 from ..spec.spelling import real
-from . import averages
+from .averages import Shift, change_in_means, change_in_probabilities
+from .changes import Change, changes, level_rows
 from .table import AFTER_LASSO, labelled, normal_limits
-from .wald import method_for, wald_or_warn, warn_of_unknown
-
-_STEP = 1e-5  # of a covariate's spread, for its derivative
+from .wald import Wald, method_for, wald_or_warn, warn_of_dependence, warn_of_unknown
 
 
 class Margins(Result):
@@ -38,7 +45,7 @@ class Margins(Result):
         """The columns of ``Inference.table``, with a row for each effect.
 
         ``network`` is "gating" for a class's probability, and "mean" for a response's mean. The
-        ``term`` "x" is the slope in x, "f[T.b]" the change from f's first level to b, and
+        ``term`` "x" is the slope in x, "f[T.b]" the change from f's baseline to b, and
         "x[1 to 4]" that between two values of an x whose effect has jumps.
         """
         return self._table.copy()
@@ -55,115 +62,127 @@ class Margins(Result):
         return blocks
 
 
-class Change(NamedTuple):
-    """An effect is the weighted sum of ``scale`` times the difference that this makes."""
+class _Network:
+    """A design on some rows, as one covariate is changed. The other columns are taken out once."""
 
-    term: str
-    before: tuple[Array, Array]  # the gate's design and the experts'
-    after: tuple[Array, Array]
-    scale: Array | float = 1.0
+    def __init__(self, design: Design, rows: Array, name: str) -> None:
+        self._kept = np.array(design.kept)
+        self._others = np.flatnonzero(~np.isin(self._kept, places_with(design, name)))
+        self._matrix = design.matrix[np.ix_(rows, self._others)]
 
-
-def _jumps(design: Design, name: str) -> bool:
-    """Whether some factor has no slope somewhere, as with ``cut``, ``round`` or a root at 0."""
-    formula, column = design.formula, design.data[name]
-    for code, factor in design.coding.factors.items():
-        if code in formula.variables or name not in formula.columns_of(code):
-            continue
-        if factor.levels is not None:
-            return True
-        # The steepest step of a grid shrinks as the grid does, if there is a slope.
-        for row in {0, len(column) // 2, int(column.argmin()), int(column.argmax())}:
-            data = {k: c.iloc[[row] * 257].reset_index(drop=True) for k, c in design.data.items()}
-            ends, steps = (column.min(), column.max()), []
-            for _ in range(4):
-                grid = data[name] = pd.Series(np.linspace(*ends, 257))
-                if not factor.defined(data, 257).all():
-                    break
-                rises = np.abs(np.diff(factor.on(data, 257), axis=0)).max(axis=1)
-                ends = grid[rises.argmax()], grid[rises.argmax() + 1]
-                steps.append(rises.max())
-            if len(steps) == 4 and steps[3] > steps[2] / 50 and steps[2] > steps[0] / 1000:
-                return True
-    return False
+    def shift(self, before: Setting, after: Setting) -> tuple[Shift, Setting]:
+        """The two designs, and their difference with the aliased columns too."""
+        places = np.union1d(before.places, after.places)
+        old, new = np.zeros((2, len(self._matrix), len(places)))
+        for matrix, setting in (old, before), (new, after):
+            matrix[:, places.searchsorted(setting.places)] = setting.values
+        kept = np.isin(places, self._kept)
+        columns = np.append(self._others, self._kept.searchsorted(places[kept]))
+        both = (np.hstack([self._matrix, own[:, kept]]) for own in (old, new))
+        return Shift(columns, *both), Setting(places, new - old)
 
 
-def _changes(e: Estimate, covariate: Covariate, rows: Array) -> Iterator[Change]:
-    name, column, networks = covariate.name, covariate.column, (e.gating, e.expert)
+class _Effects:
+    """Those of a fit's covariates, on each class's probability and then each response's mean."""
 
-    def at(values: pd.Series) -> tuple[Array, Array]:
-        values = values if len(values) == len(rows) else values.repeat(len(rows))
-        gating, expert = (design_with(design, rows, name, values) for design in networks)
-        return gating, expert
+    def __init__(self, fit: Estimate, wald: Wald | None) -> None:
+        e = self._e = fit.active
+        self._wald, self._free, self._rows = wald, fit.undetermined, np.flatnonzero(e.row_weights)
+        sizes = e.roles.by_row(e.roles.summed(1.0 * (e.row_weights > 0)))[self._rows]
+        weights = e.roles.by_row(e.unit_weights)[self._rows] / sizes, e.row_weights[self._rows]
+        self._weights = [own / own.sum() for own in weights]
+        # The gate's columns whose coefficients run off to infinity.
+        self._saturated: Any = np.zeros(len(e.gating.names), dtype=bool)
+        if wald and fit.separated:
+            variances = wald.covariance().diagonal()[: e.parameters.beta[1:].size]
+            self._saturated = np.isnan(variances).reshape(e.gate.classes - 1, -1).any(axis=0)
 
-    if covariate.as_levels:
-        examples = covariate.examples
-        first = at(examples.iloc[:1])
-        for k in range(1, len(examples)):
-            yield Change(f"{name}[T.{examples.iloc[k]}]", first, at(examples.iloc[[k]]))
-        return
-    x = column.to_numpy(dtype=float)[rows]
-    if not any(_jumps(design, name) for design in networks if name in design.data):
-        step = _STEP * np.clip(np.abs(x), 1e-4 * x.std(), x.std()) + 1e-11 * np.abs(x)
-        low, high = np.maximum(x - step, x.min()), np.minimum(x + step, x.max())
-        change = Change(name, at(pd.Series(low)), at(pd.Series(high)), 1 / (high - low))
-        if not any(np.isnan(matrix).any() for matrix in (*change.before, *change.after)):
-            yield change
-            return
-    order, reached = x.argsort(), e.row_weights[rows][x.argsort()].cumsum()
-    quartiles = x[order][np.searchsorted(reached, np.array([0.25, 0.75]) * reached[-1])]
-    for low, high in dict.fromkeys([tuple(quartiles), (x.min(), x.max())]):
-        if low < high:
-            term = f"{name}[{low:.6g} to {high:.6g}]"
-            yield Change(term, at(pd.Series([low])), at(pd.Series([high])))
+    def _at(self, e: Estimate, gate: Shift, expert: Shift, scale: Any) -> tuple[Array, Array]:
+        of_units, of_rows = (own * scale for own in self._weights)
+        classes = change_in_probabilities(e, gate, of_units)
+        means = change_in_means(e, gate, expert, of_rows)
+        return np.append(classes[0], means[0]), np.vstack([classes[1], means[1]])
+
+    def _unidentified(self, in_gate: Setting, in_experts: Setting, expert: Shift) -> Array:
+        """Which outcomes' effects the data cannot tell. Each setting is a unit's change."""
+        e, free, p = self._e, self._free, len(self._e.responses.names)
+        gate, in_mean = (
+            directions.size > 0 and departs(own.values, directions[own.places]).any()
+            for own, directions in ((in_gate, free.gating), (in_experts, free.expert))
+        )
+        means: Any = (
+            in_mean | gate | free.unseen(in_experts.values, p, in_experts.places).any(axis=0)
+        )
+        if in_gate.values.any():  # rows then move between the experts, whose means must be known
+            columns = np.array(e.expert.kept)[expert.columns]
+            means |= free.unseen(expert.before, p, columns).any(axis=0)
+        return np.append(np.full(e.gate.K, gate), means)
+
+    def _of(self, change: Change, networks: list[_Network]) -> tuple[Array, Array]:
+        """The estimates and their gradients."""
+        (gate, in_gate), (expert, in_experts) = map(_Network.shift, networks, *change[1:3])
+        values, gradients = self._at(self._e, gate, expert, change.scale)
+        if self._wald:
+            gradients = self._at(self._wald.estimate, gate, expert, change.scale)[1]
+        if self._saturated[gate.columns[(gate.after != gate.before).any(axis=0)]].any():
+            gradients[:] = np.nan  # they have faded to 0, which is no certainty
+        scale = np.reshape(change.scale, (-1, 1))
+        in_gate, in_experts = (s._replace(values=s.values * scale) for s in (in_gate, in_experts))
+        unknown = self._unidentified(in_gate, in_experts, expert)
+        values[unknown], gradients[unknown] = np.nan, np.nan
+        return values, gradients
+
+    def of(self, covariate: Covariate) -> Iterator[tuple[int, str, float, Array]]:
+        """Each effect's place among the outcomes, its term, its estimate and its gradient."""
+        e, name, rows = self._e, covariate.name, self._rows
+        if any(depends_on_other_rows(design, name) for design in (e.gating, e.expert)):
+            raise DataError(
+                f"{name!r} has no marginal effect: it is in a term that depends on the other rows. "
+                "Make that term a column of network_data."
+            )
+        networks = [_Network(design, rows, name) for design in (e.gating, e.expert)]
+        classes = range(e.gate.classes * ("gating" in covariate.networks))
+        means = range(e.gate.K, e.gate.K + len(e.responses.names) * bool(e.G))
+        outcomes: dict[tuple[int, ...], list[int]] = {}  # each network has its own baseline
+        for design, own in (
+            (e.gating, classes),
+            (e.expert if name in e.expert.data else e.gating, means),
+        ):
+            levels = level_rows(design, covariate, rows) if covariate.as_levels else rows[:0]
+            outcomes.setdefault(tuple(levels), []).extend(own)
+        for order, places in outcomes.items():
+            for change in changes(e, covariate, rows, np.array(order)) if places else ():
+                if not change.is_defined:
+                    raise DataError(
+                        f"The effect {change.term!r} does not exist: with {name!r} so changed, a "
+                        "term of the formula is undefined in some rows."
+                    )
+                values, gradients = self._of(change, networks)
+                yield from ((k, change.term, values[k], gradients[k]) for k in places)
 
 
-def _effects(e: Estimate, change: Change, weights: tuple[Array, Array]) -> tuple[Array, Array]:
-    """On each class's probability and then on each response's mean; and their gradients."""
-    of_units, of_rows = (own / own.sum() * change.scale for own in weights)
-    before, after = (
-        (averages.probabilities(e, gating, of_units), averages.means(e, gating, expert, of_rows))
-        for gating, expert in (change.before, change.after)
-    )
-    values, gradients = (
-        np.concatenate([new[k] - old[k] for old, new in zip(before, after, strict=True)])
-        for k in (0, 1)
-    )
-    return values, gradients
-
-
+@with_one_blas_thread
 def margins(fit: Estimate, level: float, method: str) -> Margins:
     """See ``MoEClust.margins``."""
-    e, level, method = fit.active, real("level", level, 0, 1), method_for(fit, method)
+    level, method = real("level", level, 0, 1), method_for(fit, method)
     if not (covariates := covariates_of(fit)):
-        subject = "The lasso kept" if e.cell.support else "This model has"
+        subject = "The lasso kept" if fit.cell.support else "This model has"
         raise FitError(f"{subject} no covariates, so it has no marginal effects.")
-    wald, rows = wald_or_warn(fit, method), np.flatnonzero(e.row_weights)
-    sizes = e.roles.by_row(e.roles.summed(1.0 * (e.row_weights > 0)))[rows]
-    weights = e.roles.by_row(e.unit_weights)[rows] / sizes, e.row_weights[rows]
-    outcomes: list[tuple[Any, ...]] = [("gating", cluster, "") for cluster in e.clusters]
-    outcomes += [("mean", "", name) for name in e.responses.names]
-    found = []  # each effect's place among the outcomes, term, estimate and error
-    for covariate in covariates:
-        moved = [*range(e.gate.classes * ("gating" in covariate.networks))]
-        moved += range(e.gate.K, len(outcomes)) if e.G else []
-        for change in _changes(e, covariate, rows):
-            if any(np.isnan(matrix).any() for matrix in (*change.before, *change.after)):
-                raise DataError(
-                    f"The effect {change.term!r} does not exist: with {covariate.name!r} so "
-                    "changed, a term of the formula is undefined in some rows."
-                )
-            values = _effects(e, change, weights)[0]
-            errors = np.full(len(values), np.nan)
-            if wald:
-                errors = wald.errors(_effects(wald.estimate, change, weights)[1])
-            found += [(k, change.term, values[k], errors[k]) for k in moved]
-    found.sort(key=lambda effect: effect[0])
+    effects = _Effects(fit, wald := wald_or_warn(fit, method))
+    found = sorted((one for c in covariates for one in effects.of(c)), key=lambda one: one[0])
+    outcomes: list[tuple[Any, ...]] = [("gating", cluster, "") for cluster in fit.clusters]
+    outcomes += [("mean", "", name) for name in fit.responses.names]
     keys = [(*outcomes[k], term) for k, term, *_ in found]
-    estimates, errors = np.array([effect[2:] for effect in found]).T
-    if wald:
-        warn_of_unknown(
-            e, [key for key, error in zip(keys, errors, strict=True) if np.isnan(error)]
+    estimates, errors = np.array([one[2] for one in found]), np.full(len(found), np.nan)
+    if unknown := [key[3] for key, value in zip(keys, estimates, strict=True) if np.isnan(value)]:
+        warn(
+            f"Some effects of {listed(dict.fromkeys(unknown), 6)} are not identified, and are NaN: "
+            "no fitted row has the covariates, or the response, that would show them."
         )
+    if wald and found:
+        errors = wald.errors(np.array([one[3] for one in found]))
+        lacking = np.flatnonzero(np.isnan(errors) & ~np.isnan(estimates))
+        warn_of_unknown(fit, [keys[k] for k in lacking])
+        warn_of_dependence(wald)
     table = labelled(keys, estimates, errors, normal_limits(estimates, errors, level))
-    return Margins(level=level, _table=table, _selected=e.cell.support is not None)
+    return Margins(level=level, _table=table, _selected=fit.cell.support is not None)

@@ -79,7 +79,11 @@ def test_the_gradients_are_those_of_the_averages(name):
         type(e)(e.spec, (cell,), cell),
         coefficients(e.gate, new) - coefficients(e.gate, old),
     )
-    for average, designs in (averages.probabilities, e.rows[:1]), (averages.means, e.rows[:2]):
+    gate, expert = (averages.Shift(np.arange(x.shape[1]), x, x[::-1] * 0.9) for x in e.rows[:2])
+    for average, designs in (
+        (averages.change_in_probabilities, [gate]),
+        (averages.change_in_means, [gate, expert]),
+    ):
         (before, gradient), (after, _) = (average(one, *designs, weights) for one in (e, moved))
         assert_allclose(after - before, gradient @ step, rtol=1e-4, atol=1e-9)
 
