@@ -48,11 +48,14 @@ class LassoFitter:
     def _starts(self) -> Iterator[Array]:
         """The start, and fixed shuffles of it: it was made without the covariates."""
         yield self._z
-        G, rng = self._problem.gate.G, np.random.default_rng(0)
+        G, roles, rng = self._problem.gate.G, self._problem.roles, np.random.default_rng(0)
         for _ in range(self._method.shuffles if G > 1 else 0):
             z = self._z.copy()
-            z[:, :G] = rng.permuted(z[:, :G], axis=1)
-            yield self._problem.roles.obeyed(z)
+            if roles.can_be_copied:
+                z[:, :G] = roles.over_copies(rng.permuted(z[roles.copies(), :G], axis=1))
+            else:
+                z[:, :G] = rng.permuted(z[:, :G], axis=1)
+            yield roles.obeyed(z)
 
     @cached_property
     def _scout(self) -> Point | None:
@@ -90,7 +93,7 @@ class LassoFitter:
     def _trace(self, first: Point) -> list[Point]:
         """Every point, from the largest penalty down."""
         points = [first, *self._walk(first, False)][::-1]
-        slack = _HOPELESS * math.log(self._problem.total)
+        slack = _HOPELESS * math.log(self._problem.total) * self._problem.roles.design_effect
         best = max(range(len(points)), key=lambda k: (self._score(points[k].refit), k))
         del points[best + 1 :]  # the way up may have found better clusters
         for point in self._walk(points[-1], True):

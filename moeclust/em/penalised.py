@@ -52,14 +52,14 @@ class Lasso:
         gamma[:, 0] = not slopes_of(problem.expert.x, problem.n)[0]
         if gating:
             beta[1:, 0] = not slopes_of(gating.x, problem.roles.units(problem.n))[0]
-        self.null = Support(gamma, beta)
+        self.null, self._effect = Support(gamma, beta), problem.roles.design_effect
+        designs = [problem.expert.x, *([gating.x] if gating else [])]
+        self._dependent = [len(independent_columns(x.T, 1e-9)) < len(x) for x in designs]
         self.slopes = self.count(Support(gamma | True, beta | True))
 
     def count(self, support: Support) -> int:
         """How many slopes. A shared one counts once."""
-        shared = self._problem.expert.shared
-        again = 0 if shared is None else support.gamma[1:, shared].sum()
-        return int(support.flat().sum() - self.null.flat().sum() - again)
+        return support.count(self._problem.expert.shared) - self.null.count(None)
 
     def support(self, parameters: Parameters) -> Support:
         """The intercepts, and the slopes that are not 0."""
@@ -76,15 +76,18 @@ class Lasso:
         before: Parameters | None,
     ) -> Cell:
         """EM on a support's columns. The cell has them all."""
-        problem = self._problem.on_support(support, penalty)
+        problem = self._problem.on_support(support, penalty * math.sqrt(self._effect))
         method = self._method._replace(rules=rules)
         fitter = CellFitter(problem, method, self._threads)
         cell = fitter.fit(model, padded(z), before and support.narrow(before))
         parameters, previous = (p and support.widen(p) for p in (cell.parameters, cell.previous))
         count, total = self.count(support), self.slopes
         ways = math.lgamma(total + 1) - math.lgamma(count + 1) - math.lgamma(total - count + 1)
+        # Sampling weights inflate an idle slope's gain by their design effect, so its price too.
+        price = 2.0 if method.lasso == "aic" else math.log(problem.total)
+        charge = 2 * ways * self._effect + count * price * (self._effect - 1)
         return cell._replace(
-            parameters=parameters, previous=previous, support=support, charge=2 * ways
+            parameters=parameters, previous=previous, support=support, charge=charge
         )
 
     def _memberships(self, parameters: Parameters) -> Array:
@@ -97,7 +100,8 @@ class Lasso:
         problem, scaled = self._problem, self._problem.in_scaled_units(parameters)
         z = self._memberships(parameters) if z is None else z
         scores = expert_scores(problem, scaled, z), gate_scores(problem, scaled, z)
-        return Point(penalty, parameters, z, scores, refit)
+        root = math.sqrt(self._effect)
+        return Point(penalty, parameters, z, (scores[0] / root, scores[1] / root), refit)
 
     def _offered(self, point: Point, penalty: float) -> Support:
         """The slopes that are in or near it, less any column that the others determine."""
@@ -108,8 +112,8 @@ class Lasso:
         designs = [(problem.expert.x[:, : problem.n], gamma, held.gamma, point.scores[0])]
         if problem.gating:
             designs.append((problem.gating.x[:, : len(point.z)], beta, held.beta, point.scores[1]))
-        for x, offered, own, scores in designs:
-            if len(x) >= x.shape[1]:  # a narrower design has full rank
+        for (x, offered, own, scores), dependent in zip(designs, self._dependent, strict=True):
+            if dependent:
                 claims = (
                     np.where(own, np.inf, scores * offered)
                     .swapaxes(0, 1)
@@ -125,7 +129,8 @@ class Lasso:
 
         They could then be picked to fit it almost exactly, which no criterion allows for.
         """
-        kept, rows = support.gamma[:, 1:].sum(axis=1).max(axis=1), np.maximum(sizes, 3.0)
+        kept = support.gamma[:, 1:].sum(axis=1).max(axis=1)
+        rows = np.maximum(np.divide(sizes, self._effect), 3.0)
         return bool(((2 * support.gamma.shape[1] > rows) & (kept > rows / np.log(rows))).any())
 
     def solve(self, penalty: float, point: Point) -> Point | None:

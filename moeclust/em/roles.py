@@ -11,13 +11,16 @@ import numpy as np
 from ..numerics import Array
 from .density import log_sum_exp, memberships
 
+NOT_NOISE = -2  # the label of a simulated unit that lies outside the noise's region
+_MOST_COPIES = 200_000  # rows
+
 
 @dataclass(frozen=True, eq=False)
 class Roles:
     """Each part is None where it would change nothing."""
 
     weights: Array | None = None  # (units,)
-    labels: Array | None = None  # (units,) the known component, or -1
+    labels: Array | None = None  # (units,) the known component; or -1, or NOT_NOISE
     groups: Array | None = None  # (n,) each row's unit, numbered in the order of their first rows
     sampled: bool = False  # the weights are sampling weights, of mean 1, and not counts
 
@@ -30,6 +33,11 @@ class Roles:
     def counts(self) -> Array | None:
         """The weights, if they say how often each unit occurs."""
         return None if self.sampled else self.weights
+
+    @property
+    def design_effect(self) -> float:
+        """How many sampled units are worth one of equal weight (Kish 1965)."""
+        return float((self.weights**2).mean()) if self.sampled and self.weights is not None else 1.0
 
     @cached_property
     def members(self) -> tuple[Array, Array]:
@@ -77,7 +85,8 @@ class Roles:
 
     def _ruled_out(self, K: int) -> Array:
         assert self.labels is not None
-        return (self.labels[:, None] >= 0) & (self.labels[:, None] != np.arange(K))
+        labels, k = self.labels[:, None], np.arange(K)
+        return np.where(labels == NOT_NOISE, k == K - 1, (labels >= 0) & (labels != k))
 
     def log_joint(self, densities: Array, priors: Array) -> Array:
         """ln of each unit's prior times its rows' densities; -inf outside a known class."""
@@ -129,6 +138,17 @@ class Roles:
         """Each unit, as often as it counts."""
         assert self.counts is not None
         return np.repeat(np.arange(len(self.counts)), self.counts.astype(np.intp))
+
+    def over_copies(self, values: Array) -> Array:
+        """Each unit's mean over its ``copies``, of (copies, k) values."""
+        assert self.counts is not None
+        firsts = (self.counts.cumsum() - self.counts).astype(np.intp)
+        return np.add.reduceat(values.astype(float), firsts) / self.counts[:, None]
+
+    @property
+    def can_be_copied(self) -> bool:
+        """Whether there are frequency weights, few enough for the starts to write the rows out."""
+        return self.counts is not None and self.by_row(self.counts).sum() <= _MOST_COPIES
 
 
 PLAIN = Roles()

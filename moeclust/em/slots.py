@@ -42,6 +42,10 @@ class Support(NamedTuple):
         gamma[:, experts], beta[:, gate] = parameters.gamma, parameters.beta
         return parameters._replace(gamma=gamma, beta=beta)
 
+    def count(self, shared: Array | None) -> int:
+        """How many free numbers. A shared coefficient counts once."""
+        return int(self.flat().sum() - (0 if shared is None else self.gamma[1:, shared].sum()))
+
     def flat(self) -> Array:
         """The gate's entries, then the experts'."""
         return np.append(self.beta[1:], self.gamma)

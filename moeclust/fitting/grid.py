@@ -109,16 +109,27 @@ class GridFitter:
         self._make_starts([(request.spec, G) for request in requests for G in request.sizes], pool)
         return [self._group(request, G) for request in requests for G in request.sizes]
 
+    @property
+    def _is_seeded(self) -> bool:
+        return self._control.init_z == "best" and self._control.nstarts != 1
+
+    def _with_smaller(self, sizes: list[int]) -> list[int]:
+        """Some optima are only reached by splitting a fit with one component fewer."""
+        smaller = {G - 1 for G in sizes if self._is_seeded and self._sample.least_size < G}
+        return sorted({*sizes, *smaller})
+
     def fit(self, requests: Iterable[Request]) -> list[list[Cell]]:
         """Every cell of every request, all in one parallel run."""
-        counted = [request._replace(spec=request.spec.counted) for request in requests]
-        if not counted:
+        if not (asked := list(requests)):
             return []
+        counted = [
+            Request(r.spec.counted, self._with_smaller(r.sizes), r.model_names) for r in asked
+        ]
         owners = [k for k, request in enumerate(counted) for _ in request.sizes]
         found = self._best_of_starts(self._groups(counted, self._pool), owners, counted)
         cells: list[list[Cell]] = [[] for _ in counted]
         for owner, own in zip(owners, found, strict=True):
-            cells[owner] += own
+            cells[owner] += [cell for cell in own if cell.G in asked[owner].sizes]
         return cells
 
     def fit_as_they_come(self, requests: Iterable[Request], sift: Sift) -> list[list[Cell]]:
@@ -157,7 +168,7 @@ class GridFitter:
         """Each group's cells."""
         control = self._control
         first = [batch for k, group in enumerate(groups) for batch in shared_out(k, group)]
-        seeded = control.init_z == "best" and control.nstarts != 1
+        seeded = self._is_seeded
         if len(first) == len(groups) and not seeded:
             return self._from_one_start(groups, first)
 

@@ -17,6 +17,7 @@ _MODELS_PER_START = 5
 _LEADERS = 4  # at each G, whose memberships go to the other models
 _RESHAPED = 2  # of those, whose components are also split, merged and moved
 _ROUNDS = 10
+_MOST_ADOPTED = 5000  # rows; frequency weights can add up to far more than there are
 
 
 def shared_out(k: int, group: CellGroup) -> Iterator[Batch]:
@@ -79,9 +80,11 @@ class Seeding:
         """A component more, one fewer, and one moved."""
         assert cell.parameters is not None
         problem = self._groups[k].problem
-        (G, q, p), n = cell.parameters.gamma.shape, problem.roles.units(problem.n)
+        (G, q, p), n = cell.parameters.gamma.shape, int(problem.total)
         seed, pairs = Seed(cell.parameters), min(3, G * (G - 1) // 2)
-        counts = {min(count, n // 4 + 1) for count in (p + q + 4, math.isqrt(n) + p + q)}
+        counts = {
+            min(count, n // 4 + 1, _MOST_ADOPTED) for count in (p + q + 4, math.isqrt(n) + p + q)
+        }
         moves = {
             +1: [seed._replace(split=g) for g in range(min(G, 4))]
             + [seed._replace(adopt=count) for count in sorted(counts)],

@@ -15,7 +15,6 @@ from ..starts.reallocation import CategoricalCovariate, Experts
 from ..starts.varied import Views
 
 _STARTS_FOR_BEST = 20
-_MOST_WRITTEN_OUT = 200_000  # rows; past that, frequency weights only move the quantiles
 _MOST_SLOPES = 12
 
 
@@ -33,8 +32,8 @@ def _kind_of_start(spec: ModelSpec, columns: int) -> str:
     return usual if control.init_z == "mclust" and plain else control.init_z  # as in R
 
 
-def _chosen_rows(spec: ModelSpec) -> tuple[Array | slice, Roles, Array | None]:
-    """The rows to start from, their roles, and each original row's unit among them.
+def _chosen_rows(spec: ModelSpec) -> tuple[Array | slice, Roles, Roles]:
+    """The rows to start from, their roles, and the roles that they had before any were repeated.
 
     Rows that begin in the noise are left out. Counted rows are repeated, so that the start is the
     one that the repeated data would get.
@@ -42,14 +41,13 @@ def _chosen_rows(spec: ModelSpec) -> tuple[Array | slice, Roles, Array | None]:
     noise, roles = spec.sample.noise_start, spec.sample.roles
     rows = None if noise is None else noise.rows
     roles = roles if rows is None else roles.on_rows(rows)
-    if roles.counts is None or spec.sample.responses.occurrences > _MOST_WRITTEN_OUT:
-        return np.s_[:] if rows is None else rows, roles, roles.groups
+    if not roles.can_be_copied:
+        return np.s_[:] if rows is None else rows, roles, roles
     copied, copies = roles.on_units(roles.copies())
-    first_copy = roles.by_row((roles.counts.cumsum() - roles.counts).astype(np.intp))
     return (
         copied if rows is None else rows[copied],
         Roles(None, copies.labels, copies.groups),
-        first_copy,
+        roles,
     )
 
 
@@ -85,7 +83,7 @@ def _for_partitions(spec: ModelSpec) -> tuple[Design, Array]:
 def starter_for(spec: ModelSpec, seed: int) -> Starter:
     """The maker of a specification's starts, with its trees not yet built."""
     control, (design, y) = spec.control, _for_partitions(spec)
-    rows, roles, unit_of = _chosen_rows(spec)
+    rows, roles, original = _chosen_rows(spec)
     best, round_x = control.init_z == "best", None
     if best or roles.groups is not None:
         round_x = (design.matrix @ orthonormaliser(design.matrix))[rows]
@@ -131,4 +129,4 @@ def starter_for(spec: ModelSpec, seed: int) -> Starter:
     elif best:
         views = Views(points, None)
     given = {G: roles.means(z[rows]) for G, z in (spec.sample.given_starts or {}).items()}
-    return Starter(points, experts, options, given, views, roles, unit_of)
+    return Starter(points, experts, options, given, views, roles, original)

@@ -18,6 +18,7 @@ from ..em.arrays import inverse_factor, orthonormaliser
 from ..em.gaps import completed, conditionals, gap_patterns
 from ..em.gate import gate_targets, logit_information
 from ..em.networks import SoftLogit, fit_gate
+from ..fitting.cores import with_one_blas_thread
 from ..numerics import Array
 from ..spec.control import rules_of
 from ..spec.data.tables import is_frame
@@ -67,6 +68,7 @@ class SoftLogitResults(_TakesFrames, MultinomialResults):
         return float(totals @ np.log(totals / totals.sum()))
 
 
+@with_one_blas_thread
 def gating_results(e: Estimate, beta: Array) -> Any:
     """The logit at the last M-step's memberships, solved where its design is orthonormal."""
     z, matrix = e.roles.firsts(e.last_z), e.roles.firsts(e.gating.matrix)
@@ -88,11 +90,12 @@ def gating_results(e: Estimate, beta: Array) -> Any:
         pd.DataFrame(matrix, index, e.gating.names, copy=True),
         check_rank=False,
     )
-    model.df_model, model.df_resid = fitted.df_model, fitted.df_resid
+    model.df_model = fitted.df_model
+    model.df_resid = fitted.df_resid + e.spec.sample.total - len(matrix)
     raw = LikelihoodModelResults(model, basis @ fitted.params, half @ half.T)
     raw.mle_retvals, raw.mle_settings = fitted.mle_retvals, {"optimizer": "newton"}
     results = SoftLogitResults(model, raw)
-    results._estimate = e
+    results._estimate, results.nobs = e, e.spec.sample.total
     return MultinomialResultsWrapper(results)
 
 
@@ -157,6 +160,7 @@ def _regressions(e: Estimate, g: int) -> dict[Hashable, Any]:
     return fits
 
 
+@with_one_blas_thread
 def expert_results(e: Estimate) -> dict[str, dict[Hashable, Any]]:
     """Each expert's regressions at the last M-step's weights."""
     return {e.clusters[g]: _regressions(e, g) for g in range(e.G)}

@@ -29,7 +29,7 @@ class Guard:
         self.spec, sample = spec.counted, spec.sample.counted
         self.terms, self.least = frozenset(spec.expert.names), sample.least_size
         self._p, self._shared = len(sample.responses.names), spec.expert.shared
-        self._effect = flaws.design_effect(sample.roles)
+        self._effect = sample.roles.design_effect
 
     def _correction(self, cell: Cell) -> float:
         """Half of what AICc adds for each component. It grows without bound as one thins."""
@@ -44,7 +44,14 @@ class Guard:
 
     def _overstated(self, cell: Cell) -> float:
         """Sampling weights make the likelihood look surer than it is, by their design effect."""
-        return 2 * cell.loglik * (1 - 1 / self._effect)
+        allowed_for = cell.charge
+        if cell.support and self._effect != 1:  # the lasso has done so for its slopes
+            spec, gate = self.spec, self.spec.gate(cell.G)
+            intercepts = spec.expert.has_intercept * cell.G * self._p
+            intercepts += spec.gating.has_intercept * max(gate.classes - 1, 0)
+            price = 2.0 if spec.control.criterion == "aic" else math.log(spec.sample.total)
+            allowed_for += (cell.support.count(self._shared) - intercepts) * price
+        return (2 * cell.loglik - allowed_for) * (1 - 1 / self._effect)
 
     def score(self, cell: Cell) -> float:
         """The criterion, corrected for small samples."""

@@ -114,7 +114,7 @@ class Starter:
     given: dict[int, Array]  # the user's matrices, by G
     views: Views | None = None  # for "best"
     roles: Roles = PLAIN  # of the points
-    unit_of: Array | None = None  # each row's place among the points, unless it is its own
+    original: Roles = PLAIN  # of the rows; the points may repeat those that count several times
     tree: Tree | None = None
 
     def build_trees(self, threads: Threads) -> None:
@@ -133,10 +133,17 @@ class Starter:
             if self.options.from_classes:  # only the new components keep the partition's rows
                 nearest = nearest_class(self.points, self.experts, known)
                 starts[0] = starts[0].changed(lambda own: np.where(own > known.max(), own, nearest))
-        rows = self.unit_of
-        return (
-            starts if rows is None else [start.changed(lambda own: own[rows]) for start in starts]
-        )
+        if self.original.can_be_copied:
+            starts = [self._uncopied(start) for start in starts]
+        return [start.changed(self.original.by_row) for start in starts]
+
+    def _uncopied(self, start: Start) -> Start:
+        """A unit whose copies lie in several components belongs to each in part."""
+        soft = self.original.over_copies(start.matrix(len(self.points)))
+        firsts = np.flatnonzero(np.diff(self.original.copies(), prepend=-1))
+        start = start.changed(lambda own: own[firsts])
+        is_hard = start.labels is not None and (soft.max(axis=1) == 1).all()
+        return start if is_hard else start._replace(labels=None, soft=soft)
 
     def _of_units(self, G: int, threads: Threads) -> list[Start]:
         o = self.options

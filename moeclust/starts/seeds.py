@@ -1,6 +1,6 @@
 """Starts made from a fitted cell: its own memberships, or those with a component more or fewer.
 
-Memberships here are (units, K), with any noise last.
+Memberships here are (units, K), with any noise last. ``counts`` says how often each unit occurs.
 """
 
 from itertools import combinations
@@ -34,21 +34,22 @@ class Seed(NamedTuple):
         logs = source.log_joint(scaled)
         roles, arrays = source.roles, (source.expert.responses.y, source.expert.x)
         z, (y, x) = memberships(logs, hard)[0], (roles.means(a[:, : source.n].T) for a in arrays)
+        counts = np.ones(len(z)) if roles.counts is None else roles.counts
         if self.merge is not None:
-            z, G = _merged(z, G, self.merge), G - 1
+            z, G = _merged(z, counts, G, self.merge), G - 1
         if self.split is not None:
-            z = _split(z, G, self.split, y, x, self.gently)
+            z = _split(z, counts, G, self.split, y, x, self.gently)
         if self.adopt is not None:
             # Noise would hide the rows that no Gaussian fits.
-            rows = roles.summed(np.ones(source.n))
-            z = _adopted(z, G, log_sum_exp(logs[:, : source.gate.G])[:, 0] / rows, y, self.adopt)
+            density = log_sum_exp(logs[:, : source.gate.G])[:, 0] / roles.summed(np.ones(source.n))
+            z = _adopted(z, counts, G, density, y, self.adopt)
         z = np.maximum(z, 1e-12)  # so that no component begins empty
         return padded(roles.obeyed(z / z.sum(axis=1, keepdims=True)))
 
 
-def _merged(z: Array, G: int, rank: int) -> Array:
+def _merged(z: Array, counts: Array, G: int, rank: int) -> Array:
     """Overlap is the cosine between the roots of two columns, which even far tails move."""
-    roots = np.sqrt(z[:, :G])
+    roots = np.sqrt(counts[:, None] * z[:, :G])
     roots /= np.maximum(np.linalg.norm(roots, axis=0), 1e-150)
     overlap = roots.T @ roots
     g, h = sorted(combinations(range(G), 2), key=lambda pair: -overlap[pair])[rank]
@@ -57,10 +58,10 @@ def _merged(z: Array, G: int, rank: int) -> Array:
     return merged
 
 
-def _split(z: Array, G: int, rank: int, y: Array, x: Array, gently: bool) -> Array:
+def _split(z: Array, counts: Array, G: int, rank: int, y: Array, x: Array, gently: bool) -> Array:
     """Part a component's rows by the sign of their residuals' first principal component."""
-    g = np.argsort(-z[:, :G].sum(axis=0))[rank]
-    weights, root = z[:, g], np.sqrt(z[:, [g]])
+    g = np.argsort(-counts @ z[:, :G])[rank]
+    weights, root = z[:, g], np.sqrt(counts * z[:, g])[:, None]
     residuals = y - x @ np.linalg.lstsq(root * x, root * y, 1e-9)[0]
     residuals /= np.maximum(np.linalg.norm(root * residuals, axis=0), 1e-150)
     side = residuals @ np.linalg.eigh((root * residuals).T @ (root * residuals))[1][:, -1] > 0
@@ -70,14 +71,14 @@ def _split(z: Array, G: int, rank: int, y: Array, x: Array, gently: bool) -> Arr
     return z
 
 
-def _adopted(z: Array, G: int, density: Array, y: Array, count: int) -> Array:
+def _adopted(z: Array, counts: Array, G: int, density: Array, y: Array, count: int) -> Array:
     """Of the worst-fitted rows, the ``count`` that lie closest together start a component."""
     worst = np.argsort(density)[: 2 * count]
-    points = y[worst] / (y.std(axis=0) + 1e-150)
+    worst = worst.repeat(np.minimum(counts[worst], 2 * count).astype(int))[: 2 * count]
+    spread = np.sqrt(np.average((y - np.average(y, 0, counts)) ** 2, 0, counts))
+    points = y[worst] / (spread + 1e-150)
     hubs = points[:: 1 + len(points) // 100]
     distances = ((hubs[:, None] - points) ** 2).sum(axis=2)
     hub = np.sort(distances, axis=1)[:, : (count + 1) // 2 + 1].sum(axis=1).argmin()
-    rows = worst[np.argsort(distances[hub])[:count]]
-    z = np.insert(z, G, 0.0, axis=1)
-    z[rows] = np.arange(z.shape[1]) == G
-    return z
+    share = np.bincount(worst[np.argsort(distances[hub])[:count]], minlength=len(z)) / counts
+    return np.insert(z * (1 - share[:, None]), G, share, axis=1)

@@ -72,3 +72,9 @@ def test_a_trial_that_wins_runs_to_the_end(ais, monkeypatch):
     cut = m.moe_clust(ais[BLOOD], **options)
     assert all(cut.select(G, name).converged for G in (2, 3) for name in ("EEE", "VVV"))
     assert_allclose(cut.bic, whole.bic, atol=0.01)
+
+
+@pytest.mark.filterwarnings("ignore::moeclust.SelectionWarning")
+def test_one_g_alone_is_seeded_from_the_next_smaller(ais):
+    alone, among = (m.moe_clust(ais[["Fe", "SSF"]], G, "VVV", init_z="best") for G in (4, [3, 4]))
+    assert alone.LOGLIK.index.tolist() == [4] and alone.llf >= among.LOGLIK.loc[4, "VVV"] - 0.01
