@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..gpcm.models import varies
+from ..gpcm.factors import factor_model
+from ..gpcm.models import is_diagonal, varies
 from ..numerics import Array
 from ..numerics.regression import independent_columns, triangular_factor
 
@@ -17,8 +18,13 @@ class Prior(NamedTuple):
     """The prior's settings."""
 
     shrinkage: float  # kappa, in rows
-    dof: float  # nu
+    dof: float | None  # nu; None for the default
     scale: Array | None  # Lambda, (p, p); None for the default
+
+    def dimension_and_dof(self, model: str, p: int) -> tuple[int, float]:
+        """A model with variances, and no whole matrix, takes the prior of one response for each."""
+        dimension = 1 if is_diagonal(model) or factor_model(model) else p
+        return dimension, dimension + 2.0 if self.dof is None else self.dof
 
 
 class PooledRegression(NamedTuple):
@@ -65,5 +71,5 @@ def pseudo_rows(prior: Prior, pooled: PooledRegression, G: int, model: str) -> P
     spread = np.sqrt(scale.diagonal())  # a response that the design explains wholly has none
     correlation = scale / np.outer(*[np.where(spread > 0, spread, 1.0)] * 2) + np.diag(spread == 0)
     root = np.linalg.cholesky(correlation).T * spread / np.sqrt(sharing)
-    weight = (prior.dof + p + 1) / sharing + q * (prior.shrinkage > 0)
+    weight = (sum(prior.dimension_and_dof(model, p)) + 1) / sharing + q * (prior.shrinkage > 0)
     return PseudoRows(np.vstack([x, np.zeros((p, q))]), np.vstack([x @ pooled.coef, root]), weight)

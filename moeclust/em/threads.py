@@ -1,13 +1,16 @@
 """What a running fit knows of the threads around it."""
 
 from collections.abc import Callable, Iterable
+from concurrent.futures import Future
 from dataclasses import dataclass, field
 from threading import Thread
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 from ..numerics import Array
+
+T = TypeVar("T")
 
 
 class Cancelled(Exception):
@@ -42,3 +45,20 @@ def started(function: Callable[..., Any], arguments: Iterable[tuple[Any, ...]]) 
             break
         threads.append(thread)
     return threads
+
+
+def interruptibly(function: Callable[[], T]) -> T:
+    """Call a library that cannot hear Ctrl-C. If that comes, its thread is left to run out."""
+    future: Future[T] = Future()
+
+    def run() -> None:
+        try:
+            future.set_result(function())
+        except BaseException as error:
+            future.set_exception(error)
+
+    if not (threads := started(run, [()])):
+        return function()
+    while threads[0].is_alive():
+        threads[0].join(0.1)
+    return future.result()

@@ -19,7 +19,6 @@ from ..selection.resampling import check_failures
 from ..spec.control import changed
 from ..spec.model import ModelSpec
 from ..spec.spelling import seed_of
-from ..spec.subsets import with_draws
 from .replicates import for_drawing
 
 
@@ -80,7 +79,7 @@ def _statistic(smaller: Cell, larger: Cell) -> float:
 
 def _null_statistic(null: _Null, number: int, threads: Threads) -> float:
     rng = np.random.default_rng((null.seed, null.G, number))
-    spec = with_draws(null.spec, *null.simulator.draw(rng))
+    spec = null.simulator.specification(null.spec, rng)
     return _statistic(*fit_cells(spec, [null.G, null.G + 1], [null.model_name], Serial(threads)))
 
 

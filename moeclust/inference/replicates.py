@@ -1,5 +1,6 @@
 """Bootstrap replicates of a fit."""
 
+from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -9,6 +10,7 @@ from scipy.optimize import linear_sum_assignment
 
 from ..em.density import Parameters, memberships
 from ..em.threads import Threads
+from ..errors import FitError
 from ..fitting.parallel import Pool
 from ..fitting.warmup import warm_up_for
 from ..numerics import Array
@@ -18,12 +20,14 @@ from ..results.renumbering import renumbered
 from ..results.simulation import Simulator
 from ..selection.resampling import check_failures
 from ..spec.control import MoEControl
+from ..spec.identification import NOTHING, of_gaps
+from ..spec.model import ModelSpec
 from ..spec.refusals import refuse
-from ..spec.subsets import resampled, with_draws, written_out
+from ..spec.subsets import resampled, written_out
 from .refit import at_maximum, continue_from
 from .spreads import Spreads
 from .table import Inference, coefficients, inference_of, keys, require_coefficients
-from .wald import Wald, warn_of_gaps
+from .wald import Wald, wald_of, warn_of_dependence, warn_of_gaps
 
 
 class Resampling(NamedTuple):
@@ -43,10 +47,12 @@ def matched(parameters: Parameters, z: Array, original: Array, known: int = 0) -
     return renumbered(parameters, np.append(order, np.arange(G, len(parameters.tau))))
 
 
-def supported_coefficients(e: Estimate, parameters: Parameters) -> Array:
-    """The table's estimates, with NaN for a term that a component had no rows for."""
+def supported_coefficients(e: Estimate, parameters: Parameters, spec: ModelSpec) -> Array:
+    """The table's estimates, with NaN for a term that a component or a response had no rows for."""
     unsupported = np.count_nonzero(parameters.gamma, axis=2, keepdims=True) == 0
     unsupported[:, 0] &= not e.expert.has_intercept  # a mean may really be 0
+    free = NOTHING._replace(by_response=of_gaps(spec.expert, spec.sample))
+    unsupported = unsupported | free.coefficients(spec.expert, parameters.gamma.shape[2])
     gamma = np.where(unsupported, np.nan, parameters.gamma)
     return coefficients(e.gate, parameters._replace(gamma=gamma))
 
@@ -56,7 +62,7 @@ def replicate(resampling: Resampling, number: int, threads: Threads) -> Array | 
     e, simulator, seed, order = resampling
     rng = np.random.default_rng((seed, number))
     whole = replace(e.spec, gating=e.gating, expert=e.expert)
-    spec = with_draws(whole, *simulator.draw(rng)) if simulator else resampled(whole, rng)
+    spec = simulator.specification(whole, rng) if simulator else resampled(whole, rng)
     if spec is None:
         return None
     spec = spec.counted
@@ -72,7 +78,7 @@ def replicate(resampling: Resampling, number: int, threads: Threads) -> Array | 
     z = roles.weighted(memberships(e.unit_logs(new, cell.parameters), e.hard)[0])
     known = len(spec.sample.class_names)
     found = renumbered(matched(cell.parameters, z, start, known), order)
-    return np.append(supported_coefficients(e, found), Spreads(e).values(found))
+    return np.append(supported_coefficients(e, found, spec), Spreads(e).values(found))
 
 
 def for_drawing(e: Estimate) -> Estimate:
@@ -90,7 +96,8 @@ def bootstrap_inference(
     e = at_maximum(estimate)
     source = for_drawing(e.as_fitted) if kind == "parametric" else e.as_fitted.counted
     simulator = Simulator(source, source.rows) if kind == "parametric" else None
-    warm_up_for(source.spec, e.cell.model_name, control.verbose)
+    example = simulator and simulator.specification(source.spec, np.random.default_rng(0))
+    warm_up_for(example or source.spec, e.cell.model_name, control.verbose)
     with Pool(control.n_jobs, control.verbose, "replicate") as pool:
         results = pool.map(replicate, Resampling(source, simulator, seed, e.order), range(n_boot))
     found = [values for values in results if values is not None]
@@ -102,10 +109,13 @@ def bootstrap_inference(
     # Where the fit has no estimate, or most replicates have none, their spread means nothing.
     draws = pd.DataFrame(of_networks)
     unknown = np.isnan(of_networks).mean(axis=0) > 0.5
-    unknown |= np.isnan(supported_coefficients(e, e.parameters))
+    unknown |= np.isnan(supported_coefficients(e, e.parameters, e.spec))
     if e.separated:
         unknown |= np.isnan(Wald(e, sandwich=False).covariance().diagonal())
     draws.loc[:, unknown] = np.nan
     cov, limits = draws.cov().to_numpy(), draws.quantile(ends).to_numpy()
     warn_of_gaps(e, cov)
+    if simulator and e.roles.groups is not None and not e.hard:
+        with suppress(FitError):  # a model too large for the information cannot be checked
+            warn_of_dependence(wald_of(estimate))
     return inference_of(estimate, e, cov, variances, kind, level, limits, n_boot, failed)

@@ -9,13 +9,18 @@ import pandas as pd
 from ..em.gaps import completed, conditionals, gap_patterns
 from ..em.roles import Roles
 from ..em.tails import distances
-from ..errors import DataError
+from ..errors import DataError, listed, warn
+from ..fitting.cores import with_one_blas_thread
 from ..numerics import Array
+from ..spec.model import ModelSpec
 from ..spec.spelling import seed_of, whole
+from ..spec.subsets import with_draws
 from .digest import digest_of
 from .estimate import Estimate
 from .matrices import Matrices
 from .newdata import NewRows
+
+_LONGEST_SCALE = 30  # steps
 
 
 def _components(z: Array, roles: Roles, rng: np.random.Generator) -> Array:
@@ -30,16 +35,46 @@ def _root_scales(shape: Array | float, rate: Array, rng: np.random.Generator) ->
 
 
 class _Recorder:
-    """Rounds draws as the fit took its data to be rounded."""
+    """Records draws as the fit took its data to be recorded: to steps, and perhaps on a scale."""
 
     def __init__(self, e: Estimate) -> None:
-        self._steps, self._origin = e.spec.sample.steps, digest_of(e).grid_origin
+        steps, digest = e.spec.sample.steps, digest_of(e)
+        self._steps = np.zeros(len(e.responses.names)) if steps is None else steps
+        self._origin, self._on = digest.grid_origin, self._steps > 0
+        with np.errstate(divide="ignore", invalid="ignore"):
+            low, high = (digest.ranges - self._origin) / self._steps
+            # A saved fit's ranges are rounded outwards. A step may be a little off, as 0.33 is.
+            ends = np.array([np.ceil(low - 0.05), np.floor(high + 0.05)])
+            is_scale = self._on & (ends[1] - ends[0] <= _LONGEST_SCALE)
+            self._ends = np.where(
+                is_scale, ends * self._steps + self._origin, [[-np.inf], [np.inf]]
+            )
 
-    def __call__(self, y: Array) -> Array:
-        if self._steps is not None:
-            on, steps = self._steps > 0, self._steps[self._steps > 0]
-            y[:, on] = np.round((y - self._origin)[:, on] / steps) * steps + self._origin[on]
+    def root(self, sigma: Array) -> Array:
+        """A root of the covariance to draw from, so that a fit to the records gives ``sigma``.
+
+        The fit adds D to the records' covariance, and recording them adds 2 D.
+        """
+        if not self._on.any():
+            return np.linalg.cholesky(sigma)
+        spread = np.sqrt(sigma.diagonal())
+        variances, axes = np.linalg.eigh(
+            (sigma - np.diag(self._steps**2 / 4)) / spread / spread[:, None]
+        )
+        return spread[:, None] * axes * np.sqrt(variances.clip(0))
+
+    def __call__(self, y: Array, rng: np.random.Generator | None = None) -> Array:
+        """To the nearest step; or with ``rng``, up or down at random, which keeps every mean."""
+        if self._on.any():
+            on, steps = self._on, self._steps[self._on]
+            offsets = 0.5 if rng is None else rng.random((len(y), len(steps)))
+            y[:, on] = np.floor((y - self._origin)[:, on] / steps + offsets) * steps
+            y[:, on] += self._origin[on]
         return y
+
+    def within_scale(self, y: Array) -> Array:
+        """A response of few steps, such as a five-point item, ends where the data do."""
+        return y.clip(*self._ends)
 
 
 class Simulator:
@@ -59,12 +94,18 @@ class Simulator:
             own = component == g
             if (nu := self._parameters.nu) is not None:
                 y[own] /= _root_scales(nu[g], np.full(own.sum(), nu[g]), rng)
-            y[own] = expert[own] @ gamma + y[own] @ np.linalg.cholesky(sigma).T
+            y[own] = expert[own] @ gamma + y[own] @ self._recorded.root(sigma).T
+        y = self._recorded(y, rng)
         if self._noise:
-            y[component == G] = self._noise.draw(rng, int((component == G).sum()))
-        return self._recorded(y), component
+            y[component == G] = self._recorded(self._noise.draw(rng, int((component == G).sum())))
+        return y, component
+
+    def specification(self, spec: ModelSpec, rng: np.random.Generator) -> ModelSpec:
+        """The fit's, with new draws for its responses."""
+        return with_draws(spec, *self.draw(rng), len(self._parameters.gamma), self._noise)
 
 
+@with_one_blas_thread
 def simulate(estimate: Estimate, newdata: Any, random_state: Any) -> pd.DataFrame:
     """See ``MoEClust.simulate``."""
     if isinstance(newdata, numbers.Integral):
@@ -77,8 +118,12 @@ def simulate(estimate: Estimate, newdata: Any, random_state: Any) -> pd.DataFram
     gating = new.matrix(estimate.gating)
     rows = Matrices(gating, new.matrix(estimate.expert), None, new.roles(gating))
     y, component = Simulator(estimate, rows).draw(np.random.default_rng(seed_of(random_state)))
+    outside = (np.abs(_Recorder(estimate).within_scale(y) - y) > 1e-9 * np.abs(y)).sum(axis=0)
+    if outside.max() > max(5, 0.025 * len(y)):
+        share, name = outside.max() / len(y), estimate.responses.names[outside.argmax()]
+        warn(f"{share:.0%} of the draws of {name!r} lie outside its scale: the model has no ends.")
     classes = new.classes(np.eye(estimate.gate.K)[component])
-    return new.frame(y, estimate.responses.names).assign(classification=classes.array)
+    return new.predicted(y).assign(classification=classes.array)
 
 
 class _Imputer:
@@ -121,6 +166,7 @@ class _Imputer:
         return self._recorded(y)
 
 
+@with_one_blas_thread
 def impute(estimate: Estimate, newdata: Any, draws: int, random_state: Any) -> Any:
     """See ``MoEClust.impute``."""
     draws, rng = whole("draws", draws, 0), np.random.default_rng(seed_of(random_state))
@@ -130,7 +176,16 @@ def impute(estimate: Estimate, newdata: Any, draws: int, random_state: Any) -> A
         given = np.full((len(new.index), len(estimate.responses.names)), np.nan)
     imputer = _Imputer(estimate, Matrices(gating, expert, given[new.complete], new.roles(gating)))
 
+    within_scale = _Recorder(estimate).within_scale
+    unlike = new.unlike_fitted(estimate.gating) | new.unlike_fitted(estimate.expert)
+    if (left_open := unlike & np.isnan(given[new.complete]).any(axis=1)).any():
+        rows = listed(new.index[new.complete][left_open], 5)
+        warn(
+            f"The gaps in rows {rows} stay open: the effect of their covariates is not identified."
+        )
+
     def frame(values: Array) -> pd.DataFrame:
-        return new.frame(values, estimate.responses.names).where(np.isnan(given), given)
+        values = np.where(unlike[:, None], np.nan, within_scale(values))
+        return new.predicted(values).where(np.isnan(given), given)
 
     return [frame(imputer.draw(rng)) for _ in range(draws)] if draws else frame(imputer.means())

@@ -77,7 +77,8 @@ def _regularisers(e: Estimate) -> list[Block]:
     if e.cell.floored:
         lines.append(f"Uniqueness at its floor: {e.floored}")
     if prior := e.spec.prior:
-        lines.append(f"Prior: conjugate, shrinkage {prior.shrinkage:g}, dof {prior.dof:g}")
+        dof = prior.dimension_and_dof(e.cell.model_name, len(e.responses.names))[1]
+        lines.append(f"Prior: conjugate, shrinkage {prior.shrinkage:g}, dof {dof:g}")
     return lines
 
 

@@ -116,10 +116,6 @@ def _implied(careful: bool, control: MoEControl | None, given: Mapping[str, Any]
     return {name: CAREFUL[name] for name in unset}
 
 
-class _BareWeights(OptionError, TypeError):
-    """Like any unknown keyword, it is a TypeError."""
-
-
 def with_options(
     control: MoEControl | None, options: Mapping[str, Any], arguments: tuple[str, ...] = ()
 ) -> MoEControl:
@@ -143,7 +139,7 @@ def with_options(
     if "careful" in flat:
         flat = _implied(flag("careful", flat.pop("careful")), control, flat) | flat
     if "weights" in flat:
-        raise _BareWeights(
+        raise OptionError(
             "Say which weights you mean: freq_weights, if a row stands for that many identical "
             "observations, or sampling_weights, if it was sampled with unequal probability."
         )

@@ -44,7 +44,7 @@ class SearchedOptions(TypedDict, total=False):
         "Let the gating covariates govern the noise's share too.")]
     shared: Annotated[str | None, Option(None, checks.formula, "",
         """A formula of expert terms whose coefficients are the same in all components. A term that
-        ``expert`` has too is shared; the intercept never is.""")]
+        ``expert`` has too is shared, with a warning; the intercept never is.""")]
 
 
 class CommonOptions(TypedDict, total=False):
@@ -97,7 +97,8 @@ class CommonOptions(TypedDict, total=False):
         name; 0 for none), or "auto" to find it. A spike on one value then gains nothing.""")]
     prior: Annotated[bool | Mapping[str, Any] | None, Option(None, checks.prior, "",
         """True for a conjugate prior, under which no covariance collapses; or a dict of its
-        ``shrinkage`` (0.01), ``dof`` (p + 2) and ``scale`` (a matrix, variances or a number).""")]
+        ``shrinkage`` (0.01), ``dof`` (p + 2; 3 for diagonal and factor models) and ``scale`` (a
+        matrix, variances or a number).""")]
 
     # The iterations
     algo: Annotated[str, Option("EM", OneOf("EM", "CEM", "cemEM"), "algo",

@@ -203,12 +203,12 @@ def _with_background(sample: Sample, control: MoEControl, sources: Sources, keep
     """The noise and the rounding, found from the rows that count, and any given starts."""
     y, weights = sample.counted.responses, sample.counted.roles.row_weights
     check_responses(y)
+    steps = steps_of(control.resolution, y.values, y.counts, y.names)
     region = noise = None
     if has_noise(control):
         if y.gaps is not None and control.noise_meth != "hypvol" and not control.noise_vol:
             refuse("gaps", "hull")
         noise = _noise_start(control, sources, keep, sample.roles)
-        region = noise_region(y.values, control.noise_meth, weights, control.noise_vol)
+        region = noise_region(y.values, control.noise_meth, weights, control.noise_vol, steps)
     starts = None if control.z_list is None else _given_starts(control, sources, keep)
-    steps = steps_of(control.resolution, y.values, y.counts, y.names)
     return replace(sample, region=region, noise_start=noise, given_starts=starts, steps=steps)

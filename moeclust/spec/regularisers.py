@@ -115,4 +115,4 @@ def prior_of(prior: Any, names: Sequence[Hashable]) -> Prior | None:
         return None
     given = prior if isinstance(prior, dict) else {}
     scale = _scale_matrix(given["scale"], names) if "scale" in given else None
-    return Prior(given.get("shrinkage", 0.01), given.get("dof", len(names) + 2.0), scale)
+    return Prior(given.get("shrinkage", 0.01), given.get("dof"), scale)

@@ -18,7 +18,7 @@ from .regularisers import lattice_step, tally
 class GivenRows(NamedTuple):
     """The rows as the user gave them, before any were dropped."""
 
-    count: int
+    length: int
     kept: Array  # each fitted row's position among them
     labelled: bool  # whether their index is the user's, not made up by us
 

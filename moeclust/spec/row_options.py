@@ -118,9 +118,10 @@ class RowOptions:
             labels = np.full(units.max() + 2, -1)  # the last is for the rows without an id
             labels[units[known][::-1]] = codes[known][::-1]
             if (clash := known & (codes != labels[units])).any():
+                rows = listed(self._rows_given.index[clash], 5)
                 raise DataError(
-                    f"labels varies within a group, in rows {listed(self._rows_given.index[clash], 5)}. A "
-                    "group is in one class: correct those, or set them to missing."
+                    f"labels varies within a group, in rows {rows}. A group is in one class: "
+                    "correct those, or set them to missing."
                 )
             codes = labels[units]
         codes = roles.firsts(codes[keep])

@@ -4,12 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..em.roles import Roles
+from ..em.roles import NOT_NOISE, Roles
 from ..numerics import Array
 from .data import limits
 from .formulas.design import DesignOnRows
 from .model import ModelSpec
 from .responses import Responses
+from .volume import Solid
 
 
 def _on_rows(spec: ModelSpec, rows: Array, roles: Roles) -> ModelSpec:
@@ -49,13 +50,24 @@ def written_out(spec: ModelSpec) -> ModelSpec:
     return _on_rows(spec, rows, replace(copies, weights=None))
 
 
-def with_draws(spec: ModelSpec, y: Array, component: Array) -> ModelSpec:
-    """The specification for simulated rows, with the data's gaps and labelled rows."""
+def with_draws(
+    spec: ModelSpec, y: Array, component: Array, G: int, noise: Solid | None
+) -> ModelSpec:
+    """The specification for simulated rows, with the data's gaps and labelled rows.
+
+    The data all lie in the noise's region, so the likelihood never asks whether a row does. Draws
+    from the other components need not, and would be taken for noise if nothing said so.
+    """
     sample, roles, old = spec.sample, spec.sample.roles, spec.sample.responses
     y = y if old.gaps is None else np.where(old.gaps, np.nan, y)
     if roles.labels is not None:
         drawn = roles.firsts(component)
         known = (roles.labels >= 0) & (drawn < len(sample.class_names))
         roles = replace(roles, labels=np.where(known, drawn, -1))
+    if noise is not None:
+        outside = noise.lacks(y) & (component < G)
+        labels = np.full(roles.units(len(y)), -1) if roles.labels is None else roles.labels
+        beyond = (roles.summed(1 * outside) > 0) & (labels < 0)
+        roles = replace(roles, labels=np.where(beyond, NOT_NOISE, labels))
     responses = Responses(y, old.names, old.index)
     return replace(spec, sample=replace(sample, responses=responses, roles=roles))

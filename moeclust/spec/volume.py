@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..em.threads import interruptibly
 from ..errors import DataError
 from ..numerics import Array
 from ..numerics.regression import triangular_factor
@@ -36,12 +37,21 @@ class Solid(NamedTuple):
     centre: Array
     axes: Array
     corners: Array | None = None  # of a hull's facets
+    facets: Array | None = None  # each one's normal, such that normal @ u is 1 on it
 
     def draw(self, rng: np.random.Generator, count: int) -> Array:
         """Uniform points."""
         inside: Any = _in_cube if self.shape == "box" else _in_ball
         inside = inside if self.corners is None else partial(_in_hull, self.corners)
         return self.centre + inside(rng, count, len(self.centre)) @ self.axes
+
+    def lacks(self, y: Array) -> Array:
+        """Which rows lie outside it. Rows have gaps only if it is upright."""
+        u = np.nan_to_num(y - self.centre) @ np.linalg.inv(self.axes)
+        if self.facets is None:
+            return np.abs(u).max(axis=1) > 0.5 if self.shape == "box" else (u**2).sum(axis=1) > 1
+        parts = np.array_split(self.facets, 1 + len(self.facets) * len(y) // 4_000_000)
+        return np.any([(u @ part.T > 1).any(axis=1) for part in parts], axis=0)
 
     def quantiles(self) -> Array:
         """Each response's evenly spaced quantiles, from the least to the greatest.
@@ -75,25 +85,34 @@ def _in_hull(corners: Array, rng: np.random.Generator, count: int, p: int) -> Ar
     return np.einsum("ij,ijk->ik", rng.dirichlet(np.ones(p + 1), count)[:, :p], picked)
 
 
-def _box(y: Array, origin: Array, axes: Array) -> Solid:
+def _box(y: Array, origin: Array, axes: Array, steps: Array) -> Solid:
     points = axes @ (y - origin).T
     low, high = points.min(axis=1), points.max(axis=1)
-    return Solid("box", 0.0, origin + (low + high) / 2 @ axes, (high - low)[:, None] * axes)
+    sides = high - low + np.abs(axes) @ steps
+    return Solid("box", 0.0, origin + (low + high) / 2 @ axes, sides[:, None] * axes)
 
 
-def _hull(points: Array, centre: Array, axes: Array) -> Solid:
+def _hull(points: Array, centre: Array, axes: Array, cell: Array) -> Solid:
+    """``cell`` has half of each side of a rounding cell, in the points' coordinates."""
     from scipy.spatial import ConvexHull, QhullError
 
-    try:
-        hull = ConvexHull(points)
-    except QhullError:  # many points on one facet: nudge them apart
-        hull = ConvexHull(points, qhull_options="QJ")
-    return Solid("hull", math.log(hull.volume), centre, axes, points[hull.simplices])
+    def find() -> Any:
+        try:
+            return ConvexHull(points)
+        except QhullError:  # many points on one facet: nudge them apart
+            return ConvexHull(points, qhull_options="QJ")
+
+    hull = interruptibly(find)
+    facets = hull.equations[:, :-1] / -hull.equations[:, -1:]
+    stretch, corners = 1 + np.abs(facets @ cell.T).sum(axis=1).max(), points[hull.simplices]
+    return Solid("hull", math.log(hull.volume), centre, stretch * axes, corners, facets)
 
 
-def _solid(y: Array, method: str, weights: Array | None) -> Solid:
+def _solid(y: Array, method: str, weights: Array | None, steps: Array | None) -> Solid:
+    """It holds the whole rounding cell of each row, or the cells' chances would add to over 1."""
+    steps = np.zeros(y.shape[1]) if steps is None else steps
     (n, p), low, high = y.shape, np.nanmin(y, axis=0), np.nanmax(y, axis=0)
-    upright = Solid("box", 0.0, (low + high) / 2, np.diag(high - low))
+    upright = Solid("box", 0.0, (low + high) / 2, np.diag(high - low + steps))
     if p == 1 or method == "upright" or np.isnan(y).any():
         return upright
     remedy = "Give the noise component its volume with noise_vol=."
@@ -105,27 +124,34 @@ def _solid(y: Array, method: str, weights: Array | None) -> Solid:
     if np.linalg.svd(triangle / y.std(axis=0), compute_uv=False)[-1] < 1e-10:
         raise DataError(f"The responses are collinear, so they enclose no volume. {remedy}")
     if method == "hypvol":
-        turned = _box(y, mean, np.linalg.svd(triangle)[2])
+        turned = _box(y, mean, np.linalg.svd(triangle)[2], steps)
         return min(upright, turned, key=lambda solid: solid.log_volume)
     # Both hulls follow a linear map, so they are found where the data are round.
     points = (y - mean) @ np.linalg.inv(triangle)
+    cell = steps[:, None] / 2 * np.linalg.inv(triangle)
     if method == "convexhull":
-        return _hull(points, mean, triangle)
+        return _hull(points, mean, triangle, cell)
     centre, axes = smallest_ellipsoid(points)
+    cell = cell @ np.linalg.inv(axes)
+    axes = axes * (1 + math.sqrt(np.abs(cell @ cell.T).sum()))
     log_ball = p / 2 * math.log(math.pi) - math.lgamma(p / 2 + 1)
     return Solid("ball", log_ball, mean + centre @ triangle, axes @ triangle)
 
 
 def noise_region(
-    y: Array, method: str, weights: Array | None = None, volume: float | None = None
+    y: Array,
+    method: str,
+    weights: Array | None = None,
+    volume: float | None = None,
+    steps: Array | None = None,
 ) -> Region:
     """The region that (n, p) responses fill, or one of a given volume."""
     if volume:
-        return Region(math.log(volume), None, log_sides(y, math.log(volume)))
+        return Region(math.log(volume), None, log_sides(y, math.log(volume), steps))
     if method == "convexhull":
         _check_hull(*y.shape)
-    solid = _solid(y, method, weights)
-    return Region(solid.log_volume, solid.centre, log_sides(y, None))
+    solid = _solid(y, method, weights, steps)
+    return Region(solid.log_volume, solid.centre, log_sides(y, None, steps))
 
 
 def _check_hull(n: int, p: int) -> None:
@@ -138,14 +164,16 @@ def _check_hull(n: int, p: int) -> None:
     limits.check_limit(n, limits.HULL_ROWS.get(p, n), what, remedy)
 
 
-def solid_of(y: Array, region: Region, method: str, weights: Array | None) -> Solid:
+def solid_of(
+    y: Array, region: Region, method: str, weights: Array | None, steps: Array | None
+) -> Solid:
     """A region's shape. A volume given by hand is the responses' bounding box, resized."""
-    solid = _solid(y, "upright" if region.centre is None else method, weights)
+    solid = _solid(y, "upright" if region.centre is None else method, weights, steps)
     stretch = math.exp((region.log_volume - solid.log_volume) / y.shape[1])
     return solid._replace(axes=solid.axes * stretch)
 
 
-def log_sides(y: Array, log_volume: float | None) -> Array:
+def log_sides(y: Array, log_volume: float | None, steps: Array | None = None) -> Array:
     """ln of the sides of the responses' bounding box, resized to any volume given by hand."""
-    sides = np.log(np.nanmax(y, axis=0) - np.nanmin(y, axis=0))
+    sides = np.log(np.nanmax(y, axis=0) - np.nanmin(y, axis=0) + (0 if steps is None else steps))
     return sides if log_volume is None else sides + (log_volume - sides.sum()) / len(sides)

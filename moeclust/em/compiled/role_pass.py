@@ -11,6 +11,7 @@ from ...numerics import Array, linalg, products
 from ...numerics.jit import Part, kernel
 from ...numerics.lanes import WIDTH, if_greater, load, log, repeat, store, total
 from ...numerics.products import WHOLE
+from ..roles import NOT_NOISE
 from . import passes
 from .blocks import chunk_bounds, columns_from, copy_block, spare_rows, store_block
 from .crew import DENSITIES, DISTANCES, FROM_START, HARD, MEMBERSHIPS, STEP, SUMS
@@ -146,6 +147,8 @@ def _rule_out_other_classes(labels: Array, first: int, size: int, logs: Array) -
         for i in range(0, size, WIDTH):
             label, value = load(labels, 0, first + i), load(logs, k, i)
             if_known = if_greater((label - float(k)) * (label - float(k)), 0.0, -math.inf, value)
+            if k == len(logs) - 1:
+                value = if_greater(label, NOT_NOISE + 0.5, value, -math.inf)
             store(logs, k, i, if_greater(0.0, label, value, if_known))
 
 
