@@ -40,11 +40,17 @@ def choose(spec: ModelSpec, cells: list[Cell]) -> Estimate:
     if best is None:
         responses = spec.sample.responses
         reasons = [f"G = {c.G}, {c.model_name}: {why_failed(c, responses)}" for c in cells[:5]]
-        raise FitError(
-            f"All {len(cells)} models failed. {'; '.join(reasons)}. Try fewer components, a "
-            "simpler covariance model such as E or EEI, fewer expert covariates, a noise "
-            "component (tau0=0.1), a prior (prior=True) or more starts (init_z='best')."
-        )
+        remedies = {
+            "fewer components": True,
+            "a simpler covariance model such as E or EEI": True,
+            "fewer expert covariates": spec.expert.has_covariates,
+            "a noise component (tau0=0.1)": spec.sample.region is None,
+            "a prior (prior=True)": not spec.control.prior,
+            "more starts (init_z='best')": spec.control.init_z != "best",
+        }
+        *some, last = (words for words, is_open in remedies.items() if is_open)
+        advice = f"Try {', '.join(some)} or {last}."
+        raise FitError(f"All {len(cells)} models failed. {'; '.join(reasons)}. {advice}")
     return Estimate(spec, tuple(cells), best)
 
 

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..em.density import e_step
 from ..errors import FitError, OptionError
 from ..numerics import Array
 from ..results.display import Block, Result
@@ -123,7 +124,8 @@ def combine(e: Estimate) -> Combination:
     """See ``moe_combine``."""
     if not e.G:
         raise FitError("With G = 0 there is nothing to combine: the model is the noise alone.")
-    z, weights = e.roles.firsts(e.z), e.unit_weights
+    # CEM's memberships are 0 or 1, and would show no overlap.
+    z, weights = e_step(e.unit_logs(e.rows))[0], e.unit_weights
     known: dict[tuple[int, ...], float] = {}
 
     def entropy(own: list[int]) -> float:

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ..em import stopping
+from ..fitting.cores import with_one_blas_thread
 from ..gpcm.models import for_one_component
 from ..results.display import Block, Result
 from ..results.estimate import Estimate
@@ -103,6 +104,7 @@ def _floor_or_ceiling(e: Estimate) -> Check:
     return check("floor or ceiling", fault, "no response is piled at a limit", remedy)
 
 
+@with_one_blas_thread
 def diagnose(e: Estimate) -> Diagnosis:
     """See ``MoEClust.diagnose``."""
     milder = _largest_g, _runner_up, _starts, _failures, _falling, _floor_or_ceiling

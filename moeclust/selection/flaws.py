@@ -8,8 +8,7 @@ from itertools import combinations
 import numpy as np
 
 from ..em.cell import Cell
-from ..em.density import memberships
-from ..em.roles import Roles
+from ..em.density import log_sum_exp, memberships
 from ..gpcm.factors import factor_model
 from ..gpcm.models import CONSTRAINTS, EQUAL, VARIABLE
 from ..numerics import Array
@@ -36,27 +35,27 @@ def freedom(cell: Cell, p: int, shared: Array) -> int:
     return q + (p if can_lie_flat else VARIABLE in letters)
 
 
-def design_effect(roles: Roles) -> float:
-    """How many sampled units are worth one of equal weight (Kish 1965)."""
-    return float((roles.weights**2).mean()) if roles.sampled and roles.weights is not None else 1.0
-
-
 def _known(e: Estimate) -> int:
     return len(e.spec.sample.class_names)
 
 
 def thin(e: Estimate) -> str:
     """A component with no more rows than it can fit exactly, and one."""
-    p, sizes = len(e.responses.names), np.array(e.cell.sizes) / design_effect(e.roles)
+    p, sizes = len(e.responses.names), np.array(e.cell.sizes) / e.roles.design_effect
     g, least = _known(e) + int(sizes[_known(e) :].argmin()), freedom(e.cell, p, e.expert.shared) + 1
     if sizes[g] <= least + 0.01:  # certain memberships add up to whole rows, but for rounding
         return f"{e.clusters[g]} rests on {sizes[g]:.1f} rows, and needs more than {least}"
     if e.roles.groups is not None:
         counts = np.ones(e.roles.units(e.n)) if e.roles.counts is None else e.roles.counts
         groups = counts @ e.roles.firsts(e.z)[:, _known(e) : e.G]
-        if groups.min() < 2.01:
+        # A coefficient of what is constant within each group can fit one whole group exactly.
+        own = e.spec.constant_in_groups & ~e.expert.shared
+        kept = e.cell.support.gamma[:, own].sum(axis=1).max() if e.cell.support else own.sum()
+        if groups.min() < (least := max(int(kept), 1) + 1) + 0.01:
             g = _known(e) + int(groups.argmin())
-            return f"{e.clusters[g]} rests on {groups.min():.1f} groups, and needs more than 2"
+            return (
+                f"{e.clusters[g]} rests on {groups.min():.1f} groups, and needs more than {least}"
+            )
     return ""
 
 
@@ -78,7 +77,7 @@ def _heaps(e: Estimate, j: int) -> tuple[Array, Array]:
 
 
 def spike(e: Estimate) -> str:
-    """A narrow component that is mostly one value, or a far narrower one that is a few."""
+    """A narrow component that is mostly one value, a few values, or a chance alignment."""
     steps, sizes, p = e.spec.sample.steps, np.array(e.cell.sizes), len(e.responses.names)
     variances = e.parameters.sigma.diagonal(axis1=1, axis2=2)
     narrow = variances < _TIGHT * e.responses.variances
@@ -97,6 +96,37 @@ def spike(e: Estimate) -> str:
                     f"{e.clusters[g]} is a spike: {own.max():.0f} of its {size:.0f} rows have "
                     f"{e.responses.names[j]!r} = {tied[own.argmax()]:.6g}"
                 )
+    return _flat(e)
+
+
+def _flat(e: Estimate) -> str:
+    """A very narrow component that gains no more than rows lying near a plane by chance would.
+
+    A plane can be laid through any k rows. So the other rows' gain in log-likelihood must pay for
+    the choice of those k among n.
+    """
+    sizes, sigma, p = np.array(e.cell.sizes), e.parameters.sigma, len(e.responses.names)
+    whiten = np.linalg.inv(np.linalg.cholesky(np.tensordot(sizes / sizes.sum(), sigma, 1)))
+    widths = np.linalg.eigvalsh(whiten @ sigma @ whiten.T)[:, 0]
+    k, n = freedom(e.cell, p, e.expert.shared), max(e.responses.occurrences, 1.0)
+    price = np.log(np.maximum(n - np.arange(k), 1) / np.arange(1, k + 1)).sum()
+    for g in _known(e) + np.flatnonzero(widths[_known(e) :] < _TIGHT):
+        logs = e.unit_logs(e.rows)
+        priors = e.unit_logs(e.rows._replace(y=None))
+        with np.errstate(invalid="ignore"):  # a separated gate leaves some rows to g alone
+            others = log_sum_exp(np.delete(logs, g, 1)) - log_sum_exp(np.delete(priors, g, 1))
+        gains = (log_sum_exp(logs) - others)[:, 0]
+        best = np.argsort(-gains)[:k]
+        chosen = np.diff(np.minimum(e.unit_weights[best].cumsum(), k), prepend=0)
+        if e.roles.groups is not None:  # whole groups do not lie on a plane by chance
+            chosen[:] = 0
+        with np.errstate(invalid="ignore"):
+            gain = (e.unit_weights @ gains - chosen @ gains[best]) / e.roles.design_effect
+        if gain < price:
+            return (
+                f"{e.clusters[g]} is a spike: its {sizes[g]:.0f} rows lie in a band "
+                f"{np.sqrt(widths[g]):.2g} times as wide as the others', as some would by chance"
+            )
     return ""
 
 
@@ -104,7 +134,8 @@ def twins(e: Estimate) -> str:
     """Two components with nearly the same distribution."""
     gamma, sigma = e.parameters.gamma, e.parameters.sigma
     g, h = np.array([pair for pair in combinations(range(e.G), 2) if pair[1] >= _known(e)]).T
-    x = e.expert.matrix[fixed_sample(e.n, _ROWS)]
+    rows = fixed_sample(e.n, _ROWS)
+    x = e.expert.matrix[rows] * np.sqrt(e.row_weights[rows] / e.row_weights[rows].mean())[:, None]
     gaps, between = np.linalg.qr(x, mode="r") @ (gamma[g] - gamma[h]), (sigma[g] + sigma[h]) / 2
     apart = np.linalg.solve(between, gaps.transpose(0, 2, 1) @ gaps).trace(0, 1, 2) / len(x)
     log_dets = np.linalg.slogdet(sigma)[1]

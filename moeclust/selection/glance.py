@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..fitting.cores import with_one_blas_thread
 from ..results.agreement import clarity
 from ..results.comparison import entry_for, table_of
 from ..results.estimate import Estimate
@@ -31,6 +32,7 @@ def _line(e: Estimate, chosen: bool) -> dict[str, Any]:
     return line | {name: value for name, value in entry.items() if name not in _LEFT_OUT}
 
 
+@with_one_blas_thread
 def glance(e: Estimate, by: str | None) -> pd.DataFrame:
     """See ``MoEClust.glance``."""
     if by is None:

@@ -55,3 +55,9 @@ def test_new_rows_with_gaps_and_what_is_refused(co2):
     assert m.moe_combine(m.moe_clust(co2["CO2"], 1)).elbow is None
     with pytest.raises(m.FitError, match="nothing to combine"):
         m.moe_combine(m.moe_clust(co2["CO2"], 0, tau0=0.1))
+
+
+def test_after_cem_the_components_that_overlap_merge_first():
+    y = np.repeat([0, 30, 33, 60], 80) + np.random.default_rng(0).normal(size=320)
+    fit = m.moe_clust(y, 4, "E", algo="CEM").relabel("y")
+    assert m.moe_combine(fit).components[3] == [[1], [2, 3], [4]]

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
-from support import BLOOD, ROOT, simulated
+from support import BLOOD, ROOT, ignoring, simulated
 
 import moeclust as m
 
@@ -130,3 +130,38 @@ def test_refusals_and_a_given_start():
     given = m.moe_clust(Y, z_list=[pd.get_dummies(Y["y1"] > 1.5)])
     with pytest.warns(m.MoEWarning, match="default start instead"):
         assert m.moe_cv(given, 2, 0).table.equals(m.moe_cv(m.moe_clust(Y, 2), 2, 0).table)
+
+
+def with_components(y, classes, **options):
+    """The checks of the fit that starts from some classes."""
+    with ignoring(m.MoEWarning):
+        fit = m.moe_clust(y, 2, "V", z_list=[np.eye(2)[1 * classes]], mahalanobis=False, **options)
+    return fit.diagnose().table.set_index("check")
+
+
+@pytest.mark.parametrize(("subjects", "passed"), [(4, False), (5, True)])
+def test_a_component_needs_more_groups_than_its_coefficients_between_groups(subjects, passed):
+    rng, child = np.random.default_rng(0), np.arange(320) // 8
+    x = pd.DataFrame(rng.normal(size=(40, 2))[child], columns=["a", "b"]).assign(
+        t=np.arange(320) % 8
+    )
+    y = 30 * (child < subjects) + rng.normal(size=320)
+    checks = with_components(y, child < subjects, expert="a + b + t", network_data=x, groups=child)
+    assert checks["passed"]["thin component"] == passed
+
+
+@pytest.mark.parametrize(
+    ("count", "shift", "passed"), [(9, 0, False), (9, 30, True), (60, 0, True)]
+)
+def test_a_few_rows_along_a_plane_are_a_spike_unless_many_or_far_off(count, shift, passed):
+    rng, on = np.random.default_rng(0), np.arange(400) < count
+    x = pd.DataFrame(rng.normal(size=(400, 3)), columns=["a", "b", "c"])
+    y = np.where(on, shift + 0.3 * x["a"] + 0.003 * rng.normal(size=400), rng.normal(size=400))
+    checks = with_components(y, on, expert="a + b + c", network_data=x)
+    assert checks["passed"]["spike on ties"] == passed
+
+
+def test_a_failure_advises_only_what_is_not_on_yet():
+    y = np.random.default_rng(0).normal(size=(40, 1)) * [1, 2]
+    with pytest.raises(m.FitError, match=r"EEI, a noise .* or a prior \(prior=True\)\.$"):
+        m.moe_clust(y, 2, "VVV", careful=True)
