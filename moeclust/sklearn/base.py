@@ -13,10 +13,10 @@ from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_array, check_is_fitted, validate_data
 
 from ..api.clust import moe_clust
-from ..errors import DataError, OptionError, did_you_mean
+from ..errors import DataError, OptionError, did_you_mean, listed, warn
 from ..numerics import Array
 from ..results.fit import MoEClust
-from ..spec.control import ROW_OPTIONS, MoEControl, is_by_row, with_options
+from ..spec.control import ROW_OPTIONS, MoEControl, changed, is_by_row, with_options
 from ..spec.data.columns import missing
 from ..spec.data.sources import Sources
 from ..spec.data.tables import as_table, is_frame
@@ -53,6 +53,23 @@ def described(estimator: Any, covariates: str) -> None:
     head, tail = estimator.__doc__.split("{parameters}")
     indent = head[head.rindex("\n") + 1 :]  # Python 3.13 strips it from docstrings
     estimator.__doc__ = head + textwrap.indent(entries, indent).lstrip() + tail
+
+
+def _column_name(one: Any, frame: pd.DataFrame, network: str) -> str:
+    if isinstance(one, numbers.Integral) and not isinstance(one, bool):
+        one = frame.columns[one] if -frame.shape[1] <= int(one) < frame.shape[1] else one
+    if not isinstance(one, str) or one not in frame:
+        raise DataError(
+            f"{network} has {one!r}, which is not a column of X.{did_you_mean(one, frame)}"
+        )
+    return one
+
+
+def constant_columns(frame: pd.DataFrame, control: MoEControl) -> list[str]:
+    """Those with one value in the rows that have a weight, as a rare dummy has in some folds."""
+    weights = control.sampling_weights if control.freq_weights is None else control.freq_weights
+    rows = frame if weights is None else frame[np.asarray(weights) > 0]
+    return [name for name, column in rows.items() if len(rows) > 1 and column.nunique() == 1]
 
 
 class BaseMixture(BaseEstimator):
@@ -103,24 +120,32 @@ class BaseMixture(BaseEstimator):
         made_up = [f"x{j}" for j in range(values.shape[1])]
         return values.set_axis(list(getattr(self, "feature_names_in_", made_up)), axis=1)
 
-    def _formula(self, network: str, frame: pd.DataFrame) -> tuple[str, list[str]]:
-        """A network's formula and its columns. It can name no variable of the caller's."""
-        wanted = (
-            (self.options or {}).get(network) if network == "shared" else getattr(self, network)
-        )
-        if isinstance(wanted, str) and wanted not in frame:
-            nothing = as_table(frame.iloc[:, :0].assign(**{"": np.nan}), "X", "x")
-            return wanted, parse(wanted, network, Sources(nothing, frame, {}))[0].columns
-        names = []
-        for one in () if wanted is None else one_or_several(network, wanted):
-            if isinstance(one, numbers.Integral) and not isinstance(one, bool):
-                one = frame.columns[one] if -frame.shape[1] <= int(one) < frame.shape[1] else one
-            if not isinstance(one, str) or one not in frame:
-                raise DataError(
-                    f"{network} has {one!r}, which is not a column of X.{did_you_mean(one, frame)}"
-                )
-            names.append(one)
-        return " + ".join(map(quoted, names)) or "1", names
+    def _networks(
+        self, frame: pd.DataFrame, constant: list[str], default: list[str]
+    ) -> tuple[dict[str, str], list[str]]:
+        """Each network's formula without any ``constant`` columns, and all that they had.
+
+        A formula can name no variable of the caller's.
+        """
+        shared = (self.options or {}).get("shared")
+        texts, used = {}, set()
+        for network, wanted in ("gating", self.gating), ("expert", self.expert), ("shared", shared):
+            if isinstance(wanted, str) and wanted not in frame:
+                nothing = as_table(frame.iloc[:, :0].assign(**{"": np.nan}), "X", "x")
+                formula = parse(wanted, network, Sources(nothing, frame, {}))[0]
+                names, fewer = formula.columns, formula.without(constant)
+                texts[network] = wanted if fewer is formula else fewer.text
+            else:
+                usual = [] if network == "shared" else default
+                given = usual if wanted is None else one_or_several(network, wanted)
+                names = [_column_name(one, frame, network) for one in given]
+                texts[network] = " + ".join(quoted(k) for k in names if k not in constant) or "1"
+            used |= {*names}
+        if self.expert is None and default and shared is not None:  # a shared term is not its own
+            common = [term.strip(" ~") for term in texts["shared"].split("+")]
+            own = (term for term in map(quoted, default) if term not in common)
+            texts["expert"] = " + ".join(k for k in own if k not in map(quoted, constant)) or "1"
+        return texts, [name for name in frame if name in used]
 
     def _control(self, sample_weight: Any, n: int) -> MoEControl:
         control = with_options(None, self.options or {})
@@ -148,7 +173,18 @@ class BaseMixture(BaseEstimator):
             own[f"{kind}_weights"] = weights
         return with_options(control, own)
 
-    def _fit(self, y: pd.DataFrame, x: pd.DataFrame, formulas: Any, sample_weight: Any) -> None:
+    def _fit(
+        self,
+        y: pd.DataFrame,
+        x: pd.DataFrame,
+        texts: dict[str, str],
+        control: MoEControl,
+        constant: list[str],
+    ) -> None:
+        if constant:
+            warn(f"Left out {listed(constant)}: constant in the rows that are fitted.")
+        if control.shared is not None and constant:
+            control = changed(control, shared=None if texts["shared"] == "~1" else texts["shared"])
         self.__dict__.pop("model_", None)
         self._covariates = list(x)
         self._check_complete(y, x)
@@ -156,11 +192,11 @@ class BaseMixture(BaseEstimator):
         if names is not None:
             names = [_COVARIANCE_TYPES.get(k, k) for k in one_or_several("covariance_type", names)]
             names = [str(name)[:1] for name in names] if y.shape[1] == 1 else names
-        (gating, expert), covariates = formulas, x if x.shape[1] else None
+        gating, expert, covariates = texts["gating"], texts["expert"], x if x.shape[1] else None
         fit = partial(
             moe_clust, y, self.n_components, names, gating, expert, network_data=covariates
         )
-        self.model_ = self._fitted(fit, self._control(sample_weight, len(y)), y)
+        self.model_ = self._fitted(fit, control, y)
         self.n_components_, self.covariance_type_ = self.model_.G, self.model_.model_name
         self.converged_, self.n_iter_ = self.model_.converged, self.model_.iters
 

@@ -12,7 +12,7 @@ from ..numerics import Array
 from ..results.digest import digest_of
 from ..spec.data.columns import is_numeric
 from ..spec.spelling import seed_of, whole
-from .base import BaseMixture, described
+from .base import BaseMixture, constant_columns, described
 
 
 class MoEClusterer(ClusterMixin, BaseMixture):
@@ -33,7 +33,8 @@ class MoEClusterer(ClusterMixin, BaseMixture):
     n_components_, covariance_type_ : int, str
         What was chosen.
     weights_, means_, covariances_ : arrays
-        Of the Gaussian components, averaged over any covariates. Each covariance is a full matrix.
+        Of the clustered columns in each component, averaged over any covariates. Each covariance
+        is a full matrix; under t experts it is infinite if nu is 2 or less.
     converged_, n_iter_ : bool, int
 
     Examples
@@ -53,17 +54,25 @@ class MoEClusterer(ClusterMixin, BaseMixture):
     def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> "MoEClusterer":
         """Fit the columns of X that are not covariates. ``y`` is ignored."""
         frame = self._frame(X, fitting=True)
-        networks = [self._formula(network, frame) for network in ("gating", "expert", "shared")]
-        covariates = [name for name in frame if any(name in own for _, own in networks)]
-        if len(covariates) == frame.shape[1]:
-            raise DataError("Every column of X is a covariate, so none is left to cluster.")
-        formulas = [text for text, _ in networks[:2]]
-        self._fit(frame.drop(columns=covariates), frame[covariates], formulas, sample_weight)
+        control = self._control(sample_weight, len(frame))
+        constant = constant_columns(frame, control)
+        texts, covariates = self._networks(frame, constant, [])
+        y = frame.drop(columns=[*{*covariates, *constant}])
+        if not y.shape[1]:
+            raise DataError(
+                "Every column of X is a covariate or constant, so none is left to cluster."
+            )
+        self._fit(y, frame[covariates], texts, control, constant)
         fit, digest = self.model_, digest_of(self.model_._estimate)
         self.labels_ = fit.classification.to_numpy() - 1
         self.weights_, self.means_ = digest.mean_priors[: fit.G], digest.means.copy()
         self.covariances_ = fit.parameters.variance.sigma.copy()
-        self._columns, self._drawn_from = list(frame), frame[covariates]
+        if (nu := fit.parameters.nu) is not None:  # sigma is then a scale matrix
+            self.covariances_[nu > 2] *= (nu[nu > 2] / (nu[nu > 2] - 2))[:, None, None]
+            self.covariances_[nu <= 2] = np.inf
+        copied = [name for name in frame if name in covariates or name in constant]
+        self._columns = [name for name in frame if name in copied or name in fit.data]
+        self._drawn_from = frame[copied]
         return self
 
     def _rows(self, X: Any) -> pd.DataFrame:
@@ -104,7 +113,8 @@ class MoEClusterer(ClusterMixin, BaseMixture):
     def sample(self, n_samples: int = 1) -> tuple[Any, Array]:
         """Rows like X, and their labels. Any covariates are drawn from the fitted rows'.
 
-        The rows are an array, or a DataFrame if a covariate is not a number.
+        The rows are an array, or a DataFrame if a covariate is not a number. A column of text
+        that was left out of the fit is left out here too.
         """
         check_is_fitted(self)
         rng = np.random.default_rng(seed_of(self.random_state))

@@ -12,8 +12,7 @@ from ..errors import ConvergenceWarning, FitError, warn
 from ..numerics import Array
 from ..results.fit import MoEClust
 from ..spec.control import MoEControl
-from ..spec.formulas.translate import quoted
-from .base import BaseMixture, described
+from .base import BaseMixture, constant_columns, described
 
 _BLUR = 0.001
 
@@ -82,13 +81,11 @@ class MoERegressor(MultiOutputMixin, RegressorMixin, BaseMixture):
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> "MoERegressor":
         """Fit one response or several."""
         frame = self._frame(X, fitting=True)
-        responses, every = self._responses(y, frame), (" + ".join(map(quoted, frame)), list(frame))
-        networks = [
-            every if getattr(self, network, "") is None else self._formula(network, frame)
-            for network in ("gating", "expert", "shared")
-        ]
-        covariates = [name for name in frame if any(name in own for _, own in networks)]
-        self._fit(responses, frame[covariates], [text for text, _ in networks[:2]], sample_weight)
+        responses, control = self._responses(y, frame), self._control(sample_weight, len(frame))
+        constant = constant_columns(frame, control)
+        texts, covariates = self._networks(frame, constant, list(frame))
+        constant = [name for name in constant if name in covariates]
+        self._fit(responses, frame[covariates], texts, control, constant)
         self._responses_in, self._flat = list(responses), np.asarray(y).ndim == 1
         return self
 

@@ -135,3 +135,26 @@ def test_no_row_is_dropped_and_no_variable_is_borrowed(ais):
     assert len(gaps.labels_) == 202 and gaps.bic(X) == pytest.approx(-gaps.model_.bic)
     with pytest.raises(m.DataError, match="'BMI' has missing values"):
         gaps.predict(X.assign(BMI=X["Fe"]))
+
+
+@pytest.mark.parametrize("expert", [None, ["Ht", "rare"], "Ht * rare"])
+def test_a_constant_covariate_is_left_out(ais, expert):
+    X, y = ais[["Ht"]].assign(rare=0.0), ais["LBM"]
+    with pytest.warns(m.DataWarning, match="Left out 'rare': constant"):
+        ours = MoERegressor(1, expert=expert).fit(X, y).predict(X.assign(rare=1.0))
+    np.testing.assert_allclose(ours, MoERegressor(1).fit(X[["Ht"]], y).predict(X[["Ht"]]))
+
+
+def test_draws_have_a_constant_column_and_no_text_that_was_left_out(ais):
+    with pytest.warns(m.DataWarning):
+        mixture = MoEClusterer(2).fit(ais[["Hc", "sport", "Fe"]].assign(one=1.0))
+    X, _ = mixture.sample(4)
+    assert X.shape == (4, 3) and (X[:, 2] == 1).all() and mixture.means_.shape == (2, 2)
+
+
+@pytest.mark.parametrize(("nu", "ratio"), [(6, 1.5), (2, np.inf)])
+def test_covariances_are_not_a_t_experts_scale_matrices(ais, nu, ratio):
+    mixture = MoEClusterer(1, options={"family": "t", "nu": nu}).fit(ais[["Hc", "Hg"]])
+    np.testing.assert_allclose(
+        mixture.covariances_, ratio * mixture.model_.parameters.variance.sigma
+    )
