@@ -27,6 +27,7 @@ from .errors import (
     FormulaError,
     MoEError,
     MoEWarning,
+    OptionError,
     SelectionWarning,
 )
 from .results.comparison import MoECompare
@@ -73,6 +74,7 @@ __all__ = [
     "MoEControl",
     "MoEError",
     "MoEWarning",
+    "OptionError",
     "SelectionWarning",
     "aitken",
     "drop_constants",

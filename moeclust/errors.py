@@ -19,8 +19,8 @@ class FormulaError(MoEError, ValueError):
     """A gating or expert formula cannot be understood or evaluated."""
 
 
-class OptionError(MoEError, ValueError):
-    """An argument has a value that is not offered."""
+class OptionError(MoEError, ValueError, TypeError):
+    """An argument, or its value, is not one that is offered."""
 
 
 class FitError(MoEError):

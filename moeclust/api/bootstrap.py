@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from ..fitting.cores import with_one_blas_thread
 from ..inference.replicates import bootstrap_inference
 from ..inference.table import Inference
 from ..results.comparison import MoECompare, estimate_of
@@ -12,6 +13,7 @@ from ..spec.spelling import choice, r_keywords, real, seed_of
 
 
 @r_keywords
+@with_one_blas_thread
 def moe_bootstrap(
     fit: MoEClust | MoECompare,
     n_boot: int = 999,

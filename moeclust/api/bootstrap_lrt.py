@@ -6,6 +6,7 @@ from typing import Any
 from typing_extensions import Unpack
 
 from ..errors import MoEWarning, OptionError, listed, warn
+from ..fitting.cores import with_one_blas_thread
 from ..inference.lrt import BootstrapLRT, sequence_of_tests
 from ..results.comparison import MoECompare, estimate_of
 from ..results.fit import MoEClust
@@ -47,6 +48,7 @@ def _tested_model(
 
 
 @r_keywords
+@with_one_blas_thread
 def moe_bootstrap_lrt(
     data: Any,
     model_name: str | None = None,

@@ -6,6 +6,7 @@ from typing import Any
 
 from typing_extensions import Unpack
 
+from ..fitting.cores import with_one_blas_thread
 from ..fitting.parallel import Pool
 from ..results.endings import warn_of_convergence
 from ..results.fit import MoEClust
@@ -18,6 +19,7 @@ from ..spec.spelling import r_keywords
 
 
 @r_keywords
+@with_one_blas_thread
 def moe_clust(
     data: Any,
     G: int | Iterable[int] | None = None,

@@ -37,7 +37,7 @@ def _two_fits(a: Estimate, b: Estimate) -> Paired:
             doubt := tables.renumbering_doubt(ours.index, theirs.index, places, "z1", "z2")
         ):
             warn(doubt)
-    elif ours.given.count == theirs.given.count:
+    elif ours.given.length == theirs.given.length:
         places = pd.Index(theirs.given.kept).get_indexer(ours.given.kept)
         if by_label and not ours.index[places >= 0].equals(theirs.index[places[places >= 0]]):
             raise DataError("The fits' indexes differ and have duplicate labels. Sort them alike.")

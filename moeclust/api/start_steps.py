@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import DataError
+from ..fitting.cores import with_one_blas_thread
 from ..numerics import Array
 from ..results.comparison import estimate_of
 from ..spec.data import columns
@@ -73,6 +74,7 @@ def moe_mahala(fit: Any, resids: Any, squared: bool = False, identity: bool | No
     return _like(distances if flag("squared", squared) else np.sqrt(distances), resids)
 
 
+@with_one_blas_thread
 def noise_vol(data: Any, method: str = "hypvol", reciprocal: bool = False) -> Volume:
     """The volume ``vol`` and centre ``loc`` of the region that the responses fill.
 

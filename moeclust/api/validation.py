@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from ..fitting.cores import with_one_blas_thread
 from ..results.comparison import MoECompare, estimate_of
 from ..results.fit import MoEClust
 from ..selection.stability import Stability, stability
@@ -12,6 +13,7 @@ from ..spec.spelling import r_keywords, seed_of, whole
 
 
 @r_keywords
+@with_one_blas_thread
 def moe_cv(
     fit: MoEClust | MoECompare,
     folds: int = 5,
@@ -45,6 +47,7 @@ def moe_cv(
 
 
 @r_keywords
+@with_one_blas_thread
 def moe_stability(
     fit: MoEClust | MoECompare,
     n_boot: int = 99,

@@ -1,6 +1,6 @@
 """The two networks' M-steps as statsmodels fits: MNLogit for the gate, WLS for the experts."""
 
-import warnings
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -19,6 +19,12 @@ from .weighted_rows import WeightedRows
 
 class SoftLogit(MNLogit):
     """MNLogit whose responses are memberships. A row's sum is its weight, and need not be 1."""
+
+    def __init__(self, endog: Any, exog: Any, **options: Any) -> None:
+        # MNLogit's own only adds a pandas index of names. Building one swaps the process's warning
+        # filters, which is not safe on a worker thread.
+        parent: Any = super(MNLogit, self) if isinstance(endog, np.ndarray) else super()
+        parent.__init__(endog, exog, **options)
 
     def _log_probabilities(self, linear: Array) -> Array:
         linear = np.column_stack([np.zeros(len(linear)), linear])
@@ -67,7 +73,7 @@ def _halving_newton(
     while steps < settings["maxiter"]:
         slope = gradient(params)
         step = -np.linalg.solve(settings["hess"](params) + GATE_RIDGE * np.eye(len(start)), slope)
-        if converged := -slope @ step < options["gain"] * (1.0 if steps else FIRST_STEP):
+        if converged := -slope @ step < settings["gain"] * (1.0 if steps else FIRST_STEP):
             break
         for _ in range(50):
             if (trial := loss(params + step)) <= value + GATE_ROUNDING:
@@ -82,17 +88,15 @@ def _halving_newton(
 def fit_gate(targets: Array, design: Array, beta: Array, tol: float, itmax: int) -> Any:
     """The multinomial logit of (n, classes) targets on a design, starting from ``beta``."""
     model = SoftLogit(targets, design, check_rank=False)
-    with warnings.catch_warnings():  # statsmodels' own checks do not know this solver's options
-        warnings.simplefilter("ignore")
-        return model.fit(
-            start_params=beta[1:].ravel(),
-            method="halving_newton",
-            extra_fit_funcs={"halving_newton": _halving_newton},
-            skip_hessian=True,
-            maxiter=itmax,
-            disp=False,
-            gain=tol / len(design),
-        )
+    return model.fit(
+        start_params=beta[1:].ravel(),
+        method="halving_newton",
+        extra_fit_funcs={"halving_newton": partial(_halving_newton, gain=tol / len(design))},
+        skip_hessian=True,
+        maxiter=itmax,
+        disp=False,
+        warn_convergence=False,
+    )
 
 
 def fit_constrained_gate(

@@ -4,8 +4,9 @@ import itertools
 import sys
 import threading
 import time
-import warnings
 from collections.abc import Sequence
+from importlib import import_module
+from importlib.util import find_spec
 from typing import Any
 
 import joblib
@@ -51,10 +52,9 @@ class Pool:
 
     def _tick(self, done: int) -> None:
         if self._bar is None and self._show and time.monotonic() - self._started > _QUIET_SECONDS:
-            with warnings.catch_warnings():  # in a notebook without ipywidgets, text will do
-                warnings.simplefilter("ignore")
-                from tqdm.auto import tqdm
-
+            # In a notebook without ipywidgets, tqdm.auto would warn before it fell back on text.
+            widgets = "ipykernel" in sys.modules and find_spec("ipywidgets")
+            tqdm = import_module("tqdm.auto" if widgets else "tqdm").tqdm
             self._bar = tqdm(
                 total=self._total, initial=done, unit=self._unit, leave=False, miniters=0
             )

@@ -1,6 +1,7 @@
 """Compiled code on disk. What cannot be read is a miss, and what cannot be written is skipped."""
 
 import hashlib
+import os
 import re
 from contextlib import suppress
 from functools import cache
@@ -26,37 +27,58 @@ def source_digest() -> str:
     return digest.hexdigest()[:12]
 
 
-class TolerantCache:
-    """Wraps numba's cache of one function, whose files have ``name`` in theirs."""
+def _in_every_folder(function: Any) -> list[Any]:
+    """numba's cache in each place where it may keep one, even if that is read-only by now."""
+    found = []
+    with suppress(Exception):
+        from numba.core import caching
 
-    def __init__(self, stock: Any, name: str) -> None:
-        self._stock, self._name = stock, name
+        stock = caching.FunctionCache
+        for name in ("UserProvidedCacheLocator", "InTreeCacheLocator", "UserWideCacheLocator"):
+            locator = type(name, (getattr(caching, name),), {"ensure_cache_path": lambda _: None})
+            reader = type("Reader", (stock._impl_class,), {"_locator_classes": [locator]})
+            with suppress(RuntimeError):  # NUMBA_CACHE_DIR is not set
+                found.append(type("Cache", (stock,), {"_impl_class": reader})(function))
+    return found
+
+
+def _load(cache: Any, signature: Any, context: Any) -> Any:
+    # Before reading its cache numba imports its whole library of implementations, which takes
+    # a third of a short script's time. Code that never allocates links to none of them.
+    parts = "_load_overload", "_guard_against_spurious_io_errors"
+    if NO_ALLOCATION and all(hasattr(cache, part) for part in parts):
+        with cache._guard_against_spurious_io_errors():  # Windows locks files in use
+            found = cache._load_overload(signature, context)
+    else:
+        found = cache.load_overload(signature, context)
+    # Two processes that save at once can cross their entries in the index.
+    if found and tuple(found.signature.args) != tuple(getattr(signature, "args", signature)):
+        raise ValueError("The file holds code for other types.")
+    return found
+
+
+class TolerantCache:
+    """Wraps numba's cache of one function."""
+
+    def __init__(self, stock: Any, function: Any) -> None:
+        self._stock, self._function = stock, function
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self._stock, name)
 
-    def _load(self, signature: Any, context: Any) -> Any:
-        # Before reading its cache numba imports its whole library of implementations, which takes
-        # a third of a short script's time. Code that never allocates links to none of them.
-        parts = "_load_overload", "_guard_against_spurious_io_errors"
-        if not (NO_ALLOCATION and all(hasattr(self._stock, part) for part in parts)):
-            return self._stock.load_overload(signature, context)
-        with self._stock._guard_against_spurious_io_errors():  # Windows locks files in use
-            return self._stock._load_overload(signature, context)
-
     def load_overload(self, signature: Any, context: Any) -> Any:
-        """The compiled function, or None."""
+        """The compiled function, or None. numba itself looks only where it may write."""
         try:
-            found = self._load(signature, context)
-            # Two processes that save at once can cross their entries in the index.
-            if found and tuple(found.signature.args) != tuple(
-                getattr(signature, "args", signature)
-            ):
-                raise ValueError("The file holds code for other types.")
-            return found
+            if found := _load(self._stock, signature, context):
+                return found
         except Exception:
             self._remove(stale_only=False)  # or numba could not add to the index either
-            return None
+        for other in _in_every_folder(self._function):
+            with suppress(Exception):
+                is_read_only = not os.access(other.cache_path, os.W_OK)
+                if is_read_only and (found := _load(other, signature, context)):
+                    return found
+        return None
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
         """Keep a compiled function, if there is room."""
@@ -65,7 +87,7 @@ class TolerantCache:
             self._stock.save_overload(signature, compiled)
 
     def _remove(self, stale_only: bool) -> None:
-        own = re.compile(rf"\w+\.{self._name}(_[0-9a-f]{{12}})?-\d+\.py")
+        own = re.compile(rf"\w+\.{self._function.__name__}(_[0-9a-f]{{12}})?-\d+\.py")
         with suppress(OSError, AttributeError):
             for path in Path(self._stock.cache_path).glob("*.nb[ic]"):
                 if own.match(path.name) and not (stale_only and source_digest() in path.name):

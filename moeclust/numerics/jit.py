@@ -52,9 +52,9 @@ def _cached(function: Any, options: dict[str, Any]) -> Any:
     try:
         compiled = numba.njit(cache=True, nogil=True, **options)(function)
     except (RuntimeError, OSError):  # numba found no folder that it may write to
-        return numba.njit(nogil=True, **options)(function)
+        compiled = numba.njit(nogil=True, **options)(function)
     if hasattr(compiled, "_cache"):
-        compiled._cache = TolerantCache(compiled._cache, function.__name__)
+        compiled._cache = TolerantCache(compiled._cache, function)
     return compiled
 
 

@@ -8,6 +8,7 @@ from matplotlib.lines import Line2D
 from matplotlib.transforms import Bbox
 
 from ..errors import OptionError
+from ..fitting.cores import with_one_blas_thread
 from ..numerics import Array
 from ..results.comparison import estimate_of
 from ..results.estimate import Estimate
@@ -96,6 +97,7 @@ def _uncertainty(ax: Any, e: Estimate, x: Variable, rows: Array, at: Array) -> L
     return Line2D([], [], color=INK if crowded else FAINT, linestyle=":", label=label)
 
 
+@with_one_blas_thread
 def moe_plot_expert(
     fit: Any,
     covariate: str | None = None,
@@ -170,6 +172,7 @@ def moe_plot_expert(
     return ax
 
 
+@with_one_blas_thread
 def moe_plot_density(
     fit: Any,
     covariate: str | None = None,

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.special import expit, logit
 
 from ..errors import OptionError
+from ..fitting.cores import with_one_blas_thread
 from ..inference import averages
 from ..numerics import Array
 from ..results.comparison import estimate_of
@@ -100,6 +101,7 @@ def _draw_rows(ax: Any, e: Estimate, x: Variable, palette: Palette, decided: boo
 
 
 @r_keywords
+@with_one_blas_thread
 def moe_plot_gate(
     fit: Any,
     x_axis: Any = None,

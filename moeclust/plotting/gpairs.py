@@ -7,6 +7,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ..errors import OptionError
+from ..fitting.cores import with_one_blas_thread
 from ..results.comparison import estimate_of
 from ..results.covariates import covariates_of
 from ..results.estimate import Estimate
@@ -53,6 +54,7 @@ def _shown(
 
 
 @r_keywords
+@with_one_blas_thread
 def moe_gpairs(
     fit: Any,
     response_type: str = "points",

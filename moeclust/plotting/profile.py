@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import OptionError
+from ..fitting.cores import with_one_blas_thread
 from ..numerics import Array
 from ..results.comparison import estimate_of
 from ..results.digest import digest_of
@@ -27,6 +28,7 @@ def _moments(shown: list[variables.Variable]) -> tuple[Array, Array]:
     return means, spreads
 
 
+@with_one_blas_thread
 def moe_plot_profile(
     fit: Any,
     responses: Sequence[str] | None = None,

@@ -5,6 +5,7 @@ from typing import Any
 import pandas as pd
 
 from ..errors import DataError, listed
+from ..fitting.cores import with_one_blas_thread
 from ..spec.data import tables
 from .distribution import row_log_densities
 from .estimate import Estimate
@@ -43,6 +44,7 @@ def _own_data(e: Estimate) -> pd.DataFrame:
     return pd.DataFrame(own, e.responses.index, copy=True)
 
 
+@with_one_blas_thread
 def augment(e: Estimate, data: Any, newdata: Any) -> pd.DataFrame:
     """See ``MoEClust.augment``."""
     if data is not None and newdata is not None:

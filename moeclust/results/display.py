@@ -78,7 +78,8 @@ class ByCluster(dict[str, pd.DataFrame]):
         return self._printed("__repr__") if self else "{}"
 
     def _repr_html_(self) -> str:
-        return _in_notebook(self._printed("_repr_html_") or "")
+        text = f"<pre>{html.escape(repr(self))}</pre>"  # for when pandas' HTML tables are off
+        return _in_notebook(self._printed("_repr_html_") or text)
 
 
 class Report(Result):

@@ -24,7 +24,7 @@ Match = tuple[Array, str | None]
 
 def _matches(responses: Responses, table: Table, what: str) -> Iterator[Match]:
     ours, theirs, given = responses.index, table.frame.index, responses.given
-    places = {given.count: given.kept, len(ours): np.arange(len(ours))}.get(len(theirs))
+    places = {given.length: given.kept, len(ours): np.arange(len(ours))}.get(len(theirs))
     doubt: str | None = (
         f"The rows of {what} were matched to the fit's by position, not by their index labels, as "
         "the fit has none of its own. If they are in the fit's order, reset_index(drop=True) "
@@ -104,7 +104,7 @@ def on_fitted_rows(e: Estimate, value: Any, what: str) -> pd.DataFrame:
     table, ours = as_table(value, what, what), e.responses.index
     if (places := find_fitted_rows(e, table, what, same_values=False)) is not None:
         return table.frame.iloc[places]
-    theirs, count = table.frame.index, e.responses.given.count
+    theirs, count = table.frame.index, e.responses.given.length
     remedy = "If the rows are in the fit's order, pass the values alone, with to_numpy()."
     if len(theirs) not in (e.n, count):
         dropped = f", or {count} with those that it dropped" * (count > e.n)

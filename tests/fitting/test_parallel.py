@@ -1,3 +1,4 @@
+import _thread
 import io
 import pickle
 import signal
@@ -5,16 +6,19 @@ import subprocess
 import sys
 import threading
 import time
+import warnings
 from concurrent.futures import ThreadPoolExecutor
 
 import joblib
 import numpy as np
 import pytest
 from support import BLOOD, simulated
-from threadpoolctl import threadpool_info
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import moeclust as m
+from moeclust.em.threads import interruptibly
 from moeclust.fitting import cores, parallel
+from moeclust.results.estimate import Estimate
 from moeclust.starts.plan import Starter
 
 
@@ -236,3 +240,48 @@ def test_the_bar_shows_while_a_tree_of_wide_rows_grows(monkeypatch):
     monkeypatch.setattr(Starter, "build_trees", slowly)
     m.moe_clust(np.random.default_rng(0).normal(size=(120, 40)), 2, "EII")
     assert "0/1" in seen[0]
+
+
+def test_no_worker_thread_touches_the_warning_filters(monkeypatch):
+    """``catch_warnings`` on two threads at once can leave every warning off for good."""
+    y, x = simulated()
+    options = {"gating": "w", "expert": "f", "network_data": x, "n_jobs": 2}
+    fit, entered = m.moe_clust(y, 2, "EEE", engine="statsmodels", **options), set()
+    stock = warnings.catch_warnings.__enter__
+
+    def noted(self):
+        entered.add(threading.current_thread())
+        return stock(self)
+
+    monkeypatch.setattr(warnings.catch_warnings, "__enter__", noted)
+    m.moe_clust(y, 2, "EEE", engine="statsmodels", **options)
+    m.moe_bootstrap(fit, 4), m.moe_stability(fit, 2), m.moe_bootstrap(fit, 4, "parametric")
+    assert entered <= {threading.current_thread()}
+
+
+@pytest.mark.parametrize("ask", ["margins", "tidy", "predict", "interval", "simulate", "augment"])
+def test_blas_is_held_outside_a_fit_too(monkeypatch, ask):
+    y, x = simulated()
+    fit, held = m.moe_clust(y, 2, "EEE", "w", network_data=x), []
+    stock = Estimate.priors
+
+    def noted(self, gating):
+        held.extend(one["num_threads"] for one in threadpool_info() if one["user_api"] == "blas")
+        return stock(self, gating)
+
+    monkeypatch.setattr(Estimate, "priors", noted)
+    with threadpool_limits(2, "blas"):
+        getattr(fit, ask)()
+    assert {*held} == {1}
+
+
+def test_ctrl_c_is_heard_while_a_library_is_busy():
+    release = threading.Event()
+    threading.Timer(0.05, _thread.interrupt_main).start()
+    handler = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            interruptibly(release.wait)
+    finally:
+        release.set()
+        signal.signal(signal.SIGINT, handler)

@@ -69,6 +69,13 @@ def test_a_damaged_cache_is_a_miss_and_is_mended(toy, tmp_path):
     assert toy() == LOADED and not older.exists()
 
 
+def test_kernels_compiled_ahead_serve_from_a_folder_that_is_now_read_only(toy):
+    assert toy() == COMPILED
+    # Permissions do not bind root, so the two ways of asking whether one may write are replaced.
+    read_only = "import os, tempfile; tempfile.TemporaryFile = lambda **_: open('/', 'w')"
+    assert toy(f"{read_only}; os.access = lambda *_: False") == LOADED
+
+
 def test_code_for_other_types_is_a_miss(tmp_path):
     source = "from moeclust.numerics import jit\n@jit.entry\ndef half(a):\n    return a / 2\n"
     (tmp_path / "toy.py").write_text(source)
