@@ -33,7 +33,7 @@ def objective(result, gamma, sigma, options):
         joint += tau * stats.multivariate_normal(cov=matrix).pdf(y - x @ own) * np.exp(-blur / 2)
         if "prior" in options:
             scatter = scale / sharing + 2.0 * (own - pooled).T @ x.T @ x @ (own - pooled) / 120
-            count = (5 + 3 + 1) / sharing + 2
+            count = (3 + 1 + 1 if result.model_name[2] == "I" else 5 + 3 + 1) / sharing + 2
             total -= count * np.linalg.slogdet(matrix)[1] + np.trace(
                 np.linalg.solve(matrix, scatter)
             )

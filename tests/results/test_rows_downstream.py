@@ -41,6 +41,7 @@ def test_prediction_summary_and_storage(features):
 
 @each
 @pytest.mark.parametrize("model", ["VEI", "VVE"])
+@pytest.mark.filterwarnings("ignore:The sandwich's standard errors")  # VEI misfits on purpose
 def test_errors_match_a_numerical_hessian(features, model):
     y, options = with_features(features, p=2, outliers=12)
     fit = m.moe_clust(y, 2, model, "w", "x", tau0=0.1, tol=1e-12, **options)
