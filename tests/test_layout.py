@@ -7,7 +7,9 @@ from importlib.util import resolve_name
 
 from support import ROOT
 
-LAYERS = "errors numerics gpcm em starts spec.data spec.formulas spec fitting results selection"
+LAYERS = (
+    "errors numerics gpcm families em starts spec.data spec.formulas spec fitting results selection"
+)
 LAYERS = [f"moeclust.{name}" for name in f"{LAYERS} inference plotting api sklearn".split()]
 MODULES = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts): ast.parse(path.read_text("utf-8"))

@@ -9,10 +9,12 @@ import pandas as pd
 
 from ..em import density, stopping
 from ..em.criteria import criteria
-from ..em.tails import distances
 from ..errors import DataError, OptionError, listed
+from ..families.gaussian.density import Spread, distances
+from ..families.gaussian.family import Gaussian
 from ..gpcm.models import CONSTRAINTS, parameter_count
 from ..numerics import Array
+from ..results.parameters import Variance
 from ..spec.data.tables import Aligner, as_memberships, as_numbers, as_table, is_vector
 from ..spec.spelling import choice, flag, r_keywords, real, whole
 
@@ -103,7 +105,8 @@ def moe_dens(
     array([[0.399, 0.242],
            [0.242, 0.399]])
     """
-    sigma, nu = _covariances(sigs), getattr(sigs, "_nu", None)
+    sigma = _covariances(sigs)
+    family, spread = sigs._family() if isinstance(sigs, Variance) else (Gaussian(), Spread(sigma))
     G, d, _ = sigma.shape
     parts = list(data.values()) if isinstance(data, dict) else data
     several = isinstance(parts, list) and parts and all(getattr(t, "shape", ()) for t in parts)
@@ -115,9 +118,7 @@ def moe_dens(
     means = _means(_in_order(mus.T, names).T if isinstance(mus, pd.DataFrame) else mus, d, G)
     try:
         logs = [
-            density.log_normal(ys[g] - means[:, g], sigma[g])
-            if nu is None
-            else distances(ys[g] - means[:, g], sigma[g], None).log_density(nu[g])
+            family.log_density(spread, g, distances(ys[g] - means[:, g], sigma[g]))
             for g in range(G)
         ]
     except np.linalg.LinAlgError:

@@ -88,7 +88,7 @@ def noise_vol(data: Any, method: str = "hypvol", reciprocal: bool = False) -> Vo
     """
     frame = read_responses(data).frame
     y = as_numbers(frame, "data")
-    check_responses(Responses(y, tuple(frame.columns), frame.index))
+    check_responses(Responses(y, tuple(frame.columns), frame.index), "gaussian")
     region = noise_region(y, choice("method", method, VOLUMES))
     volume = 1 / region.volume if flag("reciprocal", reciprocal) else region.volume
     return Volume(volume, pd.Series(region.centre, frame.columns))

@@ -93,22 +93,10 @@ def advance(now: Any, rules: Rules, objective: float) -> None:
 
 
 @on_both_sides
-def measure(tau: Array, sizes: Array, total: float, sigma: Array, q: int, metric: Array) -> None:
-    """Roughly the information of each of tau, beta, gamma and Sigma, in that order.
-
-    Steps that are measured by it do not depend on the responses' units.
-    """
-    G, p, _ = sigma.shape
-    place = len(metric) - G * p * (q + p)
-    for k in range(place):
+def measure_gate(tau: Array, metric: Array) -> None:
+    """Roughly the information of each of tau and beta, by which steps are measured."""
+    for k in range(len(metric)):
         metric[k] = 1.0 / max(tau[k], 1e-3) if k < len(tau) else 0.1
-    for g in range(G):
-        for j in range(p):
-            own = sizes[g] / total / sigma[g, j, j]
-            for a in range(q):
-                metric[place + (g * p + j) * q + a] = own
-            for k in range(p):
-                metric[place + G * p * q + (g * p + j) * p + k] = 0.5 * own / sigma[g, k, k]
 
 
 @on_both_sides

@@ -8,25 +8,26 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..families.protocol import Parameters
+from ..families.rows import expert_arrays
 from ..gpcm.factors import factor_model
 from ..numerics import Array
 from ..numerics.lanes import padded
 from . import stopping
-from .arrays import expert_arrays
-from .compiled.engine import CompiledEngine
+from .compiled.engine import CompiledEngine, unflattened
 from .compiled.run import Run
+from .core import CoreEngine
 from .criteria import criteria
-from .density import Parameters
 from .problem import Engine, Outcome, Problem, Rules
-from .slots import Support
 from .stopping import SURVIVED
+from .support import Support
 from .threads import Threads
 
 
 class Method(NamedTuple):
     """Which algorithm runs, and on what."""
 
-    engine: str
+    engine: str  # "compiled"; or the core loop with the regressions of "statsmodels", or of "numpy"
     algo: str
     rules: Rules
     plain_first: bool  # the first M-step fits plain means, whatever the experts' covariates
@@ -106,25 +107,18 @@ def best_cell(cells: Iterable[Cell], criterion: str) -> Cell | None:
 def _engine(name: str, problem: Problem, threads: Threads) -> Engine:
     if name == "compiled":
         return CompiledEngine(problem, threads)
-    from .core import StatsmodelsEngine
-
-    return StatsmodelsEngine(problem, threads)
+    return CoreEngine(problem, threads, by_statsmodels=name == "statsmodels")
 
 
 def _carry_on(problem: Problem, outcome: Outcome, hard: bool) -> Array:
     return padded(problem.memberships(outcome.parameters, hard)[0])
 
 
-def _floored(problem: Problem, model: str, psi: Array | None) -> tuple[int, ...]:
-    factors = factor_model(model)
-    if psi is None or factors is None or factors.isotropic:  # which on its floor has collapsed
-        return ()
-    return tuple(np.flatnonzero(psi < 2 * problem.least_psi).tolist())
-
-
 def can_queue(problem: Problem, method: Method) -> bool:
     """Whether the compiled loop can fit several models with no Python between or within them."""
-    by_model = problem.extended or problem.prior or method.plain_first or method.algo == "cemEM"
+    by_model = (
+        problem.extended or problem.family.prior or method.plain_first or method.algo == "cemEM"
+    )
     return method.engine == "compiled" and problem.gate.G > 0 and not by_model
 
 
@@ -139,7 +133,10 @@ class CellFitter:
 
     def _noise_alone(self) -> Outcome:
         problem = self._problem
-        parameters = problem.blank_parameters()._replace(tau=np.ones(1))
+        spread = problem.family.read_spread(
+            lambda _, *shape: np.zeros(shape), "", *problem.shapes[:2]
+        )
+        parameters = problem.blank_parameters()._replace(tau=np.ones(1), spread=spread)
         logs = problem.log_joint(parameters)
         positive = bool(logs.max() > 0)
         refused = positive and not self._method.rules.allow_positive
@@ -185,7 +182,8 @@ class CellFitter:
             parameters=problem.in_user_units(last),
             previous=before and problem.in_user_units(before),
         )
-        return self._cell(model, outcome)._replace(floored=_floored(problem, model, last.psi))
+        floored = problem.family.floored(problem.m_step(model, self._method.rules), last.spread)
+        return self._cell(model, outcome)._replace(floored=floored)
 
     def _cell(self, model: str, outcome: Outcome) -> Cell:
         """The outcome's parameters are in the user's units."""
@@ -218,7 +216,7 @@ class CellFitter:
 
     def cells_of(self, models: list[str], run: Run) -> list[Cell]:
         """The cells of a run that has ended."""
-        stack = self._problem.in_user_units(self._problem.unflattened(run.job.queue.points))
+        stack = self._problem.in_user_units(unflattened(self._problem, run.job.queue.points))
         return [*map(self._cell, models, run.outcomes(stack))]
 
     def fit_each(

@@ -1,103 +1,85 @@
-"""The EM algorithm as Section 3 of the paper has it, on statsmodels' MNLogit and WLS.
+"""The EM algorithm as Section 3 of the paper has it, for any family of responses.
 
-An iteration has four steps, and an option that extends the model changes only some of them:
-
-1. each row's log-density under each component (``density.log_densities``),
-2. log-densities become memberships z, of rows or of groups (``roles.Roles``),
-3. memberships become each component's weighted rows (``weighted_rows``),
-4. those become parameters (``m_step``).
-
-This is ``engine="statsmodels"``. The ``compiled`` package takes the same steps faster.
+The E-step turns each row's log-density under each component into memberships z. The M-step falls
+into two parts: the gating network's, here, and the expert network's, which is the family's.
+For Gaussian and t experts, the ``compiled`` package takes the same steps faster.
 """
 
 import copy
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from ..gpcm.factor_step import update_factors
-from ..gpcm.factors import factor_model
-from ..gpcm.models import CONSTRAINTS
-from ..gpcm.mstep import Covariances, new_covariances, update_covariances
+from ..families.protocol import Collapsed, MStep, Parameters
 from ..numerics import Array
-from . import stopping
+from . import acceleration, stopping
 from .acceleration import LAND, LEAP, RETREAT, advance, is_kept, new_progress
 from .gate import gate_targets, update_shares
-from .leaps import leapt
-from .networks import fit_constrained_experts, fit_constrained_gate, fit_expert, fit_gate
-from .problem import Outcome, Parameters, Problem, Rules
-from .tails import fit_nu
+from .logit import fit_logit
+from .problem import Outcome, Problem, Rules
 from .threads import Threads
-from .weighted_rows import weighted_rows
 
 
-class Degenerate(Exception):
-    """The M-step met an empty or collapsed component. Its arguments are status and culprit."""
+class Emptied(Collapsed):
+    """A component has lost all its rows."""
 
 
 def m_step(
-    problem: Problem,
-    model: str,
-    rules: Rules,
-    z: Array,
-    before: Parameters | None,
-    covariances: Covariances,
+    problem: Problem, step: MStep, rules: Rules, z: Array, before: Parameters | None, memory: Any
 ) -> Parameters:
-    """Maximise the expected complete-data log-likelihood, which falls into three parts."""
-    gate, roles = problem.gate, problem.roles
-    shares = weighted_rows(problem, z, before, problem.pseudo_rows(model))
-    weights = roles.by_row(roles.weighted(z))
-    sizes = weights.sum(axis=0)[: gate.G]
-    if sizes.min() < stopping.LEAST_WEIGHT:
-        raise Degenerate(stopping.EMPTIED, sizes.argmin() * len(problem.floor))
+    """Maximise the expected complete-data log-likelihood."""
+    gate, roles, weights = problem.gate, problem.roles, problem.row_weights(z)
+    if (sizes := weights.sum(axis=0)).min() < stopping.LEAST_WEIGHT:
+        raise Emptied(sizes.argmin() * len(problem.floor))
+
+    # The expert network: one regression for each component, weighted by its column of z.
+    gamma, spread = problem.family.maximise(step, weights, before, memory)
 
     # The gating network: proportions, and a multinomial logit of z on the covariates.
     tau, beta = np.empty(gate.K), (before or problem.blank_parameters()).beta
     update_shares(gate, roles.weighted(z).sum(axis=0), problem.total, tau)
     if problem.gating:
         targets, design = roles.weighted(gate_targets(gate, z)), problem.gating.x[:, : len(z)].T
-        if problem.gate_slots:
-            others = fit_constrained_gate(targets, design, beta, problem.gate_slots, rules)
-        else:
+        if step.by_statsmodels and not problem.gate_slots:
+            from .mnlogit import fit_gate
+
             others = fit_gate(targets, design, beta, rules.gate_tol, rules.gate_itmax).params.T
+        else:
+            others = fit_logit(targets, design, beta, rules, problem.gate_slots)
         beta = np.vstack([beta[0], others])
+    return Parameters(tau, beta, gamma, spread)
 
-    # The expert network: one regression for each component, weighted by its column of z.
-    if problem.expert_slots:
-        gamma = fit_constrained_experts(shares, before, problem.expert_slots, rules.covariance_tol)
-    else:
-        gamma = np.array([fit_expert(rows.y, rows.x, rows.weights) for rows in shares])
 
-    # The covariances: the GPCM constraint, applied to the scatter of the experts' residuals.
-    covariances.weight[:] = [rows.size for rows in shares]
-    covariances.scatter[:] = [rows.scatter(gamma[g]) for g, rows in enumerate(shares)]
-    loadings = psi = None
-    if problem.penalty and before:  # the lasso holds them
-        covariances.sigma[:], collapsed = before.sigma, -1
-        loadings, psi = before.loadings, before.psi
-    elif factored := factor_model(model):
-        factors = problem.factors(factored, before)
-        collapsed = update_factors(covariances, factors)
-        loadings, psi = factors.loadings.transpose(0, 2, 1), factors.psi
-    else:
-        inner = rules.covariance_tol, rules.covariance_itmax
-        collapsed = update_covariances(covariances, CONSTRAINTS[model], problem.floor, *inner)
-    if collapsed >= 0:
-        raise Degenerate(stopping.COLLAPSED, collapsed)
-    parameters = Parameters(tau, beta, gamma, covariances.sigma.copy(), None, loadings, psi)
-
-    if problem.nu is not None:  # t experts: the degrees of freedom, given all the rest
-        return parameters._replace(nu=fit_nu(problem.nu, weights, problem.distances(parameters)))
-    return parameters
+def leapt(problem: Problem, step: MStep, path: list[Parameters], z: Array, now: Any) -> Parameters:
+    """Where three iterations lead. ``z`` made the last. It leaves the leap's length in ``now``."""
+    family, last, weights = problem.family, path[-1], problem.row_weights(z)
+    parts = [family.flattened(one, weights.sum(axis=0) / problem.total) for one in path]
+    first, second, third = (
+        np.concatenate([one.tau, one.beta, own], axis=None)
+        for one, (own, _) in zip(path, parts, strict=True)
+    )
+    K, size = len(last.tau), len(last.tau) + last.beta.size
+    metric, out = np.append(np.zeros(size), parts[-1][1]), np.zeros(len(first))
+    acceleration.measure_gate(last.tau, metric[:size])
+    now["length"] = acceleration.leap_length(first, second, third, metric, now["longest"])
+    while now["length"] > 1:
+        acceleration.leap(first, second, third, now["length"], out)
+        gate = last._replace(tau=out[:K], beta=out[K:size].reshape(last.beta.shape))
+        if gate.tau.min() >= 0 and (ahead := family.unflattened(step, out[size:], gate, weights)):
+            return ahead
+        now["length"] = acceleration.shorter(now["length"])
+    return last
 
 
 @dataclass(frozen=True)
-class StatsmodelsEngine:
-    """Runs EM on one problem."""
+class CoreEngine:
+    """Runs EM on one problem, with statsmodels' regressions or our own."""
 
     problem: Problem
     threads: Threads
+    by_statsmodels: bool
 
     def iterate(
         self,
@@ -114,36 +96,37 @@ class StatsmodelsEngine:
         """
         problem = self.problem
         z, trace = start[:, : problem.roles.units(problem.n)].T, list(history or [])
-        prior = problem.pseudo_rows(model)
+        step = problem.m_step(model, rules)._replace(by_statsmodels=self.by_statsmodels)
         now = new_progress(history, bool(resumed), problem.total)[0]
-        covariances = new_covariances(problem.gate.G, len(problem.floor))
         path: list[Parameters] = []  # the last three points
+        memory: dict[str, Any] = {}
         while now["status"] == stopping.RUNNING:
             self.threads.check()
             if now["phase"] != RETREAT:
                 try:
                     before = path[-1] if path else resumed
-                    path = [*path[-2:], m_step(problem, model, rules, z, before, covariances)]
-                except Degenerate as failure:
+                    path = [*path[-2:], m_step(problem, step, rules, z, before, memory)]
+                except Collapsed as failure:
                     if now["phase"] != LAND:
-                        now["status"], now["culprit"] = failure.args
+                        emptied, now["culprit"] = isinstance(failure, Emptied), failure.args[0]
+                        now["status"] = stopping.EMPTIED if emptied else stopping.COLLAPSED
                         break
                     is_kept(now, -math.inf)
 
             # A slow fit leaps ahead now and then, and retreats if that did not pay.
             if now["phase"] == LEAP:
-                fallback = path.copy(), copy.deepcopy(covariances)
-                path[-1] = leapt(problem, path, z, now)
+                fallback = path.copy(), copy.deepcopy(memory)
+                path[-1] = leapt(problem, step, path, z, now)
             elif now["phase"] == RETREAT:
-                path, covariances = fallback
+                path, memory = fallback
 
-            logs = problem.log_joint(parameters := path[-1])
+            logs = problem.log_joint(path[-1])
             z, loglik = problem.roles.memberships(logs, rules.hard)
-            log_prior = prior.log_prior(parameters.gamma, parameters.sigma) if prior else 0.0
-            if is_kept(now, loglik + log_prior):
+            objective = loglik + problem.family.log_prior(step, path[-1])
+            if is_kept(now, objective):
                 now["positive"] |= logs.max() > 0
                 trace += [loglik] * bool(now["rounds"] or history is not None)
-                advance(now, rules, loglik + log_prior)
+                advance(now, rules, objective)
         certainty = float(problem.roles.weighted(np.log(z.max(axis=1, keepdims=True))).sum())
         return Outcome(
             int(now["status"]),
@@ -151,7 +134,7 @@ class StatsmodelsEngine:
             np.array(trace),
             certainty,
             bool(now["positive"]),
-            problem.roles.by_row(problem.roles.weighted(z)).sum(axis=0).tolist(),
+            problem.row_weights(z).sum(axis=0).tolist(),
             path[-1] if path else problem.blank_parameters(),
             path[-2] if len(path) > 1 else None,
         )

@@ -10,15 +10,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..families.protocol import Parameters
 from ..numerics import Array
 from ..numerics.lanes import padded
 from ..numerics.regression import independent_columns
-from .arrays import slopes_of
+from ..numerics.scaling import slopes_of
 from .cell import Cell, CellFitter, Method
-from .density import Parameters
 from .problem import Problem, Rules
 from .screening import expert_scores, gate_scores
-from .slots import Support
+from .support import Support
 from .threads import Threads
 
 _NEAR = 0.8  # a slope is offered to EM if its score statistic is this share of the penalty

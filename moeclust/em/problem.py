@@ -7,19 +7,19 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from ..gpcm.factor_step import LEAST_UNIQUENESS, Factors, new_factors
-from ..gpcm.factors import FactorModel
-from ..gpcm.models import parameter_count
+from ..families.gaussian.family import Gaussian
+from ..families.protocol import Family, MStep, Parameters
+from ..families.rows import COLLAPSE, ExpertArrays, expert_arrays
 from ..numerics import Array
-from .arrays import COLLAPSE, ExpertArrays, GateArrays, expert_arrays, scale_responses, slopes_of
-from .density import Background, Parameters, log_densities, log_priors
+from ..numerics.scaling import slopes_of
+from ..numerics.slots import Slots, slots_of
+from .density import NoiseDensity, log_densities, log_priors
 from .gate import Gate
-from .prior import Prior, PseudoRows, pseudo_rows
+from .gate_arrays import GateArrays
 from .roles import PLAIN, Roles
-from .slots import Slots, Support, slots_of
-from .tails import Distances, distances, nu_count
+from .support import Support
 
-_NO_BACKGROUND = Background()
+_NO_NOISE = NoiseDensity()
 
 
 class Rules(NamedTuple):
@@ -41,16 +41,15 @@ class Rules(NamedTuple):
 class Problem:
     """One configuration of the networks and the noise, at one G, in scaled units."""
 
+    family: Family
     expert: ExpertArrays
     gating: GateArrays | None
     gate: Gate
     floor: Array  # (p,) a variance below this has collapsed
-    background: Background = _NO_BACKGROUND  # the noise in the user's units; the rounding scaled
-    prior: Prior | None = None
+    noise: NoiseDensity = _NO_NOISE  # in the user's units
     roles: Roles = PLAIN
-    nu: str | float | None = None  # of t experts: "equal", "variable" or a number
     support: Support | None = None
-    penalty: float = 0.0  # the lasso's, on the support's slopes. It holds Sigma as resumed
+    penalty: float = 0.0  # the lasso's, on the support's slopes. It holds the spread
     extended: bool = False  # the M-step may only improve on the parameters before it
     unidentified: int = 0  # how many of the experts' coefficients the data leave free
 
@@ -113,19 +112,17 @@ class Problem:
         return rules if climbs else rules._replace(accelerate=False)
 
     @cached_property
-    def _df_beside_covariances(self) -> int:
+    def _df_beside_spread(self) -> int:
         G, p, q, r = self.shapes
         experts = self.expert_slots.size if self.expert_slots else G * p * q
         experts -= self.unidentified
         held = int((self.gate_slots.places < 0).sum()) if self.gate_slots else 0
-        return (
-            experts + nu_count(self.nu, G) + self.gate.parameter_count(r) - held + self.gate.noise
-        )
+        return experts + self.gate.parameter_count(r) - held + self.gate.noise
 
     def df(self, model_name: str) -> int:
         """The number of estimated parameters. The noise's volume counts as one."""
         G, p = self.gate.G, len(self.floor)
-        return self._df_beside_covariances + (parameter_count(model_name, G, p) if G else 0)
+        return self._df_beside_spread + (self.family.spread_count(model_name, G, p) if G else 0)
 
     def on_support(self, support: Support, penalty: float = 0.0) -> "Problem":
         """The problem of just the columns that a support uses."""
@@ -143,30 +140,26 @@ class Problem:
         return self.gate.G, len(self.floor), len(self.expert.x), r
 
     def blank_parameters(self) -> Parameters:
-        """Zeros of the right shapes."""
+        """Zeros of the right shapes, and no spread."""
         G, p, q, r = self.shapes
-        beta = np.zeros((self.gate.classes, r))
-        return Parameters(np.zeros(self.gate.K), beta, np.zeros((G, q, p)), np.zeros((G, p, p)))
-
-    def unflattened(self, points: Array) -> Parameters:
-        """Views of a point, which is tau, beta, gamma and Sigma in a row; or of a stack of them."""
-        G, p, q, r = self.shapes
-        K = self.gate.K
-        classes = self.gate.classes
-        stack = points.shape[:-1]
-        a, b = K + classes * r, K + classes * r + G * p * q
         return Parameters(
-            points[..., :K],
-            points[..., K:a].reshape(*stack, classes, r),
-            points[..., a:b].reshape(*stack, G, p, q).swapaxes(-1, -2),
-            points[..., b:].reshape(*stack, G, p, p),
+            np.zeros(self.gate.K), np.zeros((self.gate.classes, r)), np.zeros((G, q, p))
         )
+
+    def m_step(self, model: str, rules: Rules) -> MStep:
+        """What the family needs for the M-steps of one covariance model."""
+        inner = rules.covariance_tol, rules.covariance_itmax, self.expert_slots, bool(self.penalty)
+        return MStep(self.expert, self.gate.G, model, self.floor, *inner)
+
+    def row_weights(self, z: Array) -> Array:
+        """What each row counts for in each expert, (n, G), given the units' memberships."""
+        return self.roles.by_row(self.roles.weighted(z[:, : self.gate.G]))
 
     def log_joint(self, scaled: Parameters) -> Array:
         """ln of prior times density, (units, K), as it would be in the user's units."""
         responses, units = self.expert.responses, self.roles.units(self.n)
         x = self.expert.x[:, : self.n].T
-        densities = log_densities(scaled, responses.observed, x, self.background)
+        densities = log_densities(self.family, scaled, responses.observed, x, self.noise)
         seen = len(self.floor) - (
             0 if responses.gaps is None else responses.gaps.sum(axis=1)[:, None]
         )
@@ -174,31 +167,9 @@ class Problem:
         gating = self.gating.x[:, :units].T if self.gating else np.ones((units, 1))
         return self.roles.log_joint(densities, log_priors(scaled, gating))
 
-    def distances(self, scaled: Parameters) -> list[Distances]:
-        """The rows' distances from each component."""
-        y, x = self.expert.responses, self.expert.x[:, : self.n].T
-        return [
-            distances(y.observed - x @ gamma, sigma, self.background.rounding, y.patterns)
-            for gamma, sigma in zip(scaled.gamma, scaled.sigma, strict=True)
-        ]
-
     def memberships(self, scaled: Parameters, hard: bool) -> tuple[Array, float]:
         """The E-step, or C-step: the units' z, and the log-likelihood."""
         return self.roles.memberships(self.log_joint(scaled), hard)
-
-    @property
-    def least_psi(self) -> Array:
-        """The floor of a factor model's uniquenesses."""
-        return self.expert.floor(LEAST_UNIQUENESS)
-
-    def factors(self, model: FactorModel, before: Parameters | None) -> Factors:
-        """Room for a factor model's M-step, which goes on from ``before`` if it can."""
-        known = (before.loadings, before.psi) if before else (None, None)
-        return new_factors(model, self.gate.G, self.least_psi, self.floor, *known)
-
-    def pseudo_rows(self, model_name: str) -> PseudoRows | None:
-        """The prior, if there is one."""
-        return self.prior and pseudo_rows(self.prior, self.expert.pooled, self.gate.G, model_name)
 
     def in_scaled_units(self, parameters: Parameters) -> Parameters:
         """The inverse of ``in_user_units``."""
@@ -206,7 +177,12 @@ class Problem:
         gamma[:, 0] -= responses.centre
         gamma = np.linalg.solve(self.expert.basis, gamma) / responses.scale
         beta = np.linalg.solve(self.gating.basis, beta.T).T if self.gating else beta
-        return _rescaled(parameters, parameters.tau, beta, gamma, 1 / responses.scale)
+        return Parameters(
+            parameters.tau,
+            beta,
+            gamma,
+            self.family.rescaled(parameters.spread, 1 / responses.scale),
+        )
 
     def in_user_units(self, scaled: Parameters) -> Parameters:
         """Undo the scaling of the responses and the designs, in one set or in a stack of them."""
@@ -214,21 +190,16 @@ class Problem:
         gamma = self.expert.basis @ scaled.gamma * scale
         gamma[..., 0, :] += self.expert.responses.centre
         beta = scaled.beta @ self.gating.basis.T if self.gating else scaled.beta.copy()
-        return _rescaled(scaled, scaled.tau.copy(), beta, gamma, scale)
-
-
-def _rescaled(old: Parameters, tau: Array, beta: Array, gamma: Array, scale: float) -> Parameters:
-    """New coefficients, with the old spread for responses that are multiplied by ``scale``."""
-    sigma, nu, loadings, psi = old[3:]
-    if loadings is not None and psi is not None:
-        loadings, psi = loadings * scale, psi * scale**2
-    return Parameters(tau, beta, gamma, sigma * scale**2, nu, loadings, psi)
+        return Parameters(
+            scaled.tau.copy(), beta, gamma, self.family.rescaled(scaled.spread, scale)
+        )
 
 
 def plain_problem(y: Array, G: int) -> Problem:
-    """A mixture of G components on (n, p) responses, with no covariates and no noise."""
-    expert = expert_arrays(scale_responses(y, centred=True), np.ones((len(y), 1)))
-    return Problem(expert, None, Gate(G), expert.floor(COLLAPSE))
+    """A mixture of G Gaussians on (n, p) responses, with no covariates and no noise."""
+    responses, family = Gaussian().scaled(y, centred=True)
+    expert = expert_arrays(responses, np.ones((len(y), 1)))
+    return Problem(family, expert, None, Gate(G), expert.floor(COLLAPSE))
 
 
 class Outcome(NamedTuple):
@@ -239,7 +210,7 @@ class Outcome(NamedTuple):
     trace: Array  # the kept log-likelihoods
     log_certainty: float  # sum_i ln max_g z_ig
     positive: bool  # whether any log-density was above 0
-    sizes: list[float]  # (K,) the rows' weighted sums of z
+    sizes: list[float]  # the rows' weighted sums of z, for the G experts at least
     parameters: Parameters
     previous: Parameters | None  # their E-step gave the last M-step its weights
 
@@ -255,4 +226,4 @@ class Engine(Protocol):
         history: list[float] | None,
         resumed: Parameters | None = None,
     ) -> Outcome:
-        """See ``core.StatsmodelsEngine``."""
+        """See ``core.CoreEngine``."""

@@ -2,19 +2,12 @@
 
 import numpy as np
 
+from ..families.protocol import Parameters
 from ..numerics import Array
-from .arrays import slopes_of
-from .density import Parameters, log_priors
+from ..numerics.scaling import centred_design
+from .density import log_priors
 from .gate import gate_targets
-from .problem import Problem
-from .weighted_rows import weighted_rows
-
-
-def _centred(x: Array, weights: Array) -> tuple[Array, Array]:
-    """An (n, q) design with its intercept profiled out, and its weighted sums of squares."""
-    if not slopes_of(x.T, len(x))[0]:
-        x = x - weights @ x / max(weights.sum(), 1e-300)
-    return x, weights @ (x * x)
+from .problem import Problem, Rules
 
 
 def _statistics(slope: Array, information: Array) -> Array:
@@ -23,11 +16,8 @@ def _statistics(slope: Array, information: Array) -> Array:
 
 def expert_scores(problem: Problem, scaled: Parameters, z: Array) -> Array:
     """(G, q, p). A shared term's are those of all the components together."""
-    slope, information = np.zeros((2, *scaled.gamma.shape))
-    for g, rows in enumerate(weighted_rows(problem, z, scaled, None)):
-        (x, squares), precision = _centred(rows.x, rows.weights), np.linalg.inv(scaled.sigma[g])
-        pulls = rows.weights[:, None] * (rows.y - rows.x @ scaled.gamma[g]) @ precision
-        slope[g], information[g] = x.T @ pulls, np.outer(squares, precision.diagonal())
+    step = problem.m_step("", Rules())
+    slope, information = problem.family.slope_scores(step, problem.row_weights(z), scaled)
     if (shared := problem.expert.shared) is not None:
         for part in (slope, information):
             part[:, shared] = part[:, shared].sum(axis=0)
@@ -43,6 +33,6 @@ def gate_scores(problem: Problem, scaled: Parameters, z: Array) -> Array:
         tau = np.exp(log_priors(scaled._replace(tau=np.ones(len(slope))), design))
         mass = targets.sum(axis=1)
         for k in range(1, len(slope)):
-            x, information[k] = _centred(design, mass * tau[:, k] * (1 - tau[:, k]))
+            x, information[k] = centred_design(design, mass * tau[:, k] * (1 - tau[:, k]))
             slope[k] = (targets[:, k] - mass * tau[:, k]) @ x
     return _statistics(slope, information)

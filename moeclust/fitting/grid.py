@@ -50,7 +50,7 @@ class GridFitter:
         judge: Callable[[ModelSpec], Judge],
     ) -> None:
         if control.engine == "statsmodels":  # now, so that the pool sees the BLAS that it loads
-            importlib.import_module("..em.core", __package__)
+            importlib.import_module("..em.mnlogit", __package__)
         self._sample, self._control, self._pool, self._judge = sample.counted, control, pool, judge
         random = control.init_z in ("random", "soft_random")
         self.seed = seed_of(control.random_state) if random else control.random_state or 0

@@ -3,21 +3,27 @@
 from collections.abc import Callable
 from dataclasses import replace
 
-from ..em.arrays import (
+from ..em.cell import Method
+from ..em.compiled.engine import has_fast_path
+from ..em.gate_arrays import GateArrays, gate_arrays
+from ..em.problem import Problem
+from ..families.protocol import Family
+from ..families.rows import (
     ExpertArrays,
-    GateArrays,
     ScaledResponses,
     expert_arrays,
-    gate_arrays,
-    scale_responses,
     wide_expert_arrays,
 )
-from ..em.cell import Method
-from ..em.problem import Problem
 from ..spec.control import rules_of
 from ..spec.formulas.design import Design
 from ..spec.identification import idle_coefficients, of_gaps
 from ..spec.model import ModelSpec
+
+
+def engine_of(spec: ModelSpec) -> str:
+    """``Method.engine``. Without a fast path, the default is the core loop with our own solvers."""
+    engine = spec.control.engine
+    return "numpy" if engine == "compiled" and not has_fast_path(spec.family) else engine
 
 
 def method_of(spec: ModelSpec) -> Method:
@@ -26,14 +32,14 @@ def method_of(spec: ModelSpec) -> Method:
     plain_first = spec.expert.has_covariates and not control.mahalanobis
     lasso = control.criterion if control.penalty else ""
     shuffles = 2 if control.init_z in (None, "best") and control.z_list is None else 0
-    return Method(control.engine, control.algo, rules_of(control), plain_first, lasso, shuffles)
+    return Method(engine_of(spec), control.algo, rules_of(control), plain_first, lasso, shuffles)
 
 
 class Problems:
     """Makes the problems of specifications on one sample, scaling each design only once."""
 
     def __init__(self) -> None:
-        self._responses: dict[bool, ScaledResponses] = {}
+        self._responses: dict[bool, tuple[ScaledResponses, Family]] = {}
         self._experts: dict[Design, ExpertArrays] = {}
         self._gates: dict[Design, GateArrays] = {}
 
@@ -48,25 +54,23 @@ class Problems:
         design, gate, centred = spec.expert, spec.gate(G), spec.expert.has_intercept
         y, roles, wide = spec.sample.responses, spec.sample.roles, bool(spec.control.penalty)
         if centred not in self._responses:
-            scaled = scale_responses(y.filled, centred)
-            self._responses[centred] = replace(scaled, gaps=y.gaps, weights=roles.row_weights)
+            scaled, family = spec.family.scaled(y.filled, centred)
+            self._responses[centred] = (
+                replace(scaled, gaps=y.gaps, weights=roles.row_weights),
+                family,
+            )
+        responses, family = self._responses[centred]
         if design not in self._experts:
             prepare = wide_expert_arrays if wide else expert_arrays
             shared = design.shared if design.shared_names else None
-            self._experts[design] = prepare(self._responses[centred], design.matrix, shared)
+            self._experts[design] = prepare(responses, design.matrix, shared)
         if gate.classes and spec.gating not in self._gates:
             self._gates[spec.gating] = gate_arrays(
                 roles.firsts(spec.gating.matrix), roles.weights, wide
             )
         expert, gating = self._experts[design], self._gates[spec.gating] if gate.classes else None
 
-        background, prior, unit = spec.sample.background, spec.prior, expert.responses.scale**2
-        if background.rounding is not None:
-            background = background._replace(rounding=background.rounding / unit)
-        if prior and prior.scale is not None:
-            prior = prior._replace(scale=prior.scale / unit)
         floor = expert.floor(spec.control.eps)
-        nu = spec.control.nu if spec.control.family == "t" else None
         idle = 0 if wide else idle_coefficients(design, of_gaps(design, spec.sample), G)
-        known = expert, gating, gate, floor, background, prior, roles, nu
+        known = family, expert, gating, gate, floor, spec.sample.noise_density, roles
         return Problem(*known, extended=spec.extended, unidentified=idle)

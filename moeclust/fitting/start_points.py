@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ..em.arrays import orthonormaliser, standardiser
 from ..em.roles import Roles
 from ..errors import OptionError
 from ..numerics import Array
+from ..numerics.scaling import orthonormaliser, standardiser
 from ..spec.formulas.design import Design, build_design
 from ..spec.formulas.formula import Formula
 from ..spec.model import ModelSpec
@@ -13,6 +13,7 @@ from ..starts.hierarchical import transformed, with_indicators
 from ..starts.plan import Starter, StartSettings
 from ..starts.reallocation import CategoricalCovariate, Experts
 from ..starts.varied import Views
+from .handover import engine_of
 
 _STARTS_FOR_BEST = 20
 _MOST_SLOPES = 12
@@ -119,6 +120,7 @@ def starter_for(spec: ModelSpec, seed: int) -> Starter:
         kstarts=control.kstarts,
         kiters=control.kiters,
         init_crit=control.init_crit or ("icl" if control.criterion == "icl" else "bic"),
+        engine=engine_of(spec),
         estart=control.estart,
         max_init=control.max_init,
         from_classes=control.init_z in (None, "best"),

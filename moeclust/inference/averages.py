@@ -66,24 +66,26 @@ def change_in_means(e: Estimate, gate: Shift, expert: Shift, weights: Array) -> 
     taus = [_priors(e, x, gate.columns) for x in (gate.before, gate.after)]
     masses = [np.maximum(tau @ counts, 1e-300)[:, None] for tau in taus]
     old, new = (tau * counts / mass for tau, mass in zip(taus, masses, strict=True))
-    move, of_experts = expert.after - expert.before, np.zeros((G, q))
-    of_experts[:, expert.columns] = (weights * new[:, :G].T) @ move
-    of_experts[:, expert.columns] += (weights * (new - old)[:, :G].T) @ expert.before
+    move, link = expert.after - expert.before, e.family.link
     values, gradients = np.zeros(p), []
     for j in range(p):
         gamma = e.parameters.gamma[:, expert.columns, j].T
+        linear, shift = expert.before @ gamma, move @ gamma
         before = np.full(old.shape, 0.0 if centre is None else centre[j])
-        before[:, :G] = expert.before @ gamma
+        before[:, :G] = link.mean(linear)
         before -= (old * before).sum(axis=1, keepdims=True)
         after = before.copy()
-        after[:, :G] += move @ gamma
+        after[:, :G] += link.change(linear, shift)
         means, of_gate = [], []
         for x, tau, mass, own in zip(gate[1:], taus, masses, (before, after), strict=True):
             means.append((tau * counts / mass * own).sum(axis=1, keepdims=True))
             pulls = weights[:, None] * counts * (own - means[-1]) / mass
             of_gate.append(_through_gate(e, x, gate.columns, tau, pulls))
         experts = np.zeros((G, p, q))
-        experts[:, j] = of_experts
+        first, last = old[:, :G] * link.slope(linear), new[:, :G] * link.slope(linear + shift)
+        experts[:, j, expert.columns] = (
+            weights * last.T @ move + weights * (last - first).T @ expert.before
+        )
         values[j] = weights @ (means[1] - means[0])[:, 0]
         gradients.append(np.append(of_gate[1] - of_gate[0], experts))
     return values, np.array(gradients)

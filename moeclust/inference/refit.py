@@ -19,6 +19,8 @@ from ..spec.model import ModelSpec
 def continue_from(spec: ModelSpec, cell: Cell, z: Array, threads: Threads) -> Cell:
     """Fit a cell's model to a specification's data, from the memberships of its counted units."""
     method = method_of(spec)._replace(plain_first=False)
+    if method.engine == "statsmodels":  # the same loop, many times over, needs our quicker solvers
+        method = method._replace(engine="numpy")
     problem = replace(Problems().at(spec, cell.G), support=cell.support)
     return CellFitter(problem, method, threads).fit(cell.model_name, padded(z), cell.parameters)
 
@@ -28,7 +30,7 @@ def at_maximum(estimate: Estimate) -> Estimate:
     labelled, estimate = estimate, estimate.as_fitted.active
     if estimate.hard:
         return labelled.active
-    control = changed(estimate.spec.control, algo="EM", exact_gate=True, engine="compiled")
+    control = changed(estimate.spec.control, algo="EM", exact_gate=True)
     tight = changed(control, stopping="aitken", as_mclust=False, tol=1e-11, itmax=100_000)
     spec = replace(estimate.spec, control=tight)
     warm_up_for(spec, estimate.cell.model_name, control.verbose)

@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import linear_sum_assignment
 
-from ..em.density import Parameters, memberships
+from ..em.density import memberships
 from ..em.threads import Threads
 from ..errors import FitError
+from ..families.protocol import Parameters
 from ..fitting.parallel import Pool
 from ..fitting.warmup import warm_up_for
 from ..numerics import Array
@@ -25,8 +26,15 @@ from ..spec.model import ModelSpec
 from ..spec.refusals import refuse
 from ..spec.subsets import resampled, written_out
 from .refit import at_maximum, continue_from
-from .spreads import Spreads
-from .table import Inference, coefficients, inference_of, keys, require_coefficients
+from .table import (
+    Inference,
+    coefficients,
+    inference_of,
+    keys,
+    require_coefficients,
+    spread_table,
+    spread_values,
+)
 from .wald import Wald, wald_of, warn_of_dependence, warn_of_gaps
 
 
@@ -78,7 +86,7 @@ def replicate(resampling: Resampling, number: int, threads: Threads) -> Array | 
     z = roles.weighted(memberships(e.unit_logs(new, cell.parameters), e.hard)[0])
     known = len(spec.sample.class_names)
     found = renumbered(matched(cell.parameters, z, start, known), order)
-    return np.append(supported_coefficients(e, found, spec), Spreads(e).values(found))
+    return np.append(supported_coefficients(e, found, spec), spread_values(e, found))
 
 
 def for_drawing(e: Estimate) -> Estimate:
@@ -104,7 +112,7 @@ def bootstrap_inference(
     failed, ends = n_boot - len(found), [(1 - level) / 2, (1 + level) / 2]
     check_failures(failed, n_boot)
     of_networks, of_spreads = np.hsplit(np.array(found), [len(keys(e))])
-    variances = Spreads(e).table(of_spreads.std(0, ddof=1), level, np.quantile(of_spreads, ends, 0))
+    variances = spread_table(e, of_spreads.std(0, ddof=1), level, np.quantile(of_spreads, ends, 0))
 
     # Where the fit has no estimate, or most replicates have none, their spread means nothing.
     draws = pd.DataFrame(of_networks)

@@ -1,18 +1,18 @@
 """The table of coefficients with their uncertainty, whichever method gave it."""
 
-from typing import Any
+from statistics import NormalDist
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from scipy.special import ndtr
 
-from ..em.density import Parameters
 from ..em.gate import Gate
 from ..errors import FitError
+from ..families.protocol import Parameters
 from ..numerics import Array
 from ..results.display import Block, Result
 from ..results.estimate import Estimate
-from .spreads import SpreadTable, normal_reach
 
 KEYS = ["network", "cluster", "response", "term"]
 _MOST_ROWS_SHOWN = 200
@@ -54,7 +54,7 @@ def held(e: Estimate) -> Array:
     """Which of ``coefficients`` the lasso holds at 0."""
     if (support := e.cell.support) is None:
         return np.zeros(len(coefficients(e.gate, e.parameters)), dtype=bool)
-    kept = Parameters(np.ones(e.gate.K), support.beta, support.gamma, e.parameters.sigma)
+    kept = Parameters(np.ones(e.gate.K), support.beta, support.gamma)
     return coefficients(e.gate, kept) == 0
 
 
@@ -100,9 +100,34 @@ def without_covariances(table: pd.DataFrame) -> pd.DataFrame:
     return table[~_are_covariances(table)].reset_index(drop=True)
 
 
-def normal_limits(estimates: Array, errors: Array, level: float) -> Array:
+def normal_limits(estimates: Array | float, errors: Array, level: float) -> Array:
     """The lower and the upper ones, (2, rows)."""
-    return estimates + normal_reach(errors, level)
+    return estimates + NormalDist().inv_cdf((1 + level) / 2) * np.outer([-1, 1], errors)
+
+
+class SpreadTable(NamedTuple):
+    """The lines for the variances, and any other parameters of the family."""
+
+    keys: list[tuple[Any, ...]]
+    estimates: Array
+    errors: Array
+    limits: Array  # (2, rows)
+
+
+def spread_values(e: Estimate, parameters: Parameters) -> Array:
+    """The estimates of a ``SpreadTable``."""
+    lines = e.family.reported(parameters.spread, e.cell.model_name, e.responses.names)
+    return np.array([*lines.values()])
+
+
+def spread_table(
+    e: Estimate, errors: Array, level: float, limits: Array | None = None
+) -> SpreadTable:
+    """Unless given, the limits are normal on a scale that keeps each within its range."""
+    lines = e.family.reported(e.parameters.spread, e.cell.model_name, e.responses.names)
+    keys = [("variance", "shared" if g is None else e.clusters[g], *rest) for g, *rest in lines]
+    limits = e.family.limits(lines, normal_limits(0.0, errors, level)) if limits is None else limits
+    return SpreadTable(keys, np.array([*lines.values()]), errors, limits)
 
 
 class Inference(Result):
@@ -139,7 +164,7 @@ class Inference(Result):
 
     @property
     def variances(self) -> pd.DataFrame:
-        """The same columns for the variances, any covariances, and any estimated nu.
+        """The same columns for the variances, any covariances, and a t's degrees of freedom.
 
         Those that the model makes alike in all clusters are listed once, as "shared". A variance's
         interval is symmetric in its logarithm. Only covariances are tested against 0.
@@ -177,7 +202,7 @@ class Inference(Result):
         blocks += [moved] * (self._moved >= 0.1)
         table = self.tidy() if self._variances else self.table
         logit, rest = table[: self._logit_rows], table[self._logit_rows :]
-        at_limit = (rest["term"] == "nu") & rest["std_error"].isna()  # the fit's headline says so
+        at_limit = (rest["response"] == "") & rest["std_error"].isna()  # the printed fit says so
         with np.errstate(over="ignore"):
             logit = logit.assign(odds_ratio=np.exp(logit["estimate"]))
         for title, part, hidden in (

@@ -11,7 +11,6 @@ from ..results.separation import SATURATED
 from ..spec.spelling import choice, real
 from .information import Coordinates
 from .refit import at_maximum
-from .spreads import Spreads
 from .table import (
     Inference,
     coefficients,
@@ -20,6 +19,8 @@ from .table import (
     labelled,
     listed_keys,
     require_coefficients,
+    spread_table,
+    spread_values,
     unidentified,
     without_covariances,
 )
@@ -79,17 +80,12 @@ class Wald:
         gradients = np.where(held(self.estimate), 0.0, gradients)
         return np.linalg.norm(self._roots(gradients @ self._jacobian, np.s_[:]), axis=1)
 
-    def errors_of(self, spreads: Spreads) -> Array:
-        """A nu at one of its limits has none."""
-        c, errors = self._coordinates, []
-        for g in c.order[: spreads.matrices]:
-            gradients = c.directions[g].changes()[:, spreads.entries[0], spreads.entries[1]].T
-            for part in np.array_split(gradients, 1 + len(gradients) // 2000):
-                errors.append(np.linalg.norm(self._roots(part, c.sigma[g]), axis=1))
-        for place in (c.nu[g] for g in c.order[: spreads.nus]):
-            root = self._roots(np.eye(1), place) if len(place) else np.nan
-            errors.append([np.linalg.norm(root)])
-        return np.concatenate(errors)
+    def errors_of_spread(self) -> Array:
+        """Of the lines of ``spread_table``."""
+        c = self._coordinates
+        parts = c.experts.of_reported(c.order[: self.estimate.G])
+        roots = (self._roots(gradients, c.first_of_spread + places) for gradients, places in parts)
+        return np.concatenate([np.zeros(0), *(np.linalg.norm(own, axis=1) for own in roots)])
 
 
 def method_for(e: Estimate, method: str) -> str:
@@ -162,10 +158,10 @@ def warn_of_gaps(e: Estimate, cov: Array) -> None:
 
 
 def _inference(estimate: Estimate, wald: Wald, method: str, level: float) -> Inference:
-    cov, spreads = wald.covariance(), Spreads(wald.estimate)
+    cov = wald.covariance()
     warn_of_gaps(wald.estimate, cov)
     warn_of_dependence(wald)
-    variances = spreads.table(wald.errors_of(spreads), level)
+    variances = spread_table(wald.estimate, wald.errors_of_spread(), level)
     return inference_of(estimate, wald.estimate, cov, variances, method, level)
 
 
@@ -184,8 +180,11 @@ def tidy(estimate: Estimate, method: str, level: float) -> pd.DataFrame:
         return labelled([], np.zeros(0), np.zeros(0), np.zeros((2, 0)))
     if wald := wald_or_warn(estimate, method):
         return _inference(estimate, wald, method, level).tidy()
-    listing, spreads = listed_keys(e), Spreads(e)
-    names = [*listing.values(), *spreads.keys()]
+    listing, spreads = (
+        listed_keys(e),
+        spread_table(e, spread_values(e, e.parameters) * np.nan, level),
+    )
+    names = [*listing.values(), *spreads.keys]
     estimates = np.where(unidentified(e), np.nan, coefficients(e.gate, e.parameters))
-    values = np.append(estimates[[*listing]], spreads.values(e.parameters))
+    values = np.append(estimates[[*listing]], spreads.estimates)
     return without_covariances(labelled(names, values, values * np.nan, np.full(2, np.nan)))

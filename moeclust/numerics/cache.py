@@ -10,7 +10,7 @@ from typing import Any
 
 from .tuning import NO_ALLOCATION
 
-_KERNEL_LAYERS = ("numerics", "gpcm", "em", "starts")
+_KERNEL_LAYERS = ("numerics", "gpcm", "families", "em", "starts")
 
 
 @cache

@@ -1,6 +1,7 @@
 """Weighted least squares from cross-products, and aliased columns."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -32,6 +33,23 @@ def independent_columns(matrix: Array, tol: float) -> list[int]:
             kept.append(j)
             span = np.column_stack([span, column / length])
     return kept
+
+
+def solve_normal_equations(systems: Array, least: Array, most: Any = np.inf) -> tuple[Array, Array]:
+    """The coefficients and the ranks of several regressions, each given as [X'X, X'Y].
+
+    Gauss-Jordan elimination in column order drops aliased columns as R's ``lm`` does: those whose
+    pivot is at most ``least``, or that would raise the rank above ``most``. They get 0.
+    """
+    q, ranks = systems.shape[1], np.zeros(len(systems))
+    for a in range(q):
+        pivot = systems[:, a, a]
+        kept = (pivot > least[:, a]) & (ranks < most)
+        row = systems[:, a] / np.where(kept, pivot, np.inf)[:, None]
+        systems = systems - systems[:, :, a, None] * row[:, None, :]
+        systems[:, a] = row
+        ranks += kept
+    return systems[:, :, q:], ranks
 
 
 @kernel

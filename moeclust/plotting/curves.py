@@ -8,11 +8,10 @@ import numpy as np
 import pandas as pd
 from scipy.ndimage import gaussian_filter
 
-from ..em.arrays import inverse_factor
-from ..em.tails import log_constant
 from ..errors import FitError
 from ..inference.wald import Wald, wald_of
 from ..numerics import Array
+from ..numerics.scaling import inverse_factor
 from ..results.covariates import covariates_of, design_with
 from ..results.digest import digest_of
 from ..results.estimate import Estimate
@@ -51,8 +50,8 @@ class Densities:
     def grid(self, j: int, count: int) -> Array:
         """Values that cover a response and all but a trace of its fitted density."""
         e = self._e
-        means = e.expert.matrix[self._rows] @ e.parameters.gamma[:, :, j].T
-        reach = (4 if e.parameters.nu is None else 6) * np.sqrt(e.parameters.sigma[:, j, j])
+        means = e.family.link.mean(e.expert.matrix[self._rows] @ e.parameters.gamma[:, :, j].T)
+        reach = e.family.reach * np.sqrt(e.dispersion[:, j, j])
         parts = e.counted.responses.filled[:, j], self._noise[:, j], means - reach, means + reach
         covered = np.concatenate([part.ravel() for part in parts])
         if self._responses[j].far.any():
@@ -70,19 +69,11 @@ class Densities:
 
     def _experts(self, which: list[int], points: Array, pro: Array, expert: Array) -> Array:
         """Each expert's part of the mean density over some rows, (G, points)."""
-        gamma, sigma, nu = self._e.parameters[2:5]
-        parts = np.zeros((len(gamma), len(points)))
+        e, parts = self._e, np.zeros((self._e.G, len(points)))
         distinct, inverse = np.unique(expert, axis=0, return_inverse=True)
-        for g in range(len(gamma)):
+        for g in range(e.G):
             weights = np.bincount(inverse.ravel(), pro[:, g]) / len(pro)
-            whiten = np.linalg.inv(np.linalg.cholesky(sigma[g][np.ix_(which, which)]))
-            at, means = points @ whiten.T, distinct @ gamma[g][:, which] @ whiten.T
-            squares = sum((at[:, [j]] - means[:, j]) ** 2 for j in range(len(which)))
-            height = whiten.diagonal().prod() / (2 * np.pi) ** (len(which) / 2)
-            if nu is not None:  # a t's margins are t too
-                stretched = (nu[g] + len(which)) * np.log1p(squares / nu[g])
-                squares = stretched - 2 * log_constant(nu[g], len(which))
-            parts[g] = np.exp(-0.5 * np.minimum(squares, 1400.0)) @ weights * height
+            parts[g] = e.family.marginal(e.parameters, g, which, points, distinct) @ weights
         return parts
 
     def marginal(self, which: list[int], count: int) -> tuple[list[Array], Array]:
@@ -176,7 +167,13 @@ class Lines:
             first = len(self._cov) - ((G - g) * p - j) * q
             return self._cov[first : first + q, first : first + q]
         factor = inverse_factor(e.expert.matrix, e.z[:, g] * e.row_weights)
-        return e.parameters.sigma[g, j, j] * factor @ factor.T
+        return e.dispersion[g, j, j] * factor @ factor.T
+
+    def _line(self, grid: Array, linear: Array, margin: Array | None) -> Line:
+        link = self._e.family.link
+        return Line(
+            grid, link.mean(linear), None if margin is None else margin * link.slope(linear)
+        )
 
     def of(self, variable: Variable, g: int, j: int, band: bool) -> Line:
         """Expert g's mean of response j, with the other covariates as they are in that cluster.
@@ -192,14 +189,14 @@ class Lines:
         defined = np.ma.masked_invalid(self._designs[variable.name])
         design = np.ma.filled(np.ma.average(defined, axis=1, weights=e.z[rows, g] + 1e-100), np.nan)
         margin = _margin(design, self._coefficient_cov(g, j)) if band else None
-        return Line(grid, design @ e.parameters.gamma[g, :, j], margin)
+        return self._line(grid, design @ e.parameters.gamma[g, :, j], margin)
 
     def profile(self, g: int, band: bool) -> Line:
         """Expert g's mean of each response, with the covariates as they are in that cluster."""
         e, every = self._e, range(len(self._e.responses.names))
         design = np.average(e.expert.matrix, 0, e.z[:, g] * e.row_weights + 1e-100)[None]
         margins = [_margin(design, self._coefficient_cov(g, j))[0] for j in every if band]
-        return Line(
+        return self._line(
             np.array(every), design[0] @ e.parameters.gamma[g], np.array(margins) if band else None
         )
 

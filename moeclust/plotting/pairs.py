@@ -43,11 +43,9 @@ class Pairs:
         self._contours = paired and kinds.response == "density"
         self._sized = paired and kinds.response == "uncertainty"
         self._ellipses = paired and e.G > 0 and kinds.ellipses != "no" and not self._contours
-        self._sigma = e.widened_sigma() if kinds.expert_covar else e.parameters.sigma
-        if (nu := e.parameters.nu) is not None:  # the ellipse that holds as much as a Gaussian's
-            self._sigma = (
-                self._sigma + (nu * np.expm1(1 / nu) - 1)[:, None, None] * e.parameters.sigma
-            )
+        self._sigma, self._reach = e.family.ellipses(e.parameters) if e.G else (e.dispersion, "")
+        if kinds.expert_covar:
+            self._sigma = self._sigma + (e.widened_sigma() - e.dispersion)
 
     def limits(self, variable: Variable) -> tuple[float, float]:
         """The range of a variable's axis, with room for its ellipses."""
@@ -66,13 +64,11 @@ class Pairs:
         if self._contours and off_diagonal:
             shares = zip(panels.MASSES[::-1], panels.SHADES[::-1], strict=True)
             handles += [Patch(color=shade, label=f"{mass:.0%}") for mass, shade in shares]
-        gaussian = self._e.parameters.nu is None
-        reach = "span one standard deviation" if gaussian else "hold about 39% of a t component"
         stepped = [v.coarse_step for v in self._variables if v.levels is None]
         notes = [
             "Shading holds the stated shares of the fitted density." * self._contours,
             "Larger points are less certain." * self._sized,
-            f"Ellipses {reach}." * self._ellipses,
+            f"Ellipses {self._reach}." * self._ellipses,
             f"Points: {self._thinning}." * bool(self._thinning),
             "Tied values are spread out." * bool(self._kinds.jitter and any(stepped)),
             "A tile's area is its count." * (len(self._variables) - len(stepped) > 1),

@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from ..em.cell import Cell
+from ..families import FAMILIES
 from ..gpcm.models import letters_of
 from ..spec.model import ModelSpec
 from .display import Block, Report
@@ -21,7 +22,7 @@ _EXTENSIONS: TableEntry = {
     "n_factors": 0,
     "shared": "",
     "family": "gaussian",
-    "nu": "",
+    **{name: "" for family in FAMILIES.values() for name in family.options},
     "charge": 0.0,
 }
 
@@ -53,8 +54,8 @@ def entry_for(name: str, spec: ModelSpec, cell: Cell) -> TableEntry:
 def _extensions(spec: ModelSpec, cell: Cell) -> TableEntry:
     """The columns of _EXTENSIONS in which a model is not plain."""
     entry: TableEntry = {"n_factors": cell.n_factors} if cell.n_factors else {}
-    if cell.G and spec.control.family == "t":
-        entry |= {"family": "t", "nu": spec.control.nu}
+    if cell.G and (family := spec.control.family) != _EXTENSIONS["family"]:
+        entry |= {"family": family} | {k: getattr(spec.control, k) for k in spec.family.options}
     if cell.G and spec.expert.formula.shared:
         entry["shared"] = spec.expert.formula.shared_text
     return entry | ({"charge": cell.charge} if cell.support else {})

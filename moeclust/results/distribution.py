@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..em.density import log_densities, log_priors, log_sum_exp
+from ..em.density import log_priors, log_sum_exp
 from ..errors import DataError, listed
 from ..fitting.cores import with_one_blas_thread
 from ..numerics import Array
@@ -27,7 +27,7 @@ def row_log_densities(e: Estimate, rows: Matrices) -> Array:
         return result
     roles, priors = rows.roles, log_priors(e.parameters, rows.roles.firsts(rows.gating))
     before = roles.by_row(roles.log_joint(np.zeros((len(rows.y), e.gate.K)), priors))[seen]
-    logs = log_densities(e.parameters, rows.y[seen], rows.expert[seen], e.spec.sample.background)
+    logs = e.log_densities(rows.y[seen], rows.expert[seen])
     if roles.groups is None:
         result[seen] = log_sum_exp(before + logs)[:, 0]
     else:
@@ -75,21 +75,18 @@ class Interval(Result):
 
 
 def _quantile(
-    share: float, pro: Array, means: Array, scales: Array, nu: Array | None, noise: Array | None
+    e: Estimate, j: int, share: float, pro: Array, linear: Array, noise: Array | None
 ) -> Array:
-    """Of each row's mixture of one response, by bisection. ``noise`` holds its quantiles."""
-    from scipy import special
-
-    own = means + scales * (special.ndtri(share) if nu is None else special.stdtrit(nu, share))
+    """Of each row's mixture of response j, by bisection. ``noise`` holds its quantiles."""
+    own = e.family.quantiles(e.parameters, j, linear, share) if e.G else linear
     if noise is not None:
         shares = np.linspace(0, 1, len(noise))
         own = np.column_stack([own, np.full(len(own), np.interp(share, shares, noise))])
     low, high = own.min(axis=1), own.max(axis=1)
     for _ in range(_HALVINGS):
         middle = (low + high) / 2
-        standard = (middle[:, None] - means) / scales
-        each = special.ndtr(standard) if nu is None else special.stdtr(nu, standard)
-        below = np.einsum("ig,ig->i", pro[:, : len(scales)], each)
+        each = e.family.cdf(e.parameters, j, linear, middle) if e.G else linear
+        below = np.einsum("ig,ig->i", pro[:, : e.G], each)
         if noise is not None:
             below += pro[:, -1] * np.interp(middle, noise, shares)
         low, high = np.where(below < share, middle, low), np.where(below < share, high, middle)
@@ -99,7 +96,7 @@ def _quantile(
 @with_one_blas_thread
 def interval(e: Estimate, newdata: Any, level: float) -> Interval:
     """See ``MoEClust.interval``."""
-    new, (gamma, sigma, nu) = NewRows(e, newdata, [e.gating, e.expert]), e.parameters[2:5]
+    new = NewRows(e, newdata, [e.gating, e.expert])
     both = np.hstack([new.matrix(e.gating), new.matrix(e.expert)])
     distinct, inverse = np.unique(both, axis=0, return_inverse=True)
     gating, expert = np.hsplit(distinct, [len(e.gating.names)])
@@ -107,8 +104,8 @@ def interval(e: Estimate, newdata: Any, level: float) -> Interval:
     noise = solid.quantiles() if solid else None
     limits = np.empty((2, len(distinct), len(e.responses.names)))
     for end, j in np.ndindex(2, len(e.responses.names)):
-        share, means = (1 + level * (2 * end - 1)) / 2, expert @ gamma[:, :, j].T
+        share, linear = (1 + level * (2 * end - 1)) / 2, expert @ e.parameters.gamma[:, :, j].T
         uniform = None if noise is None else noise[:, j]
-        limits[end, :, j] = _quantile(share, pro, means, np.sqrt(sigma[:, j, j]), nu, uniform)
+        limits[end, :, j] = _quantile(e, j, share, pro, linear, uniform)
     lower, upper = (new.predicted(end[inverse.ravel()]) for end in limits)
     return Interval(lower=lower, upper=upper, level=level)

@@ -9,13 +9,14 @@ import numpy as np
 import pandas as pd
 
 from ..em.cell import Cell
-from ..em.density import Parameters, c_step, e_step, log_densities, log_priors
+from ..em.density import c_step, e_step, log_densities, log_priors
 from ..em.gate import Gate
 from ..em.roles import Roles
-from ..em.slots import Slots, slots_of
 from ..errors import listed
+from ..families.protocol import Family, Parameters
 from ..gpcm.models import letters_of
 from ..numerics import Array
+from ..numerics.slots import Slots, slots_of
 from ..spec.control import changed
 from ..spec.formulas.design import Design
 from ..spec.identification import NOTHING, Undetermined
@@ -175,6 +176,24 @@ class Estimate:
         parameters = self.cell.parameters  # without experts, there are no expert covariates either
         return parameters if self.G else parameters._replace(gamma=parameters.gamma[:, :1])
 
+    @property
+    def family(self) -> Family:
+        return self.spec.family
+
+    @property
+    def dispersion(self) -> Array:
+        """(G, p, p) the components' covariances, or what stands for them."""
+        return self.family.dispersion(self.parameters)
+
+    def expert_means(self, g: int, expert: Array) -> Array:
+        """(n, p) component g's, at some rows of the experts' design."""
+        return self.family.link.mean(expert @ self.parameters.gamma[g])
+
+    def log_densities(self, y: Array, expert: Array, parameters: Parameters | None = None) -> Array:
+        """(n, K) of some rows under each component."""
+        noise = self.spec.sample.noise_density
+        return log_densities(self.family, parameters or self.parameters, y, expert, noise)
+
     def heading(self, model_name: str) -> str:
         """A model's name in a table. It keeps its number of factors only if there are several."""
         return model_name if len(self.spec.control.n_factors or ()) > 1 else letters_of(model_name)
@@ -260,8 +279,7 @@ class Estimate:
         priors = log_priors(parameters, rows.roles.firsts(rows.gating))
         if rows.y is None:
             return priors
-        densities = log_densities(parameters, rows.y, rows.expert, self.spec.sample.background)
-        return rows.roles.log_joint(densities, priors)
+        return rows.roles.log_joint(self.log_densities(rows.y, rows.expert, parameters), priors)
 
     def logs(self, rows: Matrices, parameters: Parameters | None = None) -> Array:
         """``unit_logs``, row by row."""
@@ -309,8 +327,8 @@ class Estimate:
     def blend(self, weights: Array, expert: Array) -> Array:
         """sum_g weights_g mu_g(x), and the noise's centre if it has a column of weights."""
         y = np.zeros((len(weights), len(self.responses.names)))
-        for g, gamma in enumerate(self.parameters.gamma):
-            y += weights[:, [g]] * (expert @ gamma)
+        for g in range(self.G):
+            y += weights[:, [g]] * self.expert_means(g, expert)
         if (region := self.spec.sample.region) and weights.shape[1] > self.G:
             y += weights[:, [self.G]] * (np.nan if region.centre is None else region.centre)
         return y
@@ -324,7 +342,7 @@ class Estimate:
     def means(self) -> Array:
         """(G, p). With expert covariates, the z-weighted means of the fitted values."""
         if not self.expert.has_covariates:
-            return self.parameters.gamma[:, 0]
+            return self.family.link.mean(self.parameters.gamma[:, 0])
         z = self.z[:, : self.G] * self.row_weights[:, None]
         p, kept = len(self.responses.names), np.array(self.expert.kept)
         known = ~self.undetermined.unseen(self.expert.matrix, p, kept)
@@ -332,11 +350,11 @@ class Estimate:
 
     def widened_sigma(self, weighted: bool = True) -> Array:
         """Each Sigma_g plus the weighted covariance of the fitted values, or of its own means."""
-        sigma = self.parameters.sigma.copy()
+        sigma = self.dispersion.copy()
         if self.expert.has_covariates:
             z = self.mixing(self.rows, self.logs(self.rows), discard_noise=True)
-            for g, gamma in enumerate(self.parameters.gamma):
-                means = self.fitted if weighted else self.expert.matrix @ gamma
+            for g in range(self.G):
+                means = self.fitted if weighted else self.expert_means(g, self.expert.matrix)
                 sigma[g] += np.cov(
                     means.T, aweights=self.row_weights * (z[:, g] if weighted else 1), ddof=0
                 )

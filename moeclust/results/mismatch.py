@@ -7,9 +7,9 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from ..em.arrays import inverse_factor
 from ..errors import listed, warn
 from ..numerics import Array
+from ..numerics.scaling import inverse_factor
 from ..spec.data.copies import Copies
 from .digest import digest_of
 from .estimate import Estimate
@@ -72,12 +72,14 @@ def warn_of_other_names(e: Estimate, found: Mapping[str, pd.Series]) -> None:
 def _sds_away(e: Estimate, y: Array, expert: Array) -> Array:
     """How far each value is from the nearest component's mean, in its errors of prediction."""
     away = np.full(y.shape, np.inf)
-    for g, (gamma, sigma) in enumerate(zip(e.parameters.gamma, e.parameters.sigma, strict=True)):
+    for g, sigma in enumerate(e.dispersion):
         widening = 1.0
         if not e.kept:
             factor = e.once(f"leverage {g}", partial(inverse_factor, e.expert.matrix, e.z[:, g]))
             widening = np.hypot(1, np.linalg.norm(expert @ factor, axis=1, keepdims=True))
-        away = np.minimum(away, np.abs(y - expert @ gamma) / np.sqrt(sigma.diagonal()) / widening)
+        away = np.minimum(
+            away, np.abs(y - e.expert_means(g, expert)) / np.sqrt(sigma.diagonal()) / widening
+        )
     return away
 
 

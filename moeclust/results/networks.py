@@ -171,7 +171,8 @@ class ExpertNetwork(_Network):
     def _unlike_wls(self) -> str:
         """The feature, if any, by which the experts are not separate weighted regressions."""
         e = self._estimate
-        return "t" if e.parameters.nu is not None else "shared" * bool(e.expert.shared_names)
+        family = e.spec.control.family
+        return family if e.G and not e.family.is_wls else "shared" * bool(e.expert.shared_names)
 
     @property
     def results(self) -> dict[str, dict[Hashable, Any]]:

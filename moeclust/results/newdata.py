@@ -202,8 +202,9 @@ class NewRows:
     def means(self, expert: Array) -> dict[str, pd.DataFrame]:
         """Each expert's prediction."""
         e = self._estimate
-        pairs = zip(e.clusters, e.parameters.gamma, strict=False)  # the noise has no expert
-        return ByCluster((k, self.predicted(expert @ gamma)) for k, gamma in pairs)
+        return ByCluster(
+            (e.clusters[g], self.predicted(e.expert_means(g, expert))) for g in range(e.G)
+        )
 
 
 def as_one_row(value: Any, known: list[Any]) -> Any:

@@ -5,6 +5,9 @@ from copy import copy
 import numpy as np
 import pandas as pd
 
+from ..families.gaussian.density import Spread
+from ..families.gaussian.family import Gaussian
+from ..families.student import StudentT
 from ..gpcm.factors import unrotated
 from ..gpcm.models import decompose, varies
 from ..numerics import Array
@@ -36,6 +39,10 @@ class Variance(Result):
     _nu: Array | None = None
     _clusters: tuple[str, ...] | None = None  # as ``relabel`` named them
 
+    def _family(self) -> tuple[Gaussian, Spread]:
+        """What gives their densities."""
+        return Gaussian() if self._nu is None else StudentT(), Spread(self.sigma, self._nu)
+
     def _blocks(self) -> list[Block]:
         shared = len(self.sigma) > 1 and (self.sigma == self.sigma[0]).all()
         blocks: list[Block] = []
@@ -47,13 +54,18 @@ class Variance(Result):
         return blocks
 
 
+def _part(estimate: Estimate, name: str) -> Array | None:
+    """A copy of one of the family's parameters, if it has that."""
+    return copy(getattr(estimate.parameters.spread, name, None))
+
+
 def variance_of(estimate: Estimate, sigma: Array, model_name: str) -> Variance:
     """Label and decompose matrices that obey a model."""
     parts = [sigma.copy(), *decompose(model_name, sigma)]
     for part in parts:
         part.flags.writeable = False
     names = ("sigma", "scale", "shape", "orientation")
-    hidden = {"_names": list(estimate.responses.names), "_nu": estimate.parameters.nu}
+    hidden = {"_names": list(estimate.responses.names), "_nu": _part(estimate, "nu")}
     return Variance(_clusters=estimate.names, **hidden, **dict(zip(names, parts, strict=True)))
 
 
@@ -80,17 +92,17 @@ class FittedParameters(Result):
     def variance(self) -> Variance:
         """The covariance matrices and their decomposition."""
         e = self._estimate
-        return variance_of(e, e.parameters.sigma, e.cell.model_name if e.G else "EII")
+        return variance_of(e, e.dispersion, e.cell.model_name if e.G else "EII")
 
     @property
     def nu(self) -> Array | None:
         """Each t expert's degrees of freedom, of shape (G,); None for Gaussian experts."""
-        return copy(self._estimate.parameters.nu)
+        return _part(self._estimate, "nu")
 
     @property
     def loadings(self) -> Array | None:
         """A factor model's L_g, of shape (G, d, n_factors), unrotated; None for other models."""
-        loadings, psi = self._estimate.parameters.loadings, self._estimate.parameters.psi
+        loadings, psi = _part(self._estimate, "loadings"), self.uniquenesses
         if loadings is None or psi is None:
             return None
         return unrotated(loadings, psi, common=self._estimate.cell.model_name[0] == "C")
@@ -98,13 +110,13 @@ class FittedParameters(Result):
     @property
     def uniquenesses(self) -> Array | None:
         """The diagonals of its Psi_g, of shape (G, d), in the responses' squared units."""
-        return copy(self._estimate.parameters.psi)
+        return _part(self._estimate, "psi")
 
     @property
     def vinv(self) -> float | None:
         """The noise's density, one over its volume; None without noise."""
         e = self._estimate
-        return float(np.exp(-e.spec.sample.background.log_volume)) if e.gate.noise else None
+        return float(np.exp(-e.spec.sample.noise_density.log_volume)) if e.gate.noise else None
 
     def _blocks(self) -> list[Block]:
         e = self._estimate

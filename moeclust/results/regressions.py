@@ -14,12 +14,11 @@ from statsmodels.base.model import LikelihoodModelResults
 from statsmodels.discrete.discrete_model import MultinomialResults, MultinomialResultsWrapper
 from statsmodels.regression.linear_model import WLS, RegressionResults, RegressionResultsWrapper
 
-from ..em.arrays import inverse_factor, orthonormaliser
-from ..em.gaps import completed, conditionals, gap_patterns
 from ..em.gate import gate_targets, logit_information
-from ..em.networks import SoftLogit, fit_gate
+from ..em.mnlogit import SoftLogit, fit_gate
 from ..fitting.cores import with_one_blas_thread
 from ..numerics import Array
+from ..numerics.scaling import inverse_factor, orthonormaliser
 from ..spec.control import rules_of
 from ..spec.data.tables import is_frame
 from .estimate import Estimate
@@ -133,10 +132,7 @@ class SoftWLSResults(_TakesFrames, RegressionResults):
 def _as_the_m_step_saw(e: Estimate, g: int) -> Array:
     """The responses, with any gaps filled as component g expected them."""
     y, before = e.responses.values, e.cell.previous or e.parameters
-    if e.responses.gaps is None:
-        return y
-    mean, patterns = e.expert.matrix @ before.gamma[g], gap_patterns(y)
-    return mean + completed(y - mean, patterns, conditionals(before.sigma[g], patterns))
+    return y if e.responses.gaps is None else e.family.gap_means(before, g, y, e.expert.matrix)
 
 
 def _regressions(e: Estimate, g: int) -> dict[Hashable, Any]:

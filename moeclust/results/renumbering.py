@@ -6,8 +6,8 @@ An ``order`` gives the old column of z for each new one. The noise stays last.
 import numpy as np
 
 from ..em.cell import Cell, Path
-from ..em.density import Parameters
-from ..em.slots import Support
+from ..em.support import Support
+from ..families.protocol import Parameters
 from ..numerics import Array
 
 
@@ -19,10 +19,10 @@ def rebased(beta: Array, order: Array) -> Array:
 
 def renumbered(parameters: Parameters, order: Array) -> Parameters:
     """Parameters in order."""
-    tau, beta, gamma, sigma, *more = parameters
+    tau, beta, gamma, spread = parameters
     own = order[: len(gamma)]
-    others = (None if part is None else part[own] for part in more)
-    return Parameters(tau[order], rebased(beta, order), gamma[own], sigma[own], *others)
+    spread = spread._make(None if part is None else part[own] for part in spread)
+    return Parameters(tau[order], rebased(beta, order), gamma[own], spread)
 
 
 def _path(path: Path, parameters: Parameters, order: Array) -> Path:
@@ -47,7 +47,7 @@ def _support(support: Support, order: Array) -> Support:
 def renumbered_cell(cell: Cell, order: Array) -> Cell:
     """A fitted cell in order."""
     assert cell.parameters is not None
-    p, place = cell.parameters.sigma.shape[1], order.argsort()
+    p, place = cell.parameters.gamma.shape[2], order.argsort()
     return cell._replace(
         sizes=tuple(cell.sizes[g] for g in order[: cell.G]),
         parameters=renumbered(cell.parameters, order),

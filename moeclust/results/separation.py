@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from ..em.arrays import orthonormaliser
-from ..em.density import Parameters, log_priors
+from ..em.density import log_priors
 from ..em.gate import logit_information
+from ..families.protocol import Parameters
 from ..numerics import Array
+from ..numerics.scaling import orthonormaliser
 
 # Per row of an orthonormal design, less information than this about some direction of the
 # gate's coefficients means that they run off to infinity along it.

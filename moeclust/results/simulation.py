@@ -6,9 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..em.gaps import completed, conditionals, gap_patterns
 from ..em.roles import Roles
-from ..em.tails import distances
 from ..errors import DataError, listed, warn
 from ..fitting.cores import with_one_blas_thread
 from ..numerics import Array
@@ -29,11 +27,6 @@ def _components(z: Array, roles: Roles, rng: np.random.Generator) -> Array:
     return roles.by_row((rng.random((len(thresholds), 1)) >= thresholds).sum(axis=1))
 
 
-def _root_scales(shape: Array | float, rate: Array, rng: np.random.Generator) -> Array:
-    """A column of the roots of Gamma(shape / 2, rate / 2) draws: what turns a normal into a t."""
-    return np.sqrt(np.maximum(rng.gamma(shape / 2, 2 / rate), 1e-200))[:, None]
-
-
 class _Recorder:
     """Records draws as the fit took its data to be recorded: to steps, and perhaps on a scale."""
 
@@ -49,19 +42,6 @@ class _Recorder:
             self._ends = np.where(
                 is_scale, ends * self._steps + self._origin, [[-np.inf], [np.inf]]
             )
-
-    def root(self, sigma: Array) -> Array:
-        """A root of the covariance to draw from, so that a fit to the records gives ``sigma``.
-
-        The fit adds D to the records' covariance, and recording them adds 2 D.
-        """
-        if not self._on.any():
-            return np.linalg.cholesky(sigma)
-        spread = np.sqrt(sigma.diagonal())
-        variances, axes = np.linalg.eigh(
-            (sigma - np.diag(self._steps**2 / 4)) / spread / spread[:, None]
-        )
-        return spread[:, None] * axes * np.sqrt(variances.clip(0))
 
     def __call__(self, y: Array, rng: np.random.Generator | None = None) -> Array:
         """To the nearest step; or with ``rng``, up or down at random, which keeps every mean."""
@@ -81,21 +61,15 @@ class Simulator:
     """Draws responses and components at fixed covariates."""
 
     def __init__(self, estimate: Estimate, rows: Matrices) -> None:
-        self._parameters, self._rows = estimate.parameters, rows
-        self._priors, self._p = estimate.priors(rows.gating), len(estimate.responses.names)
+        self._family, self._parameters = estimate.family, estimate.parameters
+        self._rows, self._priors = rows, estimate.priors(rows.gating)
         self._noise, self._recorded = digest_of(estimate).noise(), _Recorder(estimate)
 
     def draw(self, rng: np.random.Generator) -> tuple[Array, Array]:
         """The responses, and the column of z that each row came from."""
         expert, G = self._rows.expert, len(self._parameters.gamma)
         component = _components(self._priors, self._rows.roles, rng)
-        y = rng.standard_normal((len(expert), self._p))
-        for g, (gamma, sigma) in enumerate(zip(*self._parameters[2:4], strict=True)):
-            own = component == g
-            if (nu := self._parameters.nu) is not None:
-                y[own] /= _root_scales(nu[g], np.full(own.sum(), nu[g]), rng)
-            y[own] = expert[own] @ gamma + y[own] @ self._recorded.root(sigma).T
-        y = self._recorded(y, rng)
+        y = self._recorded(self._family.draw(self._parameters, expert, component, rng), rng)
         if self._noise:
             y[component == G] = self._recorded(self._noise.draw(rng, int((component == G).sum())))
         return y, component
@@ -132,35 +106,21 @@ class _Imputer:
     def __init__(self, e: Estimate, rows: Matrices) -> None:
         assert rows.y is not None
         self._e, self._rows, self._y = e, rows, rows.y
-        self._z, self._patterns = e.posterior(rows, e.logs(rows)), gap_patterns(rows.y)
-        self._given = [conditionals(sigma, self._patterns) for sigma in e.parameters.sigma]
+        self._z = e.posterior(rows, e.logs(rows))
         self._noise, self._recorded = digest_of(e).noise(upright=True), _Recorder(e)
-
-    def _mean(self, g: int) -> Array:
-        mean = self._rows.expert @ self._e.parameters.gamma[g]
-        return mean + completed(self._y - mean, self._patterns, self._given[g])
-
-    def _widths(self, g: int, rng: np.random.Generator) -> Array:
-        """Under a t expert, a row that is far out in what it has is less sure in what it lacks."""
-        gamma, sigma, nu = self._e.parameters[2:5]
-        if nu is None:
-            return np.ones((len(self._y), 1))
-        own = distances(self._y - self._rows.expert @ gamma[g], sigma[g], None, self._patterns)
-        return 1 / _root_scales(nu[g] + own.seen, nu[g] + own.squared, rng)
 
     def means(self) -> Array:
         G, centre = self._e.G, self._noise.centre if self._noise else 0.0
         noise = self._z[:, G:].sum(axis=1, keepdims=True) * centre
-        return sum((self._z[:, [g]] * self._mean(g) for g in range(G)), noise)
+        e, x = self._e, self._rows.expert
+        means = (
+            self._z[:, [g]] * e.family.gap_means(e.parameters, g, self._y, x) for g in range(G)
+        )
+        return sum(means, noise)
 
     def draw(self, rng: np.random.Generator) -> Array:
-        component, y = _components(self._z, self._rows.roles, rng), np.empty(self._y.shape)
-        for g, given in enumerate(self._given):
-            mean, widths = self._mean(g), self._widths(g, rng)
-            for (_, rows), (_, root) in zip(self._patterns, given, strict=True):
-                own = rows[component[rows] == g]
-                normals = rng.standard_normal((len(own), root.shape[1]))
-                y[own] = mean[own] + widths[own] * normals @ root.T
+        e, component = self._e, _components(self._z, self._rows.roles, rng)
+        y = e.family.gap_draws(e.parameters, self._y, self._rows.expert, component, rng)
         if self._noise:
             y[component == self._e.G] = self._noise.draw(rng, int((component == self._e.G).sum()))
         return self._recorded(y)

@@ -15,10 +15,12 @@ import numpy as np
 import pandas as pd
 
 from ..em.cell import Cell, Path
-from ..em.density import Parameters, memberships
+from ..em.density import memberships
 from ..em.roles import Roles
-from ..em.slots import Support
+from ..em.support import Support
 from ..errors import MoEError
+from ..families.protocol import Family, Parameters
+from ..numerics import Array
 from ..spec.control import DEFAULTS, MoEControl
 from ..spec.data import columns
 from ..spec.data.tables import are_made_up, levels_of_index
@@ -31,6 +33,7 @@ from ..spec.volume import Region, log_sides
 from ..starts.hierarchical import fixed_sample
 from ..starts.plan import NoiseStart
 from .estimate import Estimate, Rival
+from .portable.cells import flat_parameters
 from .portable.files import as_bytes, from_bytes
 
 FORMAT = 3
@@ -150,20 +153,23 @@ def _design(state: State, covariates: dict[str, pd.Series]) -> Design:
     )
 
 
-_RECORDS: State = {
-    "parameters": Parameters,
-    "previous": Parameters,
-    "support": Support,
-    "path": Path,
-}
-
-
 def _plain_cell(cell: Cell) -> State:
-    return {k: v._asdict() if k in _RECORDS and v else v for k, v in cell._asdict().items()}
+    records = {k: flat_parameters(getattr(cell, k)) for k in ("parameters", "previous")}
+    records |= {k: (own := getattr(cell, k)) and own._asdict() for k in ("support", "path")}
+    return cell._asdict() | records
 
 
-def _cell(state: State) -> Cell:
-    return Cell(**{k: _RECORDS[k](**v) if k in _RECORDS and v else v for k, v in state.items()})
+def _cell(state: State, family: Family) -> Cell:
+    def parameters(tau: Array, beta: Array, gamma: Array, **spread: Any) -> Parameters:
+        return Parameters(tau, beta, gamma, family.spread_type(**spread))
+
+    records: State = {
+        "parameters": parameters,
+        "previous": parameters,
+        "support": Support,
+        "path": Path,
+    }
+    return Cell(**{k: records[k](**v) if k in records and v else v for k, v in state.items()})
 
 
 def plain_state(estimate: Estimate) -> State:
@@ -267,7 +273,7 @@ def restore(state: State) -> Estimate:
     control = MoEControl(**{name: _option(value) for name, value in state["control"].items()})
     gating.wide = expert.wide = bool(control.penalty)
     spec = ModelSpec(sample, gating, expert, control)
-    cells = tuple(_with_sizes(spec, _cell(cell)) for cell in state["cells"])
+    cells = tuple(_with_sizes(spec, _cell(cell, spec.family)) for cell in state["cells"])
     e = Estimate(
         spec,
         cells,

@@ -3,7 +3,6 @@
 import numpy as np
 import pandas as pd
 
-from ..em.tails import LEAST_NU, MOST_NU
 from ..errors import listed
 from ..gpcm.models import describe, letters_of
 from .digest import digest_of
@@ -49,15 +48,7 @@ def _noise(e: Estimate) -> list[Block]:
 
 
 def _family(e: Estimate) -> list[Block]:
-    if (nu := e.parameters.nu) is None:
-        return []
-    kind = e.spec.control.nu
-    values = ", ".join(f"{value:.4g}" for value in (nu if kind == "variable" else nu[:1]))
-    note = "fixed"
-    if isinstance(kind, str):
-        note = kind + "; 200 is the upper limit, and all but Gaussian" * bool(MOST_NU in nu)
-        note += "; 2 is the lower limit, and has no variance" * bool(LEAST_NU in nu)
-    return [f"Family: t, nu = {values} ({note})"]
+    return [*e.family.describe(e.parameters)] if e.G else []
 
 
 def _regularisers(e: Estimate) -> list[Block]:
@@ -76,7 +67,7 @@ def _regularisers(e: Estimate) -> list[Block]:
         lines.append(f"Lasso: kept {kept}; EBIC {line['ebic']:.2f} (see .path)")
     if e.cell.floored:
         lines.append(f"Uniqueness at its floor: {e.floored}")
-    if prior := e.spec.prior:
+    if prior := e.family.prior:
         dof = prior.dimension_and_dof(e.cell.model_name, len(e.responses.names))[1]
         lines.append(f"Prior: conjugate, shrinkage {prior.shrinkage:g}, dof {dof:g}")
     return lines

@@ -12,6 +12,7 @@ import numpy as np
 
 from ..em.cell import Cell
 from ..errors import SelectionWarning, listed, warn
+from ..families.protocol import Family
 from ..gpcm.models import DIAGONAL
 from ..numerics import Array
 from ..results.estimate import Estimate, Rival
@@ -43,11 +44,11 @@ def _ignored_steps(sample: Sample) -> Array:
     return steps if sample.steps is None else np.where(sample.steps > 0, 0.0, steps)
 
 
-def _rounding_loss(steps: Array, cell: Cell) -> float:
+def _rounding_loss(family: Family, steps: Array, cell: Cell) -> float:
     """About how far a cell's criteria would fall if the responses were taken as rounded."""
     if cell.parameters is None or not (cell.G and steps.any()):
         return 0.0
-    sigma = cell.parameters.sigma
+    sigma = family.dispersion(cell.parameters)
     widened = np.linalg.slogdet(sigma + np.diag(steps**2 / 12))[1] - np.linalg.slogdet(sigma)[1]
     return float(widened @ cell.sizes)
 
@@ -60,7 +61,7 @@ def rival_of(
 ) -> Rival | None:
     """The guard's choice among some cells, allowing for any rounding that the fit ignored."""
     e = e.counted
-    loss = partial(_rounding_loss, _ignored_steps(e.spec.sample))
+    loss = partial(_rounding_loss, e.family, _ignored_steps(e.spec.sample))
     if (entry := preferred(entries, loss, singles)) is None:
         return None
     spec, cell = entry[0].spec, entry[1]
@@ -75,7 +76,7 @@ def rival_of(
 
 def _rounding(e: Estimate, steps: Array, rival: Rival | None) -> str:
     # A component is narrower than the rounding if its spread, given the other responses, is.
-    narrow = np.linalg.inv(e.parameters.sigma).diagonal(axis1=1, axis2=2) * steps**2 / 12 > 1
+    narrow = np.linalg.inv(e.dispersion).diagonal(axis1=1, axis2=2) * steps**2 / 12 > 1
     if not (narrow.any() or (rival and rival.G < e.G and rival.by_rounding)):
         return ""
     names = [name for name, step in zip(e.responses.names, steps, strict=True) if step]
@@ -99,9 +100,9 @@ def _pile(e: Estimate, steps: Array) -> str:
 
 def _collinearity(e: Estimate) -> str:
     ruled_out = any(cell.failed and cell.model_name not in DIAGONAL for cell in e.cells)
-    if not ((ruled_out or e.spec.prior) and e.responses.collinear):
+    if not ((ruled_out or e.family.prior) and e.responses.collinear):
         return ""
-    outcome = "only the prior holds up" if e.spec.prior else "that ruled out"
+    outcome = "only the prior holds up" if e.family.prior else "that ruled out"
     collinear = f"the responses are collinear ({e.responses.collinear})"
     return f"{collinear}, and {outcome} the full covariance models"
 

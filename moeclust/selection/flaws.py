@@ -9,10 +9,9 @@ import numpy as np
 
 from ..em.cell import Cell
 from ..em.density import log_sum_exp, memberships
-from ..gpcm.factors import factor_model
-from ..gpcm.models import CONSTRAINTS, EQUAL, VARIABLE
 from ..numerics import Array
 from ..results.estimate import Estimate
+from ..spec.model import ModelSpec
 from ..starts.hierarchical import fixed_sample
 
 _TWINS = 0.01  # Bhattacharyya's distance between normals a quarter of a deviation apart
@@ -20,19 +19,11 @@ _TIGHT = 0.01  # of a response's variance: a tenth of its deviation
 _ROWS = 5000  # enough to show that a component has rows
 
 
-def freedom(cell: Cell, p: int, shared: Array) -> int:
-    """k: the rows that a component can fit exactly, by its mean and its own covariance.
-
-    It lies flat through p rows more if it has axes of its own, or its own shape along shared
-    axes, which will turn to suit it. Loadings of its own take a row for each factor.
-    ``shared`` marks the experts' columns that are not its own.
-    """
-    q = int(cell.support.gamma[:, ~shared].sum(axis=1).max() if cell.support else (~shared).sum())
-    if factors := factor_model(cell.model_name):
-        return q + (not factors.common_psi if factors.common_loadings else factors.k)
-    _, shape, orientation = letters = CONSTRAINTS[cell.model_name]
-    can_lie_flat = orientation == VARIABLE or (orientation == EQUAL and shape == VARIABLE)
-    return q + (p if can_lie_flat else VARIABLE in letters)
+def freedom(spec: ModelSpec, cell: Cell) -> int:
+    """k: the rows that a component can fit exactly, by its own coefficients and its spread."""
+    own = ~spec.expert.shared
+    q = int(cell.support.gamma[:, own].sum(axis=1).max() if cell.support else own.sum())
+    return q + spec.family.freedom(cell.model_name, len(spec.sample.responses.names))
 
 
 def _known(e: Estimate) -> int:
@@ -41,8 +32,8 @@ def _known(e: Estimate) -> int:
 
 def thin(e: Estimate) -> str:
     """A component with no more rows than it can fit exactly, and one."""
-    p, sizes = len(e.responses.names), np.array(e.cell.sizes) / e.roles.design_effect
-    g, least = _known(e) + int(sizes[_known(e) :].argmin()), freedom(e.cell, p, e.expert.shared) + 1
+    sizes = np.array(e.cell.sizes) / e.roles.design_effect
+    g, least = _known(e) + int(sizes[_known(e) :].argmin()), freedom(e.spec, e.cell) + 1
     if sizes[g] <= least + 0.01:  # certain memberships add up to whole rows, but for rounding
         return f"{e.clusters[g]} rests on {sizes[g]:.1f} rows, and needs more than {least}"
     if e.roles.groups is not None:
@@ -78,8 +69,8 @@ def _heaps(e: Estimate, j: int) -> tuple[Array, Array]:
 
 def spike(e: Estimate) -> str:
     """A narrow component that is mostly one value, a few values, or a chance alignment."""
-    steps, sizes, p = e.spec.sample.steps, np.array(e.cell.sizes), len(e.responses.names)
-    variances = e.parameters.sigma.diagonal(axis1=1, axis2=2)
+    steps, sizes = e.spec.sample.steps, np.array(e.cell.sizes)
+    variances = e.dispersion.diagonal(axis1=1, axis2=2)
     narrow = variances < _TIGHT * e.responses.variances
     narrow[: _known(e)] = False
     narrowest = variances < _TIGHT * (sizes @ variances) / sizes.sum()
@@ -90,7 +81,7 @@ def spike(e: Estimate) -> str:
         for g in np.flatnonzero(narrow[:, j]):
             own, size = heaps[:, g], sizes[g]
             distinct = size**2 / (own @ own + size - own.sum())  # copies add nothing to it
-            few = narrowest[g, j] and distinct <= 2 * (freedom(e.cell, p, e.expert.shared) + 1)
+            few = narrowest[g, j] and distinct <= 2 * (freedom(e.spec, e.cell) + 1)
             if own.max() > max(size / 2, 2.5) or (few and own.max() > 1):
                 return (
                     f"{e.clusters[g]} is a spike: {own.max():.0f} of its {size:.0f} rows have "
@@ -105,10 +96,10 @@ def _flat(e: Estimate) -> str:
     A plane can be laid through any k rows. So the other rows' gain in log-likelihood must pay for
     the choice of those k among n.
     """
-    sizes, sigma, p = np.array(e.cell.sizes), e.parameters.sigma, len(e.responses.names)
+    sizes, sigma = np.array(e.cell.sizes), e.dispersion
     whiten = np.linalg.inv(np.linalg.cholesky(np.tensordot(sizes / sizes.sum(), sigma, 1)))
     widths = np.linalg.eigvalsh(whiten @ sigma @ whiten.T)[:, 0]
-    k, n = freedom(e.cell, p, e.expert.shared), max(e.responses.occurrences, 1.0)
+    k, n = freedom(e.spec, e.cell), max(e.responses.occurrences, 1.0)
     price = np.log(np.maximum(n - np.arange(k), 1) / np.arange(1, k + 1)).sum()
     for g in _known(e) + np.flatnonzero(widths[_known(e) :] < _TIGHT):
         logs = e.unit_logs(e.rows)
@@ -132,7 +123,7 @@ def _flat(e: Estimate) -> str:
 
 def twins(e: Estimate) -> str:
     """Two components with nearly the same distribution."""
-    gamma, sigma = e.parameters.gamma, e.parameters.sigma
+    gamma, sigma = e.parameters.gamma, e.dispersion
     g, h = np.array([pair for pair in combinations(range(e.G), 2) if pair[1] >= _known(e)]).T
     rows = fixed_sample(e.n, _ROWS)
     x = e.expert.matrix[rows] * np.sqrt(e.row_weights[rows] / e.row_weights[rows].mean())[:, None]

@@ -33,7 +33,7 @@ class Guard:
 
     def _correction(self, cell: Cell) -> float:
         """Half of what AICc adds for each component. It grows without bound as one thins."""
-        k = flaws.freedom(cell, self._p, self._shared)
+        k = flaws.freedom(self.spec, cell)
         # A known class may be small, and is charged no more than a barely sound component.
         least = [1.0] * len(self.spec.sample.class_names) + [0.01] * cell.G
         spare = (
@@ -75,10 +75,7 @@ class Guard:
         of parameters that it corrects, so a choice without it cannot be trusted.
         """
         new = cell.sizes[len(self.spec.sample.class_names) :]
-        return (
-            min(new, default=math.inf) / self._effect
-            > 2 * flaws.freedom(cell, self._p, self._shared) + 0.01
-        )
+        return min(new, default=math.inf) / self._effect > 2 * flaws.freedom(self.spec, cell) + 0.01
 
     def hurdle(self, cell: Cell, single: Cell) -> float:
         """By how much a cell's AICc must pass that of a cell with one component.

@@ -9,8 +9,6 @@ from ..spec.sample import Sample
 from .moves import Candidate, Moves
 from .search import FittedCandidate
 
-_INHERITED = ("family", "nu", "n_factors")
-
 
 def inherited_control(control: MoEControl, initial: Estimate) -> MoEControl:
     """The options with the initial model's noise, or lack of it: as in R, that model decides.
@@ -21,7 +19,11 @@ def inherited_control(control: MoEControl, initial: Estimate) -> MoEControl:
     if noise_options(control) not in (MoEControl(), noise_options(given)):
         warn("initial_model decides the noise, so the noise options have no effect.", MoEWarning)
     control = changed(control, **{name: getattr(given, name) for name in NOISE_OPTIONS})
-    unset = [name for name in _INHERITED if getattr(control, name) == DEFAULTS[name]]
+    unset = [
+        name
+        for name in ("family", *initial.spec.family.options, "n_factors")
+        if getattr(control, name) == DEFAULTS[name]
+    ]
     return changed(control, **{name: getattr(given, name) for name in unset})
 
 

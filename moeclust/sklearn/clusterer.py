@@ -34,7 +34,7 @@ class MoEClusterer(ClusterMixin, BaseMixture):
         What was chosen.
     weights_, means_, covariances_ : arrays
         Of the clustered columns in each component, averaged over any covariates. Each covariance
-        is a full matrix; under t experts it is infinite if nu is 2 or less.
+        is a full matrix; under t experts it can be infinite.
     converged_, n_iter_ : bool, int
 
     Examples
@@ -66,10 +66,7 @@ class MoEClusterer(ClusterMixin, BaseMixture):
         fit, digest = self.model_, digest_of(self.model_._estimate)
         self.labels_ = fit.classification.to_numpy() - 1
         self.weights_, self.means_ = digest.mean_priors[: fit.G], digest.means.copy()
-        self.covariances_ = fit.parameters.variance.sigma.copy()
-        if (nu := fit.parameters.nu) is not None:  # sigma is then a scale matrix
-            self.covariances_[nu > 2] *= (nu[nu > 2] / (nu[nu > 2] - 2))[:, None, None]
-            self.covariances_[nu <= 2] = np.inf
+        self.covariances_ = fit._estimate.family.covariances(fit._estimate.parameters).copy()
         copied = [name for name in frame if name in covariates or name in constant]
         self._columns = [name for name in frame if name in copied or name in fit.data]
         self._drawn_from = frame[copied]

@@ -5,7 +5,7 @@ A check takes an option's name and a value. It returns the value as it is kept, 
 
 import copy
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from functools import partial
 from typing import Any
 
@@ -26,7 +26,14 @@ class OneOf:
     """One of some words."""
 
     def __init__(self, *words: str) -> None:
-        self.words = words
+        self.words: Collection[str] = words
+
+    @classmethod
+    def among(cls, table: Collection[str]) -> "OneOf":
+        """One of the keys that a table has at the time."""
+        check = cls()
+        check.words = table
+        return check
 
     def __call__(self, name: str, value: Any) -> str:
         return choice(name, value, self.words)

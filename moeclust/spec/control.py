@@ -11,6 +11,7 @@ from typing_extensions import Unpack
 
 from ..em.problem import Rules
 from ..errors import MoEWarning, OptionError, did_you_mean, warn
+from ..families import FAMILIES
 from .checks import ENDLESS
 from .data import limits
 from .options import OPTIONS, R_GROUPS, R_NAMES, TYPES, Options
@@ -167,8 +168,15 @@ def check_for_idle_options(control: MoEControl) -> None:
             raise OptionError(f"noise_vol is given, but {remedy}")
         if control.noise_meth != DEFAULTS["noise_meth"]:
             warn(f"noise_meth has no effect: {remedy}", MoEWarning)
-    if control.family != "t" and control.nu != DEFAULTS["nu"]:
-        raise OptionError("nu is given, but the experts are Gaussian. Add family='t'.")
+    family = FAMILIES[control.family]
+    given = [name for name in DEFAULTS if not same(getattr(control, name), DEFAULTS[name])]
+    for owner, other in FAMILIES.items():
+        for name in (k for k in other.options if k in given and k not in family.options):
+            raise OptionError(
+                f"{name} is given, but the experts are {family.__name__}. Add family={owner!r}."
+            )
+    for name in (name for name in family.refuses if name in given):
+        raise OptionError(f"{name} cannot be used with family={control.family!r}.")
     if (control.nstarts or 1) > 1 and control.init_z not in ("random", "soft_random", "best"):
         warn(
             "nstarts has no effect unless init_z is 'random', 'soft_random' or 'best'.", MoEWarning

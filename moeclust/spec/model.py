@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 
 from ..em.gate import Gate, gate_for
-from ..em.prior import Prior
 from ..errors import DataError, MoEWarning, OptionError, listed, warn
+from ..families import FAMILIES
+from ..families.protocol import Family
 from ..gpcm import models
 from ..gpcm.factors import FACTOR_MODELS, most_factors
 from ..numerics import Array
@@ -72,17 +73,20 @@ class ModelSpec:
         """What the data cannot say."""
         return undetermined(self.sample, self.gating, self.expert)
 
-    @property
-    def prior(self) -> Prior | None:
-        """The prior's settings, in the responses' units."""
-        return prior_of(self.control.prior, self.sample.responses.names)
+    @cached_property
+    def family(self) -> Family:
+        """The responses' family, in their own units."""
+        control, kind = self.control, FAMILIES[self.control.family]
+        own = {name: getattr(control, name) for name in kind.options}
+        return kind(
+            self.sample.rounding, prior_of(control.prior, self.sample.responses.names), **own
+        )
 
     @property
     def extended(self) -> bool:
-        """Whether the M-step goes beyond the paper's."""
-        control = self.control
-        beyond = control.family == "t", control.penalty, control.n_factors, self.expert.shared_names
-        return any(beyond)
+        """Whether the M-step goes on from the last parameters, where the paper's does not."""
+        control, shared = self.control, self.expert.shared_names
+        return any((self.family.is_iterative, control.penalty, control.n_factors, shared))
 
     def check_size(self, G: int) -> None:
         """Refuse a network that has too many parameters to solve for at once."""
@@ -240,11 +244,11 @@ def covariance_models(model_names: Any, sample: Sample, control: MoEControl) -> 
         return _factor_models(model_names, n, p, control.n_factors)
     for name in (name for name in model_names or () if str(name)[:3] in FACTOR_MODELS):
         raise OptionError(f"{name!r} is a factor model. Give its number of factors as n_factors.")
-    possible = models.available(n, p)
+    possible = FAMILIES[control.family].models(n, p)
     if model_names is None:
         return list(possible)
     what = f"For {'one response' if p == 1 else 'several responses'}, model_names"
-    offered = models.available(p + 1, p)
+    offered = FAMILIES[control.family].models(p + 1, p)
     wanted = {choice(what, name, offered) for name in model_names}
     if beyond := sorted(wanted - set(possible)):
         cause = f"with {n} rows and {p} responses, only {listed(possible)} can be estimated"

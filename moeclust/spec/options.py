@@ -11,8 +11,9 @@ from typing import Annotated, Any, NamedTuple, TypeAlias, TypedDict, get_type_hi
 
 import numpy as np
 
-from ..em.arrays import COLLAPSE
 from ..em.criteria import CRITERIA
+from ..families import FAMILIES
+from ..families.rows import COLLAPSE
 from ..starts.hierarchical import METHODS, TRANSFORMS
 from . import checks
 from .checks import OneOf
@@ -73,7 +74,7 @@ class CommonOptions(TypedDict, total=False):
         """Drop a row that lacks a response, or "fit" the responses that it has.""")]
 
     # Heavy tails, many covariates, many responses
-    family: Annotated[str, Option("gaussian", OneOf("gaussian", "t"), "",
+    family: Annotated[str, Option("gaussian", OneOf.among(FAMILIES), "",
         """The experts' distribution. Under "t", each Sigma is a scale matrix.""")]
     nu: Annotated[str | float, Option("equal", checks.nu, "",
         """The degrees of freedom of t experts: a number, or "equal" or "variable" to estimate one

@@ -10,6 +10,7 @@ import pandas as pd
 
 from ..em.roles import Roles
 from ..errors import DataError, FormulaError, listed, warn
+from ..families import FAMILIES
 from ..numerics import Array
 from ..starts.plan import NoiseStart
 from .control import MoEControl, check_for_endless_work, check_for_idle_options, has_noise
@@ -94,19 +95,12 @@ def response_matrix(frame: pd.DataFrame, keep: Array) -> Array:
     return values
 
 
-def check_responses(responses: Responses) -> None:
+def check_responses(responses: Responses, family: str) -> None:
     """Refuse responses whose distribution the rows that count cannot show."""
-    y, names, seen = responses.values, responses.names, ~np.isnan(responses.values)
-    for name, column in zip(names, y.T, strict=True):
+    for name, column in zip(responses.names, responses.values.T, strict=True):
         if np.isnan(column).all():
             raise DataError(f"The response {name!r} has no values in the rows that count. Drop it.")
-        if np.nanmin(column) == np.nanmax(column):
-            raise DataError(f"The response {name!r} is constant, so it has no density. Drop it.")
-    if responses.gaps is not None and len(apart := np.argwhere(seen.T @ seen.astype("f") == 0)):
-        raise DataError(
-            f"No row has both {names[apart[0, 0]]!r} and {names[apart[0, 1]]!r}, so nothing tells "
-            "how they vary together. Drop one of them, or fit the two sets of rows apart."
-        )
+    FAMILIES[family].check(responses.values, responses.names)
 
 
 def _usable(names: Iterable[str], sources: Sources, among: Array) -> list[str]:
@@ -202,7 +196,7 @@ def read_sample(
 def _with_background(sample: Sample, control: MoEControl, sources: Sources, keep: Array) -> Sample:
     """The noise and the rounding, found from the rows that count, and any given starts."""
     y, weights = sample.counted.responses, sample.counted.roles.row_weights
-    check_responses(y)
+    check_responses(y, control.family)
     steps = steps_of(control.resolution, y.values, y.counts, y.names)
     region = noise = None
     if has_noise(control):

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..em.prior import Prior
 from ..errors import OptionError, listed
+from ..families.gaussian.prior import Prior
 from ..numerics import Array
 
 # A step matters if two rows tie this often, as they do from a tenth of a standard deviation.

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..em.gaps import filled_in
 from ..errors import listed
+from ..families.gaussian.gaps import filled_in
 from ..numerics import Array
 from ..numerics.regression import independent_columns
 from .regularisers import lattice_step, tally

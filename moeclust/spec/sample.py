@@ -7,9 +7,9 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from ..em.density import Background
-from ..em.gaps import gap_patterns
+from ..em.density import NoiseDensity
 from ..em.roles import PLAIN, Roles
+from ..families.gaps import gap_patterns
 from ..numerics import Array
 from ..starts.plan import NoiseStart
 from .responses import Responses
@@ -37,11 +37,10 @@ class Sample:
         return None if self.steps is None else self.steps**2 / 12
 
     @property
-    def background(self) -> Background:
-        """The noise's density and the rounding."""
-        if self.region is None:
-            return Background(rounding=self.rounding)
-        return Background(self.region.log_volume, self.region.log_sides, self.rounding)
+    def noise_density(self) -> NoiseDensity:
+        """That of any noise component."""
+        region = self.region
+        return NoiseDensity(region.log_volume, region.log_sides) if region else NoiseDensity()
 
     @property
     def least_size(self) -> int:

@@ -7,9 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
-from ..em.density import log_normal
 from ..em.threads import Threads
 from ..errors import DataError
+from ..families.gaussian.density import distances
 from ..numerics import Array
 from ..numerics.regression import triangular_factor
 from . import merging
@@ -133,7 +133,7 @@ class Tree:
         for g in range(G):
             own = residuals[labels == g]
             sigma = (own.T @ own + p * pooled) / (len(own) + p)
-            score = np.log(len(own)) + log_normal(self.points - means[g], sigma)
+            score = np.log(len(own)) + distances(self.points - means[g], sigma).log_normal()
             result[score > best] = g
             best = np.maximum(best, score)
         result[self.sample] = labels

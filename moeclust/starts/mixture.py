@@ -3,22 +3,20 @@
 import numpy as np
 
 from ..em.cell import CellFitter, Method, best_cell
-from ..em.density import Background, log_densities
 from ..em.problem import Rules, plain_problem
 from ..em.threads import Threads
 from ..gpcm.models import available
 from ..numerics import Array
 
 
-def mixture_labels(points: Array, z: Array, criterion: str, threads: Threads) -> Array:
+def mixture_labels(points: Array, z: Array, criterion: str, engine: str, threads: Threads) -> Array:
     """The classes of the best covariance model from the start z, or z's own if all fail."""
     points = points[:, np.ptp(points, axis=0) > 0]
-    method = Method("compiled", "EM", Rules(aitken=False), plain_first=False)
-    fitter = CellFitter(plain_problem(points, len(z)), method, threads)
+    method = Method(engine, "EM", Rules(aitken=False), plain_first=False)
+    problem = plain_problem(points, len(z))
+    fitter = CellFitter(problem, method, threads)
     best = best_cell(fitter.fit_each([*available(*points.shape)], z), criterion)
     if best is None or best.parameters is None:
         return z[:, : len(points)].argmax(axis=0)
-    ones = np.ones((len(points), 1))
-    return (
-        log_densities(best.parameters, points, ones, Background()) + np.log(best.parameters.tau)
-    ).argmax(axis=1)
+    logs = problem.family.log_densities(best.parameters, points, np.ones((len(points), 1)))
+    return (logs + np.log(best.parameters.tau)).argmax(axis=1)

@@ -31,6 +31,7 @@ class StartSettings(NamedTuple):
     kstarts: int
     kiters: int
     init_crit: str
+    engine: str  # for the mixture of the "mclust" start
     estart: bool
     max_init: int | None
     from_classes: bool  # the first start comes from any labelled rows
@@ -171,7 +172,7 @@ class Starter:
             labels = quantile_labels(self.points[:, 0], G, self.roles.weights)
         if o.method == "mclust":
             z = first_memberships(_hard(G, labels), len(labels), None, False)
-            labels = mixture_labels(self.points, z, o.init_crit, threads)
+            labels = mixture_labels(self.points, z, o.init_crit, o.engine, threads)
         return _hard(G, labels)
 
     def _random(self, G: int, k: int) -> Start:

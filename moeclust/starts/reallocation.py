@@ -9,6 +9,7 @@ import numpy as np
 from ..em.roles import PLAIN, Roles
 from ..em.threads import Threads
 from ..numerics import Array
+from ..numerics.regression import solve_normal_equations
 from .hierarchical import fixed_sample
 from .regular import ALIASED, Subsets, new_subsets, regular_distances
 
@@ -28,22 +29,14 @@ class CategoricalCovariate(NamedTuple):
 def _regress(x: Array, y: Array, members: Array) -> tuple[Array, Array]:
     """Least squares of y (p, n) on x (q, n) in each subset, a row of ``members``.
 
-    Returns the residuals of all rows, (subsets, p, n), and the ranks. Gauss-Jordan elimination
-    in column order drops aliased columns as R's ``lm`` does.
+    Returns the residuals of all rows, (subsets, p, n), and the ranks.
     """
     q, both = len(x), np.vstack([x, y]).T
     own = (both[np.flatnonzero(rows)] for rows in members)
     system = np.array([rows[:, :q].T @ rows for rows in own])
     least = ALIASED * system.diagonal(axis1=1, axis2=2)
-    rank, sizes = np.zeros(len(members)), members.sum(axis=1)
-    for a in range(q):
-        pivot = system[:, a, a]
-        kept = (pivot > least[:, a]) & (rank < sizes)
-        row = system[:, a] / np.where(kept, pivot, np.inf)[:, None]
-        system -= system[:, :, a, None] * row[:, None, :]
-        system[:, a] = row
-        rank += kept
-    fitted = system[:, :, q:].transpose(0, 2, 1).reshape(-1, q) @ x
+    coef, rank = solve_normal_equations(system, least, members.sum(axis=1))
+    fitted = coef.transpose(0, 2, 1).reshape(-1, q) @ x
     return y - fitted.reshape(len(members), *y.shape), rank
 
 

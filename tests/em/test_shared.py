@@ -97,6 +97,7 @@ def test_columns_that_are_nearly_collinear_stay_shared():
         ("Ht", "1", "~Ht", "", 6),
     ],
 )
+@pytest.mark.filterwarnings("ignore:(Both expert and shared|shared=.1. has no effect)")
 def test_formulas(ais, expert, shared, own, common, df):
     x = ais[["Ht", "Wt", "sex"]].assign(**{"the age": ais["SSF"]})
     fit = m.moe_clust(ais["Hc"], 2, "E", expert=expert, shared=shared, network_data=x)

@@ -4,7 +4,8 @@ from numpy.testing import assert_allclose
 from support import co2_winner, simulated
 
 import moeclust as m
-from moeclust.em.density import Parameters
+from moeclust.families.gaussian.density import Spread
+from moeclust.families.protocol import Parameters
 from moeclust.inference.replicates import matched
 
 
@@ -59,7 +60,7 @@ def test_failed_replicates_are_counted():
 def test_swapped_components_are_put_back():
     beta = np.array([[0.0], [2.0], [5.0]])
     swapped = Parameters(
-        np.array([0.1, 0.2, 0.7]), beta, np.array([[[7.0]], [[3.0]]]), np.ones((2, 1, 1))
+        np.array([0.1, 0.2, 0.7]), beta, np.array([[[7.0]], [[3.0]]]), Spread(np.ones((2, 1, 1)))
     )
     result = matched(swapped, np.eye(3)[[1, 0, 2]], np.eye(3))
     assert result.gamma.ravel().tolist() == [3, 7] and result.tau.tolist() == [0.2, 0.1, 0.7]

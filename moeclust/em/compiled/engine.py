@@ -4,11 +4,17 @@ from functools import cache
 
 import numpy as np
 
+from ...families.gaussian.density import Spread
+from ...families.gaussian.family import Gaussian
+from ...families.gaussian.mstep import factors_from
+from ...families.protocol import Family, MStep, Parameters
+from ...families.student import StudentT
 from ...gpcm.factors import factor_model
 from ...gpcm.models import CONSTRAINTS
 from ...numerics import Array
+from ...numerics.backend import OBSTACLE
 from ..acceleration import new_progress
-from ..problem import Outcome, Parameters, Problem, Rules
+from ..problem import Outcome, Problem, Rules
 from ..threads import Threads
 from .linking import address, covariance_step, kind_of
 from .run import Run
@@ -27,8 +33,30 @@ def _linked(model: str, kind: int, held: bool) -> tuple[int, ...]:
     return *constraints, *steps, step == "diagonal"
 
 
+def has_fast_path(family: Family) -> bool:
+    """Whether the compiled loop knows a family, and numba can compile it here."""
+    return type(family) in (Gaussian, StudentT) and not OBSTACLE
+
+
+def unflattened(problem: Problem, points: Array) -> Parameters:
+    """Views of a stack of points, each of which is tau, beta, gamma and Sigma in a row."""
+    (G, p, q, r), K, classes, stack = (
+        problem.shapes,
+        problem.gate.K,
+        problem.gate.classes,
+        points.shape[:-1],
+    )
+    a, b = K + classes * r, K + classes * r + G * p * q
+    return Parameters(
+        points[..., :K],
+        points[..., K:a].reshape(*stack, classes, r),
+        points[..., a:b].reshape(*stack, G, p, q).swapaxes(-1, -2),
+        Spread(points[..., b:].reshape(*stack, G, p, p)),
+    )
+
+
 class CompiledEngine:
-    """The twin of ``core.StatsmodelsEngine``. Its fits of one problem share their memory."""
+    """The twin of ``core.CoreEngine``. Its fits of one problem share their memory."""
 
     def __init__(self, problem: Problem, threads: Threads) -> None:
         self._problem, self._threads = problem, threads
@@ -40,12 +68,12 @@ class CompiledEngine:
         for place, name in parts.items():
             self._work.parts[place] = address(name, self._kind)
 
-    def _solver_for(self, model: str, resumed: Parameters | None) -> Solver:
+    def _solver_for(self, step: MStep, resumed: Parameters | None) -> Solver:
         """Give a factor model its arrays, in the state so that a retreat restores them."""
-        solver, factored = self._solver, factor_model(model)
+        solver, factored = self._solver, factor_model(step.model)
         if not (factored and solver.extras):
             return solver
-        factors, room = self._problem.factors(factored, resumed), solver.extras.factor_room
+        factors, room = factors_from(step, factored, resumed), solver.extras.factor_room
         own = room[: factors.loadings.size + factors.psi.size]
         own[:] = np.append(factors.loadings, factors.psi)
         loadings, psi = np.split(own, [factors.loadings.size])
@@ -58,9 +86,9 @@ class CompiledEngine:
         """Put parameters where an M-step looks for those of the round before."""
         components = self._work.components
         self._work.logit.beta[:] = parameters.beta
-        self._solver.covariances.sigma[:] = parameters.sigma
+        self._solver.covariances.sigma[:] = parameters.spread.sigma
         components.anchor[:] = parameters.gamma.transpose(0, 2, 1)
-        components.whiten[:] = np.linalg.inv(np.linalg.cholesky(parameters.sigma))
+        components.whiten[:] = np.linalg.inv(np.linalg.cholesky(parameters.spread.sigma))
         if roles := self._work.roles:
             components.gamma[:] = components.anchor
             roles.gaps.precision[:] = components.whiten.transpose(0, 2, 1) @ components.whiten
@@ -96,25 +124,31 @@ class CompiledEngine:
         history: list[float] | None,
         resumed: Parameters | None = None,
     ) -> Outcome:
-        """As ``StatsmodelsEngine.iterate``. The next call overwrites a factor model's loadings."""
+        """As ``CoreEngine.iterate``. The next call overwrites a factor model's loadings."""
         problem, tails = self._problem, self._work.tails
-        if prior := problem.pseudo_rows(model):
+        step, family = problem.m_step(model, rules), problem.family
+        assert isinstance(family, Gaussian)
+        if prior := family.pseudo_rows(step):
             self._solver.prior.hold(prior)
         if resumed:
             self._resume(resumed)
         elif problem.extended:  # the first M-step weighs all alike
             self._work.components.whiten[:] = np.eye(len(problem.floor))
         if tails:
-            tails.begin(problem, resumed)
-        solver = self._solver_for(model, resumed)
+            tails.begin(family, step, resumed)
+        solver = self._solver_for(step, resumed)
         run = self.queued([model], rules, start, history, bool(resumed), solver)
-        (outcome,) = run.complete(self._threads).outcomes(problem.unflattened(run.job.queue.points))
+        (outcome,) = run.complete(self._threads).outcomes(
+            unflattened(problem, run.job.queue.points)
+        )
 
-        current, previous = outcome.parameters, outcome.previous
+        spread, previous = outcome.parameters.spread, outcome.previous
         if tails and len(tails.nu):
-            current = current._replace(nu=tails.nu.copy())
-            previous = previous and previous._replace(nu=tails.earlier_nu.copy())
+            spread, earlier = spread._replace(nu=tails.nu.copy()), tails.earlier_nu.copy()
+            previous = previous and previous._replace(spread=previous.spread._replace(nu=earlier))
         if solver.extras and factor_model(model):
             loadings, psi = solver.extras.factors[1:3]
-            current = current._replace(loadings=loadings.transpose(0, 2, 1), psi=psi)
-        return outcome._replace(parameters=current, previous=previous)
+            spread = spread._replace(loadings=loadings.transpose(0, 2, 1), psi=psi)
+        return outcome._replace(
+            parameters=outcome.parameters._replace(spread=spread), previous=previous
+        )

@@ -1,4 +1,4 @@
-"""Missing responses in a block of rows: the compiled twin of ``em.gaps``.
+"""Missing responses in a block of rows: the compiled twin of ``gaussian.gaps``.
 
 With P the precision and m the gaps, their conditional covariance is C = inv(P[m, m]), and a
 residual r is completed by r[m] -= C P[m] r, whatever r[m] held. The completed row has the

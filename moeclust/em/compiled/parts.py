@@ -1,5 +1,6 @@
 """The steps of the loop that are compiled by themselves, beside the passes and the gate's."""
 
+from ...families.gaussian.mstep import measure_experts
 from ...gpcm.factor_step import Factors, solve_factors
 from ...gpcm.models import Constraints
 from ...gpcm.mstep import Covariances, collapsed_response, solve_diagonal, solve_oriented
@@ -56,7 +57,7 @@ def leap_step(
     total: float,
     progress: Array,
 ) -> int:
-    """Leap as ``leaps.leapt`` does, or retreat. Returns whether the current point has changed."""
+    """Leap as ``core.leapt`` does, or retreat. Returns whether the current point has changed."""
     now = progress[0]
     first, metric = trail.spare[0], trail.spare[1]
     q = components.gamma.shape[2]
@@ -66,7 +67,9 @@ def leap_step(
         return 1
     linalg.copy(trail.state[:1], trail.state[1:])
     second, third = trail.points[1], trail.state[1]
-    acceleration.measure(trail.tau, sizes, total, c.sigma, q, metric)
+    of_gate = len(metric) - components.gamma.size - c.sigma.size
+    acceleration.measure_gate(trail.tau, metric[:of_gate])
+    measure_experts(sizes, total, c.sigma, q, metric[of_gate:])
     now.length = acceleration.leap_length(first, second, third, metric, now.longest)
     if now.length == 1.0:
         return 0

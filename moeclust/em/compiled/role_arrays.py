@@ -65,7 +65,10 @@ def _gaps(problem: Problem) -> Gaps:
     responses, p = problem.expert.responses, len(problem.floor)
     gaps = np.zeros((0, p), dtype=bool) if responses.gaps is None else responses.gaps
     ends, absent = responses.runs
-    sides, rounding = (np.zeros(p) if a is None else a.copy() for a in problem.background[1:])
+    sides, rounding = (
+        np.zeros(p) if a is None else a.copy()
+        for a in (problem.noise.log_sides, problem.family.rounding)
+    )
     return Gaps(
         pattern_of=_indices(np.repeat(np.arange(len(ends)), np.diff(ends, prepend=0))),
         ends=_indices(ends),

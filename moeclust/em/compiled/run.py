@@ -2,10 +2,12 @@
 
 import numpy as np
 
+from ...families.gaussian.density import Spread
+from ...families.protocol import Parameters
 from ...numerics import Array
 from ...numerics.lending import PARCEL_WORDS
 from .. import stopping
-from ..problem import Outcome, Parameters
+from ..problem import Outcome
 from ..threads import Threads, started
 from .crew import DISMISSED
 from .tickets import LOOP, iterate, new_tickets, post
@@ -56,8 +58,14 @@ class Run:
         """``stack`` has each model's last parameters, and those of the round before."""
         queue, history = self.job.queue, self._history
         traces = self._traces[0] if len(self._traces) == 1 else np.concatenate(self._traces)
-        lasts = map(Parameters, *(part[:, 0] for part in stack[:4]))
-        befores = map(Parameters, *(part[:, 1] for part in stack[:4]))
+        lasts, befores = (
+            map(
+                Parameters,
+                *(part[:, k] for part in stack[:3]),
+                map(Spread, stack.spread.sigma[:, k]),
+            )
+            for k in (0, 1)
+        )
         ends = queue.progress.tolist(), queue.doubts.tolist(), queue.sizes.tolist(), lasts, befores
         outcomes, end = [], 0
         for progress, doubt, sizes, last, before in zip(*ends, strict=True):

@@ -8,7 +8,7 @@ from ...gpcm.mstep import Covariances
 from ...numerics import Array, linalg
 from ...numerics.jit import kernel
 from ...numerics.quadratic import Quadratic, new_quadratic, solve_quadratic
-from ..slots import Slots
+from ...numerics.slots import Slots
 
 
 class SlotArrays(NamedTuple):
@@ -76,7 +76,7 @@ def _move_expert(cross: Array, places: Array, step: Array, anchor: Array, scatte
 def improve_all_experts(
     cross: Array, anchor: Array, c: Covariances, slots: SlotArrays, tol: float
 ) -> bool:
-    """As ``networks.fit_constrained_experts``, at the covariances of the round before."""
+    """As ``constrained_least_squares``, at the covariances of the round before."""
     f, height, accurate = slots.objective, cross.shape[1], True
     linalg.clear(f.curvature)
     for place in range(len(f.gradient)):

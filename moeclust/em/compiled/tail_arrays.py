@@ -4,9 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...families.protocol import Family, MStep, Parameters
+from ...families.student import StudentT
 from ...numerics import Array
 from ...numerics.lanes import aligned_zeros, padded, whole_lanes
-from ..problem import Parameters, Problem
+from ..problem import Problem
 
 _FIRST_NU = 10.0  # where the search for nu begins
 
@@ -22,24 +24,26 @@ class PaddedTails(NamedTuple):
     distances: Array  # (G, N)
     shares: Array  # (G, N) the rows' weighted memberships
     mass: Array  # (G, p + 1) their sums, by the number of responses seen
-    constants: Array  # (G, p + 1) ``tails.log_constant``, likewise
+    constants: Array  # (G, p + 1) ``student.log_constant``, likewise
 
-    def begin(self, problem: Problem, resumed: Parameters | None) -> None:
+    def begin(self, family: Family, step: MStep, resumed: Parameters | None) -> None:
         """Set the first M-step's scales: 1, or those of the parameters that it resumes."""
-        self.distances[:] = self.seen
-        self.nu[:] = problem.nu if isinstance(problem.nu, float) else _FIRST_NU
-        if resumed and resumed.nu is not None:
-            self.nu[:] = resumed.nu
-            self.distances[:, : problem.n] = [d.squared for d in problem.distances(resumed)]
+        if isinstance(family, StudentT):
+            self.distances[:] = self.seen
+            self.nu[:] = family.nu if isinstance(family.nu, float) else _FIRST_NU
+            if resumed:
+                each, self.nu[:] = family.fitted_distances(step, resumed), resumed.spread.nu
+                self.distances[:, : step.rows.responses.n] = [own.squared for own in each]
 
 
 def padded_tails(problem: Problem) -> PaddedTails | None:
     """None for a problem that is not extended."""
     if not problem.extended:
         return None
-    G, n = (0, 0) if problem.nu is None else (problem.gate.G, problem.n)
+    kind = getattr(problem.family, "nu", None)
+    G, n = (0, 0) if kind is None else (problem.gate.G, problem.n)
     seen = (~np.isnan(problem.expert.responses.observed[:n])).sum(axis=1, keepdims=True)
-    sharing = G if problem.nu == "equal" else int(problem.nu == "variable")
+    sharing = G if kind == "equal" else int(kind == "variable")
     logs, distances, shares = (aligned_zeros(k, whole_lanes(n)) for k in (problem.gate.K, G, G))
     nu, earlier_nu = np.zeros((2, G))
     mass, constants = np.zeros((2, G, len(problem.floor) + 1))

@@ -1,14 +1,14 @@
-"""t experts: the compiled twin of ``em.tails``.
+"""t experts: the compiled twin of ``families.student``.
 
 nu is fitted between the rest of the M-step and the E-step, from stored memberships and distances.
 """
 
 import math
 
+from ...families.student import LEAST_NU, MOST_NU, log_constant
 from ...numerics import Array, linalg, products
 from ...numerics.jit import kernel
 from ...numerics.lanes import WIDTH, load, log, repeat, store, total
-from ..tails import LEAST_NU, MOST_NU, log_constant
 from .blocks import chunk_bounds, copy_block, store_block
 from .gap_steps import marginal_distances
 from .role_arrays import PaddedRoles
@@ -139,7 +139,7 @@ def _best_nu(tails: PaddedTails, first: int) -> float:
 
 @kernel
 def update_nu(tails: PaddedTails, sizes: Array, has_gaps: bool, refit: bool) -> None:
-    """As ``tails.fit_nu``, or without ``refit`` only the constants."""
+    """The best degrees of freedom, or without ``refit`` only the constants."""
     G, p = len(tails.nu), tails.mass.shape[1] - 1
     linalg.clear(tails.mass)
     for g in range(G):

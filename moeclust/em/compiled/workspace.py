@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...families.gaussian.prior import PseudoRows
 from ...gpcm.factor_step import Factors, new_factors
 from ...gpcm.factors import FactorModel
 from ...gpcm.mstep import Covariances, new_covariances
 from ...numerics import Array
 from ...numerics.lanes import WIDTH, aligned_zeros, whole_lanes
 from ..gate import Gate
-from ..prior import PseudoRows
 from ..problem import Problem, Rules
 from .role_arrays import PaddedRoles, padded_roles
 from .slot_steps import SlotArrays, slot_arrays
@@ -284,11 +284,11 @@ def allocate(problem: Problem, threads: int, stop: Array) -> tuple[Work, Solver]
     spare = np.zeros(logit.weight.shape) if gate.ungated_noise else _NO_ROWS
     vectors = *np.zeros((7, D)), np.zeros(beta.shape), spare
     newton = Newton._make([np.zeros(1, MEMORY), np.zeros((D, D)), *vectors])
-    constants = problem.floor.copy(), problem.log_unit, problem.background.log_volume
-    rounding = problem.background.rounding
+    constants = problem.floor.copy(), problem.log_unit, problem.noise.log_volume
+    rounding = problem.family.rounding
     rounding = np.zeros(p) if rounding is None else rounding.copy()
     prior, extras, M = _NO_PRIOR, None, whole_lanes(q + p)
-    if problem.prior:
+    if problem.family.prior:
         prior = PaddedPrior(np.zeros((m + 1, M)), np.zeros((p, M)), np.zeros(1))
     if problem.extended:
         slots = slot_arrays(problem.expert_slots), slot_arrays(problem.gate_slots)

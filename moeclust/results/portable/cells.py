@@ -7,8 +7,8 @@ import numpy as np
 
 from ...em import stopping
 from ...em.cell import Cell, Path
-from ...em.density import Parameters
-from ...em.slots import Support
+from ...em.support import Support
+from ...families.protocol import Parameters
 from ...gpcm.factors import factor_model
 from ...gpcm.models import CONSTRAINTS
 from ...spec.data import limits
@@ -22,11 +22,21 @@ _ENDINGS = {
     "collapsed": stopping.COLLAPSED,
     "positive density": stopping.POSITIVE_DENSITY,
 }
-_WITHHELD = Parameters._make([np.zeros(0)] * 4 + [None] * 3)  # the cell was fitted, all the same
+_WITHHELD = Parameters(*np.zeros((3, 0)))  # the cell was fitted, all the same
+
+
+def flat_parameters(parameters: Parameters | None) -> dict[str, Any] | None:
+    """By name, with the family's beside the others."""
+    if parameters is None:
+        return None
+    return dict(zip(Parameters._fields[:3], parameters, strict=False)) | parameters.spread._asdict()
 
 
 def _record(record: Any) -> dict[str, Any] | None:
-    return record and {name: numbers(part) for name, part in record._asdict().items()}
+    parts = (
+        flat_parameters(record) if isinstance(record, Parameters) else record and record._asdict()
+    )
+    return parts and {name: numbers(part) for name, part in parts.items()}
 
 
 def plain_cell(cell: Cell, whole: bool) -> dict[str, Any]:
@@ -48,24 +58,16 @@ def plain_cell(cell: Cell, whole: bool) -> dict[str, Any]:
 
 def _parameters(field: Field, spec: ModelSpec, G: int, model: str) -> Parameters:
     gate, p, q = spec.gate(G), len(spec.sample.responses.names), len(spec.expert.names)
-    r, factors = len(spec.gating.names) if gate.classes else 1, factor_model(model) if G else None
-    tau, sigma = field["tau"].array(gate.K, low=0), field["sigma"].array(G, p, p)
+    r, tau = len(spec.gating.names) if gate.classes else 1, field["tau"].array(gate.K, low=0)
     shares = tau[gate.classes :].sum() + tau[: gate.classes].mean() if gate.classes else tau.sum()
     if abs(shares - 1) > 1e-6:
         field["tau"].refuse("must add up to 1")
-    try:
-        np.linalg.cholesky(sigma)
-    except np.linalg.LinAlgError:
-        field["sigma"].refuse("must be positive definite")
-    return Parameters(
-        tau,
-        field["beta"].array(gate.classes, r),
-        field["gamma"].array(G, q, p),
-        sigma,
-        field["nu"].array(G, low=1e-300) if G and spec.control.family == "t" else None,
-        field["loadings"].array(G, p, factors.k) if factors and field["loadings"] else None,
-        field["psi"].array(G, p, low=0) if factors and field["psi"] else None,
-    )
+
+    def read(name: str, *shape: int, low: float = -math.inf, optional: bool = False) -> Any:
+        return None if optional and not field[name] else field[name].array(*shape, low=low)
+
+    spread = spec.family.read_spread(read, model, G, p)
+    return Parameters(tau, read("beta", gate.classes, r), read("gamma", G, q, p), spread)
 
 
 def _lasso(field: Field, parameters: Parameters) -> dict[str, Any]:

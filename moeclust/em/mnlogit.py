@@ -1,20 +1,14 @@
-"""The two networks' M-steps as statsmodels fits: MNLogit for the gate, WLS for the experts."""
+"""The gate's M-step as a fit of statsmodels' MNLogit. It is slow to import, so this is late."""
 
 from functools import partial
 from typing import Any
 
 import numpy as np
-from scipy.linalg import block_diag
 from statsmodels.discrete.discrete_model import MNLogit
-from statsmodels.regression.linear_model import WLS
 
 from ..numerics import Array
-from ..numerics.regression import ABSENT, ALIASED, independent_columns
 from .density import log_sum_exp
 from .gate import FIRST_STEP, GATE_RIDGE, GATE_ROUNDING, logit_information
-from .problem import Parameters, Rules
-from .slots import Slots
-from .weighted_rows import WeightedRows
 
 
 class SoftLogit(MNLogit):
@@ -97,52 +91,3 @@ def fit_gate(targets: Array, design: Array, beta: Array, tol: float, itmax: int)
         disp=False,
         warn_convergence=False,
     )
-
-
-def fit_constrained_gate(
-    targets: Array, design: Array, beta: Array, slots: Slots, rules: Rules
-) -> Array:
-    """The same steps by hand, under a support and any penalty. Returns the new ``beta[1:]``."""
-    model, params = SoftLogit(targets, design, check_rank=False), beta[1:].ravel()
-    ridge, slack = GATE_RIDGE * len(design) * np.eye(len(params)), GATE_ROUNDING * len(design)
-    for steps in range(rules.gate_itmax):
-        slope, curvature = model.score(params), ridge - model.hessian(params)
-        step, weights, gain = slots.maximise(params, slope, curvature, rules.covariance_tol)
-        if not gain >= rules.gate_tol * (1.0 if steps else FIRST_STEP):
-            break
-        least = model.loglike(params) - weights @ np.abs(params) - slack
-        trials = (params + step / 2**halvings for halvings in range(50))
-        params = next(
-            (t for t in trials if model.loglike(t) - weights @ np.abs(t) >= least), params
-        )
-    return params.reshape(beta[1:].shape)
-
-
-def fit_expert(y: Array, design: Array, weights: Array) -> Array:
-    """One expert's coefficients, (q, p). A column that its weights cannot support gets 0."""
-    kept = _supported_columns(design, weights)
-    gamma = np.zeros((design.shape[1], y.shape[1]))
-    if kept:
-        size = np.sqrt(weights @ design[:, kept] ** 2)  # so that WLS finds no column negligible
-        fitted = WLS(y, design[:, kept] / size, weights=weights, hasconst=False).fit()
-        gamma[kept] = fitted.params.reshape(len(kept), -1) / size[:, None]
-    return gamma
-
-
-def fit_constrained_experts(
-    shares: list[WeightedRows], before: Parameters | None, slots: Slots, tol: float
-) -> Array:
-    """All the experts at once, by generalised least squares at the covariances ``before``."""
-    gamma, slopes, curvatures = before.gamma if before else np.zeros(slots.places.shape), [], []
-    for g, (x, y, weights, *_) in enumerate(shares):
-        precision = np.linalg.inv(before.sigma[g]) if before else np.eye(y.shape[1])
-        slopes.append(x.T * weights @ (y - x @ gamma[g]) @ precision)
-        curvatures.append(np.kron(x.T * weights @ x, precision))
-    step = slots.maximise(gamma.ravel(), np.ravel(slopes), block_diag(*curvatures), tol)[0]
-    return gamma + step.reshape(gamma.shape)
-
-
-def _supported_columns(design: Array, weights: Array) -> list[int]:
-    weighted = design * np.sqrt(weights)[:, None]
-    present = np.flatnonzero((weighted**2).sum(axis=0) > ABSENT * weights.sum())
-    return present[independent_columns(weighted[:, present], np.sqrt(ALIASED))].tolist()

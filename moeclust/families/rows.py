@@ -1,31 +1,22 @@
-"""Responses and designs in the well-scaled form that both engines iterate on.
+"""The responses and the experts' design, in the well-scaled form that EM iterates on.
 
 Arrays are stored rows-last and padded with zeros, as ``numerics.lanes`` needs them.
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from ..numerics import Array
 from ..numerics.lanes import padded
-from ..numerics.regression import triangular_factor
+from ..numerics.regression import independent_columns, triangular_factor
+from ..numerics.scaling import middle_of, orthonormaliser, standardiser, thinned
 from .gaps import Pattern, gap_patterns
-from .prior import PooledRegression, pooled_regression
 
 COLLAPSE = 1e-10  # the default share of its yardstick below which a variance has collapsed
-_SAMPLE = 4096  # rows enough to judge a column's centre and spread
-
-
-def _thinned(rows: Array) -> Array:
-    n = len(rows)
-    return rows if n <= _SAMPLE else rows[np.random.default_rng(0).integers(n, size=_SAMPLE)]
-
-
-def _middle(columns: Array) -> Array:
-    return np.sort(columns, axis=0)[len(columns) // 2]
 
 
 def local_variance(columns: Array) -> Array:
@@ -34,7 +25,7 @@ def local_variance(columns: Array) -> Array:
     This is the yardstick for a collapsed component. It scales up the typical distance
     between nearby distinct values, and is never more than the plain variance.
     """
-    ordered = np.sort(_thinned(columns).T)
+    ordered = np.sort(thinned(columns).T)
     new, spreads = np.ones(ordered.shape, dtype=bool), []
     new[:, 1:] = ordered[:, 1:] > ordered[:, :-1]
     for j in range(len(ordered)):
@@ -84,8 +75,8 @@ class ScaledResponses:
 
 def scale_responses(responses: Array, centred: bool) -> ScaledResponses:
     """Prepare (n, p) responses. Only a model with an intercept can be ``centred``."""
-    sample = _thinned(responses)
-    middle = _middle(sample)
+    sample = thinned(responses)
+    middle = middle_of(sample)
     scale = 2.0 ** round(float(np.log2(np.ptp(responses, axis=0)).mean()))
     centre = middle if centred else np.zeros_like(middle)
     y, n = padded(responses), len(responses)
@@ -94,6 +85,33 @@ def scale_responses(responses: Array, centred: bool) -> ScaledResponses:
     variance = local_variance(y[:, :n].T)
     precision = np.maximum((1e-14 * middle / scale) ** 2, 1e-24 * variance)
     return ScaledResponses(y, n, centre, scale, variance, precision)
+
+
+def unscaled_responses(responses: Array) -> ScaledResponses:
+    """The same for responses, such as counts, whose units are their own."""
+    zeros = np.zeros(responses.shape[1])
+    return ScaledResponses(padded(responses), len(responses), zeros, 1.0, zeros, zeros)
+
+
+class PooledRegression(NamedTuple):
+    """One regression of all the rows."""
+
+    root: Array  # (q, q) R such that R'R = X'X / n
+    coef: Array  # (q, p)
+    cov: Array  # (p, p) of the residuals; only its diagonal, if it would be singular
+
+
+def pooled_regression(x: Array, y: Array, weights: Array | None) -> PooledRegression:
+    """Regress (n, p) responses on a well-scaled (n, q) design."""
+    (n, q), p = x.shape, y.shape[1]
+    root, n = (1.0, n) if weights is None else (np.sqrt(weights)[:, None], weights.sum())
+    triangle = triangular_factor(root * np.hstack([x, y]))
+    left = triangle[q:, q:]
+    cov = left.T @ left / max(n - q, 1)
+    if len(x) - q < p or len(independent_columns(left, 1e-6)) < p:
+        cov = np.diag(cov.diagonal())
+    coef = np.linalg.solve(triangle[:q, :q], triangle[:q, q:])
+    return PooledRegression(triangle[:q, :q] / np.sqrt(n), coef, cov)
 
 
 @dataclass(frozen=True)
@@ -106,11 +124,16 @@ class ExpertArrays:
     yardstick: Array  # (p,) what a component's variances are held against
     shared: Array | None = None  # (q,) the columns whose coefficients all components share
 
+    @property
+    def by_row(self) -> tuple[Array, Array]:
+        """The (n, p) responses, with first guesses in any gaps, and the (n, q) design."""
+        n = self.responses.n
+        return self.responses.y[:, :n].T, self.x[:, :n].T
+
     @cached_property
     def pooled(self) -> PooledRegression:
         """One regression of all the rows, on which a prior is centred."""
-        n = self.responses.n
-        return pooled_regression(self.x[:, :n].T, self.responses.y[:, :n].T, self.responses.weights)
+        return pooled_regression(*self.by_row[::-1], self.responses.weights)
 
     def on_columns(self, columns: Array) -> "ExpertArrays":
         """Some columns of a wide design, the first among them."""
@@ -121,33 +144,6 @@ class ExpertArrays:
     def floor(self, share: float) -> Array:
         """The variances at which a component has collapsed."""
         return np.maximum(share * self.yardstick, self.responses.precision)
-
-
-def standardiser(design: Array) -> Array:
-    """A triangular basis that gives the columns unit size, and centres those far from zero.
-
-    A column that reaches zero is not shifted, so that an indicator of a level that a
-    component lacks stays zero there.
-    """
-    basis = np.eye(design.shape[1])
-    low, high = design.min(axis=0), design.max(axis=0)
-    shift = np.zeros(len(basis))
-    if low[0] == high[0] == 1.0:
-        shift[1:] = np.where((low > 0) | (high < 0), _middle(_thinned(design)), 0.0)[1:]
-        basis[0] -= shift
-    return basis / np.maximum(high - shift, shift - low)
-
-
-def orthonormaliser(design: Array) -> Array:
-    """A triangular basis in which the columns are uncorrelated and have unit mean square."""
-    basis = standardiser(design)
-    triangle = triangular_factor(design @ basis)
-    return basis @ np.linalg.inv(triangle) * math.sqrt(len(design))
-
-
-def slopes_of(x: Array, n: int) -> Array:
-    """Which columns of a rows-last design are not an intercept."""
-    return np.append(np.ptp(x[0, :n]) > 0, np.ones(len(x) - 1, dtype=bool))
 
 
 def wide_expert_arrays(
@@ -176,54 +172,3 @@ def expert_arrays(
     unexplained = y - x @ np.linalg.solve(x.T @ x, x.T @ y)
     yardstick = np.minimum(responses.variance, local_variance(unexplained))
     return ExpertArrays(responses, padded(x), basis, yardstick, shared)
-
-
-@dataclass(frozen=True)
-class GateArrays:
-    """A gating design ``x = design @ basis``, and its distinct rows.
-
-    The logit's probabilities need computing only once for each distinct row.
-    """
-
-    x: Array  # (r, N)
-    basis: Array  # (r, r)
-    patterns: Array  # (r, U) the distinct rows
-    counts: Array  # (1, U) the weight of the units that have each
-    pattern_of: Array  # (N,) which of them each row is
-    by_row: bool  # whether every row is its own
-
-    @cached_property
-    def reach(self) -> float:
-        """The largest squared length of a row."""
-        return float(np.einsum("au,au->u", self.patterns, self.patterns).max())
-
-    def on_columns(self, columns: Array) -> "GateArrays":
-        """Some columns of a wide design, the first among them."""
-        basis = self.basis[np.ix_(columns, columns)]
-        return replace(self, x=self.x[columns], basis=basis, patterns=self.patterns[columns])
-
-
-def gate_arrays(design: Array, weights: Array | None, wide: bool = False) -> GateArrays:
-    """Prepare the units' (n, r) design: of full rank, or as ``wide_expert_arrays`` does."""
-    n, r = design.shape
-    basis = standardiser(design) if wide else orthonormaliser(design)
-    x = padded(design @ basis)
-    first = inverse = np.arange(n)
-    key = x[:, :n].T @ np.sqrt(np.arange(2.0, r + 2))
-    if 2 * len(np.unique(sample := _thinned(key))) < len(sample):
-        _, leaders, groups = np.unique(key, return_index=True, return_inverse=True)
-        if np.array_equal(design[leaders][groups], design):
-            first, inverse = leaders, groups
-    pattern_of = np.zeros(x.shape[1], dtype=np.intp)
-    pattern_of[:n] = inverse
-    patterns = x if first is inverse else padded(x[:, first].T)
-    counts = padded(np.bincount(inverse, weights)[:, None])
-    return GateArrays(x, basis, patterns, counts, pattern_of, first is inverse)
-
-
-def inverse_factor(design: Array, weights: Array) -> Array:
-    """F such that F F' is the inverse of X'WX, accurate however large or small the columns are."""
-    basis, root = standardiser(design), np.sqrt(weights)[:, None]
-    weighted = root * (design @ basis)
-    sizes = np.maximum(np.linalg.norm(weighted, axis=0), 1e-150)
-    return basis / sizes @ np.linalg.pinv(triangular_factor(weighted / sizes))

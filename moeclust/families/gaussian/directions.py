@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..em.cell import Cell
-from ..errors import FitError
-from ..gpcm.factors import FactorModel, factor_model
-from ..gpcm.models import CONSTRAINTS, EQUAL, IDENTITY, decompose
-from ..numerics import Array
+from ...errors import FitError
+from ...gpcm.factors import FactorModel, factor_model
+from ...gpcm.models import CONSTRAINTS, EQUAL, IDENTITY, decompose
+from ...numerics import Array
+from .density import Spread
 
 _MOST_NUMBERS = 100_000_000
 
@@ -44,11 +44,11 @@ class Directions(NamedTuple):
 
     def variance_in_gaps(
         self, root: Array, x: Array, u: Array, weights: Array, blur: Array
-    ) -> tuple[Array, Array, Array]:
+    ) -> Array:
         """The weighted variance of some rows' scores, where gaps leave u normal about its mean.
 
-        Its covariance is root root', and ``blur`` is the rows' weighted total. Returns the blocks
-        of gamma, of both, and of the directions.
+        Its covariance is root root', and ``blur`` is the rows' weighted total. It is in gamma and
+        then the directions.
         """
         count, weighted = len(self.matrices), weights[:, None] * x
         moved = (self.matrices + self.matrices.transpose(0, 2, 1)) @ root  # (count, p, gaps)
@@ -58,7 +58,7 @@ class Directions(NamedTuple):
         inner = (root.T @ moved).reshape(count, -1)
         second = u.T @ (weights[:, None] * u) + blur
         spread = moved.reshape(count, -1) @ (second @ moved).reshape(count, -1).T
-        return of_gamma, of_both, total / 2 * inner @ inner.T + spread
+        return np.block([[of_gamma, of_both], [of_both.T, total / 2 * inner @ inner.T + spread]])
 
     def information(self, scatter: Array, weight: float) -> Array:
         """Minus the Hessian, summed over rows of that ``weight`` whose u u' add to ``scatter``."""
@@ -76,22 +76,22 @@ class Directions(NamedTuple):
         return total - bends + 2 * (B @ misfit).reshape(count, -1) @ B.reshape(count, -1).T
 
 
-def _of_factors(model: FactorModel, cell: Cell) -> list[Directions]:
+def _of_factors(model: FactorModel, spread: Spread, floored: tuple[int, ...]) -> list[Directions]:
     """One for each loading, and each uniqueness off its floor. Rotations stay, and are flat."""
-    assert cell.parameters is not None and cell.parameters.loadings is not None
-    G, p, k = cell.parameters.loadings.shape
+    assert spread.loadings is not None
+    G, p, k = spread.loadings.shape
     if G * (k + 1) * p**3 > _MOST_NUMBERS:
         raise FitError(f"The information of {p} responses is too large. Use moe_bootstrap.")
     numbers: dict[tuple[int, ...], int] = {}
     result = []
-    for g, loadings in enumerate(cell.parameters.loadings):
-        whiten = np.linalg.inv(np.linalg.cholesky(cell.parameters.sigma[g]))
+    for g, loadings in enumerate(spread.loadings):
+        whiten = np.linalg.inv(np.linalg.cholesky(spread.sigma[g]))
         moves = {}  # by owner, response and factor: the change in the whitened Sigma
         for j, a in np.ndindex(p, k):
             half = np.outer(whiten[:, j], whiten @ loadings[:, a])
             moves[0 if model.common_loadings else g, j, a] = half + half.T
         for j in range(1 if model.isotropic else p):
-            if model.isotropic or g * p + j not in cell.floored:
+            if model.isotropic or g * p + j not in floored:
                 part = whiten if model.isotropic else whiten[:, [j]]
                 moves[0 if model.common_psi else g, j, -1] = part @ part.T
         parameter = np.array([numbers.setdefault(key, len(numbers)) for key in moves])
@@ -100,12 +100,11 @@ def _of_factors(model: FactorModel, cell: Cell) -> list[Directions]:
     return result
 
 
-def directions(cell: Cell) -> list[Directions]:
+def directions(model: str, spread: Spread, floored: tuple[int, ...]) -> list[Directions]:
     """Each component's directions, numbered so that shared ones have one parameter."""
-    if factors := factor_model(cell.model_name):
-        return _of_factors(factors, cell)
-    assert cell.parameters is not None
-    model, sigma = cell.model_name, cell.parameters.sigma
+    if factors := factor_model(model):
+        return _of_factors(factors, spread, floored)
+    sigma = spread.sigma
     G, p, _ = sigma.shape
     letters, eye = CONSTRAINTS[model], np.eye(p)
     # Where shape and orientation go together, any stretch is allowed and no axes are needed.
@@ -114,12 +113,12 @@ def directions(cell: Cell) -> list[Directions]:
     planes = [np.outer(eye[j], eye[k]) for j in range(p) for k in range(j)]
     result = []
     for g in range(G):
-        spread = np.sqrt(volume[g] * shape[g])
+        lengths = np.sqrt(volume[g] * shape[g])
         if whole:
             whiten, turns = np.linalg.inv(np.linalg.cholesky(sigma[g])), [E + E.T for E in planes]
         else:
-            whiten = axes[g].T / spread[:, None]
-            turns = [(E - E.T) * spread / spread[:, None] for E in planes]
+            whiten = axes[g].T / lengths[:, None]
+            turns = [(E - E.T) * lengths / lengths[:, None] for E in planes]
         groups = [eye], [np.diag(eye[j] - eye[-1]) for j in range(p - 1)], turns
         parameter: list[int] = []
         matrices, rotates, first = [], [], 0

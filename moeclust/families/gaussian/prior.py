@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..gpcm.factors import factor_model
-from ..gpcm.models import is_diagonal, varies
-from ..numerics import Array
-from ..numerics.regression import independent_columns, triangular_factor
+from ...gpcm.factors import factor_model
+from ...gpcm.models import is_diagonal, varies
+from ...numerics import Array
+from ..rows import PooledRegression
 
 
 class Prior(NamedTuple):
@@ -25,27 +25,6 @@ class Prior(NamedTuple):
         """A model with variances, and no whole matrix, takes the prior of one response for each."""
         dimension = 1 if is_diagonal(model) or factor_model(model) else p
         return dimension, dimension + 2.0 if self.dof is None else self.dof
-
-
-class PooledRegression(NamedTuple):
-    """One regression of all the rows."""
-
-    root: Array  # (q, q) R such that R'R = X'X / n
-    coef: Array  # (q, p)
-    cov: Array  # (p, p) of the residuals; only its diagonal, if it would be singular
-
-
-def pooled_regression(x: Array, y: Array, weights: Array | None) -> PooledRegression:
-    """Regress (n, p) responses on a well-scaled (n, q) design."""
-    (n, q), p = x.shape, y.shape[1]
-    root, n = (1.0, n) if weights is None else (np.sqrt(weights)[:, None], weights.sum())
-    triangle = triangular_factor(root * np.hstack([x, y]))
-    left = triangle[q:, q:]
-    cov = left.T @ left / max(n - q, 1)
-    if len(x) - q < p or len(independent_columns(left, 1e-6)) < p:
-        cov = np.diag(cov.diagonal())
-    coef = np.linalg.solve(triangle[:q, :q], triangle[:q, q:])
-    return PooledRegression(triangle[:q, :q] / np.sqrt(n), coef, cov)
 
 
 class PseudoRows(NamedTuple):

@@ -1,0 +1,10 @@
+"""All that knows what a response is. ``protocol`` lists the questions that a family answers."""
+
+from .gaussian.family import Gaussian
+from .protocol import Family
+from .student import StudentT
+
+FAMILIES: dict[str, type[Family]] = {
+    "gaussian": Gaussian,
+    "t": StudentT,
+}

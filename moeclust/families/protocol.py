@@ -1,0 +1,237 @@
+"""What the rest of the package asks of a family of responses.
+
+The gate, the memberships, the starts, the search and the tables are the same for every family.
+Shapes: n rows, p responses, G components, q columns in the experts' design x. Gaps in y are NaN.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+
+from ..gpcm.models import available
+from ..numerics import Array
+from ..numerics.slots import Slots
+from .rows import ExpertArrays, ScaledResponses, unscaled_responses
+
+
+class NoSpread(NamedTuple):
+    """The ``spread`` of a family that has only its coefficients."""
+
+
+class Parameters(NamedTuple):
+    """A model's parameters, in the paper's symbols."""
+
+    tau: Array  # (K,) the constant part of the mixing proportions
+    beta: Array  # (classes, r) the logit's coefficients; the first row is 0
+    gamma: Array  # (G, q, p) the experts' coefficients
+    spread: Any = NoSpread()  # the family's others: a named tuple of arrays by component, or None
+
+
+class Link(NamedTuple):
+    """From a linear predictor to a mean."""
+
+    mean: Callable[[Array], Array]
+    slope: Callable[[Array], Array]
+    change: Callable[[Array, Array], Array]  # in the mean, if the predictor moves by so much
+
+
+IDENTITY_LINK = Link(lambda linear: linear, np.ones_like, lambda _, move: move)
+
+
+class MStep(NamedTuple):
+    """What stays the same in all the M-steps of one fit."""
+
+    rows: ExpertArrays
+    G: int
+    model: str
+    floor: Array  # (p,) a variance below this has collapsed
+    tol: float = 0.0  # of any inner iterations
+    itmax: int = 0
+    slots: Slots | None = None  # the free coefficients, if some are shared or held at 0
+    hold_spread: bool = False  # as the lasso does
+    by_statsmodels: bool = False  # take the regressions from statsmodels
+
+
+class Collapsed(Exception):
+    """A component has degenerated. The argument is g * p + j, for component g and response j."""
+
+
+class Derivatives(ABC):
+    """Those of a fit's log-densities, in gamma and in free parameters for the spread."""
+
+    def __init__(self, G: int) -> None:
+        self.size = 0  # how many parameters the spread has
+        self.places = [np.zeros(0, dtype=int)] * G  # which of them each component has
+
+    @abstractmethod
+    def of_rows(self, g: int, y: Array, x: Array, linear: Array, weights: Array) -> list[Array]:
+        """Each row's scores under component g, in its (q, p) coefficients and then its spread.
+
+        Then two weighted sums: the information that complete data would give, and what is lost
+        of it to whatever the family does not see.
+        """
+
+    def of_prior(self, x: Array, y: Array, weights: Array | None, gamma: Array) -> Iterator[Array]:
+        """Each component's information from any prior."""
+        return iter(())
+
+    def of_reported(self, order: Array) -> Iterator[tuple[Array, Array]]:
+        """The gradients of ``Family.reported`` for an order of components, and their places."""
+        return iter(())
+
+
+# A line in the table of a spread: its component (None if all share it), response and term.
+Line = tuple[int | None, Hashable, str]
+
+
+@dataclass(frozen=True)
+class Family(ABC):
+    """A kind of response. A new one needs the abstract methods. The rest assume no spread."""
+
+    rounding: Array | None = None  # (p,) the variance of each response's rounding error
+    prior: Any = None
+
+    link: ClassVar[Link] = IDENTITY_LINK
+    spread_type: ClassVar[Any] = NoSpread
+    options: ClassVar[tuple[str, ...]] = ()  # of its own; each is a field too
+    refuses: ClassVar[tuple[str, ...]] = ("resolution", "prior", "shared", "penalty", "n_factors")
+    is_iterative: ClassVar[bool] = True  # its M-step goes on from the last parameters
+    is_wls: ClassVar[bool] = False  # each expert is a weighted least squares fit, errors and all
+    reach: ClassVar[float] = 6.0  # a plot covers this many deviations about each mean
+
+    # The data
+
+    @staticmethod
+    @abstractmethod
+    def check(y: Array, names: Sequence[Hashable]) -> None:
+        """Raise a ``DataError`` for responses that it cannot describe."""
+
+    @staticmethod
+    def models(n: int, p: int) -> tuple[str, ...]:
+        """The covariance models that it has for such data."""
+        return available(n, p)[:1]
+
+    def scaled(self, y: Array, centred: bool) -> tuple[ScaledResponses, "Family"]:
+        """The responses in the units that EM works in, and the family in those units."""
+        return unscaled_responses(y), self
+
+    def rescaled(self, spread: Any, factor: float) -> Any:
+        """The spread of responses that are multiplied by a factor."""
+        return spread
+
+    # The E-step and the M-step
+
+    @abstractmethod
+    def log_densities(self, parameters: Parameters, y: Array, x: Array) -> Array:
+        """ln f_g(y_i | x_i), (n, G). A row with gaps has the density of what it has."""
+
+    @abstractmethod
+    def maximise(
+        self, step: MStep, weights: Array, before: Parameters | None, memory: dict[str, Any]
+    ) -> tuple[Array, Any]:
+        """The gamma and spread that maximise sum_ig weights_ig ln f_g; or raise ``Collapsed``.
+
+        ``memory`` starts empty, and is kept from one M-step to the next.
+        """
+
+    def log_prior(self, step: MStep, parameters: Parameters) -> float:
+        """What any prior adds to the log-likelihood, but for a constant."""
+        return 0.0
+
+    def spread_count(self, model: str, G: int, p: int) -> int:
+        """The number of free parameters beside gamma."""
+        return 0
+
+    def floored(self, step: MStep, spread: Any) -> tuple[int, ...]:
+        """The parameters that rest on a floor, each as g * p + j."""
+        return ()
+
+    def flattened(self, parameters: Parameters, shares: Array) -> tuple[Array, Array]:
+        """For leaps: gamma and the spread as one vector, and roughly each entry's information."""
+        return parameters.gamma.ravel(), shares.repeat(parameters.gamma[0].size)
+
+    def unflattened(self, step: MStep, point: Array, like: Parameters, weights: Array) -> Any:
+        """``like`` with the gamma and spread of such a vector; None if they are out of range."""
+        return like._replace(gamma=point.reshape(like.gamma.shape))
+
+    def slope_scores(self, step: MStep, weights: Array, parameters: Parameters) -> list[Array]:
+        """For the lasso: each coefficient's score and information, with the intercept profiled."""
+        raise NotImplementedError
+
+    # Prediction. ``linear`` is x gamma for response j, (n, G).
+
+    @abstractmethod
+    def cdf(self, parameters: Parameters, j: int, linear: Array, values: Array) -> Array:
+        """The probability, (n, G), that response j is at most each row's value."""
+
+    @abstractmethod
+    def quantiles(self, parameters: Parameters, j: int, linear: Array, share: float) -> Array:
+        """The inverse of ``cdf``."""
+
+    @abstractmethod
+    def draw(self, parameters: Parameters, x: Array, component: Array, rng: Any) -> Array:
+        """Responses from each row's component. Those of a component past the last are not used."""
+
+    def gap_means(self, parameters: Parameters, g: int, y: Array, x: Array) -> Array:
+        """What component g expects in the gaps, given the rest of each row."""
+        return self.link.mean(x @ parameters.gamma[g])
+
+    def gap_draws(
+        self, parameters: Parameters, y: Array, x: Array, component: Array, rng: Any
+    ) -> Array:
+        """Likewise ``draw``."""
+        return self.draw(parameters, x, component, rng)
+
+    def marginal(
+        self, parameters: Parameters, g: int, which: list[int], points: Array, x: Array
+    ) -> Array:
+        """Component g's density of some responses, at each of some points and rows of x."""
+        y = np.full((len(points), parameters.gamma.shape[2]), np.nan)
+        y[:, which] = points
+        logs = (self.log_densities(parameters, y, np.tile(row, (len(y), 1)))[:, g] for row in x)
+        return np.exp(np.column_stack([*logs]))
+
+    # The shape of a component
+
+    @abstractmethod
+    def dispersion(self, parameters: Parameters) -> Array:
+        """(G, p, p) the matrices by which the guard and the plots measure a component's width."""
+
+    def covariances(self, parameters: Parameters) -> Array:
+        """(G, p, p) those of the responses."""
+        return self.dispersion(parameters)
+
+    def ellipses(self, parameters: Parameters) -> tuple[Array, str]:
+        """The matrices of the ellipses to draw, and words for what those do."""
+        return self.dispersion(parameters), "span one standard deviation"
+
+    def freedom(self, model: str, p: int) -> int:
+        """How many rows a component's spread can fit exactly."""
+        return 0
+
+    # Inference, tables and files
+
+    @abstractmethod
+    def derivatives(
+        self, parameters: Parameters, model: str, floored: tuple[int, ...]
+    ) -> Derivatives:
+        """At a fit."""
+
+    def reported(self, spread: Any, model: str, names: Sequence[Hashable]) -> dict[Line, float]:
+        """The spread's lines in a table of estimates."""
+        return {}
+
+    def limits(self, lines: dict[Line, float], reach: Array) -> Array:
+        """Their confidence limits, (2, lines), given how far normal ones would ``reach``."""
+        return np.array([*lines.values()]) + reach
+
+    def describe(self, parameters: Parameters) -> list[str]:
+        """Lines for the printed fit."""
+        return [f"Family: {type(self).__name__}"]
+
+    def read_spread(self, read: Callable[..., Any], model: str, G: int, p: int) -> Any:
+        """A saved one. ``read(name, *shape, low=)`` gives a part; a bad one is a ValueError."""
+        return NoSpread()
