@@ -87,7 +87,7 @@ def test_what_refits_a_model(names):
         errors = m.moe_bootstrap(fit, 60, kind, random_state=0).table["std_error"]
         assert 0.8 < (errors / fit.inference().table["std_error"]).median() < 1.25
     for what in ("gpairs", "gating", "density", "uncertainty"):
-        assert fit.plot(what) is not None
+        assert fit.plot(what).figure.axes[0].has_data()
     assert m.expert_covar(fit).sigma.shape == (2, 4, 4)
     plt.close("all")
 

@@ -14,12 +14,12 @@ import numpy as np
 from ..numerics import Array
 from ..numerics.jit import on_both_sides
 from . import stopping
-from .problem import Rules
+from .problem import FEW_ROWS, Rules
 
 PLAIN, FIRST, LEAP, LAND, RETREAT = range(5)
 # Plain iterations before the first leap, so that short fits keep R's. On few rows more of them
 # cost next to nothing, and the paper's ICLs are those of where R's iterations stop.
-_PATIENCE, _PATIENCE_ON_FEW, FEW = 50, 150, 500
+_PATIENCE, _PATIENCE_ON_FEW = 50, 150
 # Just after a leap the gains shrink fast for a while, which would fool Aitken's rule. So it
 # is asked only after this many cycles have gained nothing, and this many plain iterations.
 _IDLE_CYCLES, _SETTLING = 2, 5
@@ -50,7 +50,7 @@ PROGRESS = np.dtype(
 def new_progress(history: list[float] | None, resumed: bool, n: float) -> Array:
     """The state of a fit that has yet to take its first round, as an array of one record."""
     recent, kept = ([-math.inf] * 3 + (history or []))[-3:], len(history or ())
-    patience = _PATIENCE_ON_FEW if n < FEW else _PATIENCE
+    patience = _PATIENCE_ON_FEW if n < FEW_ROWS else _PATIENCE
     state = stopping.RUNNING, -1, 0, kept, *recent, history is None, PLAIN, patience, 0, 1.0, 0.0
     return np.array([(*state, resumed, False)], PROGRESS)
 

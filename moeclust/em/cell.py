@@ -14,8 +14,7 @@ from ..gpcm.factors import factor_model
 from ..numerics import Array
 from ..numerics.lanes import padded
 from . import stopping
-from .compiled.engine import CompiledEngine, unflattened
-from .compiled.run import Run
+from .compiled.engine import CompiledEngine
 from .core import CoreEngine
 from .criteria import criteria
 from .problem import Engine, Outcome, Problem, Rules
@@ -114,14 +113,6 @@ def _carry_on(problem: Problem, outcome: Outcome, hard: bool) -> Array:
     return padded(problem.memberships(outcome.parameters, hard)[0])
 
 
-def can_queue(problem: Problem, method: Method) -> bool:
-    """Whether the compiled loop can fit several models with no Python between or within them."""
-    by_model = (
-        problem.extended or problem.family.prior or method.plain_first or method.algo == "cemEM"
-    )
-    return method.engine == "compiled" and problem.gate.G > 0 and not by_model
-
-
 class CellFitter:
     """Fits covariance models to one problem."""
 
@@ -171,27 +162,19 @@ class CellFitter:
             outcome = self._engine.iterate(model, soft, start, history, resumed)
         return outcome
 
-    def _one_by_one(self, model: str, start: Array, resumed: Parameters | None) -> Cell:
-        problem = self._problem
-        resumed = problem.in_scaled_units(resumed) if resumed and problem.extended else None
-        outcome = self._run(model, start, resumed) if problem.gate.G else self._noise_alone()
-        last, before = outcome.parameters, outcome.previous
-        if outcome.status not in SURVIVED:
-            return self._cell(model, outcome)
-        outcome = outcome._replace(
-            parameters=problem.in_user_units(last),
-            previous=before and problem.in_user_units(before),
-        )
-        floored = problem.family.floored(problem.m_step(model, self._method.rules), last.spread)
-        return self._cell(model, outcome)._replace(floored=floored)
+    def fit(self, model: str, start: Array, resumed: Parameters | None = None) -> Cell:
+        """Fit a model from the units' memberships ``start``, rows last and padded.
 
-    def _cell(self, model: str, outcome: Outcome) -> Cell:
-        """The outcome's parameters are in the user's units."""
+        ``resumed`` are the parameters that those came from, for an M-step that needs them.
+        """
         problem, G, df = self._problem, self._problem.gate.G, self._problem.df(model)
+        resumed = problem.in_scaled_units(resumed) if resumed and problem.extended else None
+        outcome = self._run(model, start, resumed) if G else self._noise_alone()
         if outcome.status not in SURVIVED:
             return Cell(G, model, df, outcome.status, int(outcome.culprit))
         loglik = outcome.trace.item(-1) if len(outcome.trace) else math.nan  # with itmax = 0
         bic, icl, aic = criteria(loglik, df, problem.total, outcome.log_certainty).values()
+        last, before = outcome.parameters, outcome.previous
         return Cell(
             G,
             model,
@@ -203,33 +186,8 @@ class CellFitter:
             trace=outcome.trace,
             positive=outcome.positive,
             sizes=tuple(outcome.sizes[:G]),
-            parameters=outcome.parameters,
-            previous=outcome.previous,
+            parameters=problem.in_user_units(last),
+            previous=before and problem.in_user_units(before),
+            floored=problem.family.floored(problem.m_step(model, self._method.rules), last.spread),
             support=problem.support,
         )
-
-    def queued(self, models: list[str], start: Array) -> Run:
-        """``fit_each`` made ready to run, if ``can_queue``."""
-        assert isinstance(self._engine, CompiledEngine)
-        rules, history = self._plan()
-        return self._engine.queued(models, rules, start, history)
-
-    def cells_of(self, models: list[str], run: Run) -> list[Cell]:
-        """The cells of a run that has ended."""
-        stack = self._problem.in_user_units(unflattened(self._problem, run.job.queue.points))
-        return [*map(self._cell, models, run.outcomes(stack))]
-
-    def fit_each(
-        self, models: list[str], start: Array, resumed: Parameters | None = None
-    ) -> list[Cell]:
-        """Fit some models from the units' memberships ``start``, rows last and padded.
-
-        ``resumed`` are the parameters that those came from, for an M-step that needs them.
-        """
-        if can_queue(self._problem, self._method):
-            return self.cells_of(models, self.queued(models, start).complete(self._threads))
-        return [self._one_by_one(model, start, resumed) for model in models]
-
-    def fit(self, model: str, start: Array, resumed: Parameters | None = None) -> Cell:
-        """``fit_each`` for one model."""
-        return self.fit_each([model], start, resumed)[0]

@@ -1,7 +1,6 @@
 """The gate's design in the well-scaled form that EM iterates on: rows last, and padded."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
@@ -23,11 +22,6 @@ class GateArrays:
     counts: Array  # (1, U) the weight of the units that have each
     pattern_of: Array  # (N,) which of them each row is
     by_row: bool  # whether every row is its own
-
-    @cached_property
-    def reach(self) -> float:
-        """The largest squared length of a row."""
-        return float(np.einsum("au,au->u", self.patterns, self.patterns).max())
 
     def on_columns(self, columns: Array) -> "GateArrays":
         """Some columns of a wide design, the first among them."""

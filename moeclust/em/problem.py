@@ -19,6 +19,7 @@ from .gate_arrays import GateArrays
 from .roles import PLAIN, Roles
 from .support import Support
 
+FEW_ROWS = 500  # on fewer, the Python around an iteration or a tree takes longer than it does
 _NO_NOISE = NoiseDensity()
 
 
@@ -185,10 +186,10 @@ class Problem:
         )
 
     def in_user_units(self, scaled: Parameters) -> Parameters:
-        """Undo the scaling of the responses and the designs, in one set or in a stack of them."""
+        """Undo the scaling of the responses and the designs."""
         scale = self.expert.responses.scale
         gamma = self.expert.basis @ scaled.gamma * scale
-        gamma[..., 0, :] += self.expert.responses.centre
+        gamma[:, 0] += self.expert.responses.centre
         beta = scaled.beta @ self.gating.basis.T if self.gating else scaled.beta.copy()
         return Parameters(
             scaled.tau.copy(), beta, gamma, self.family.rescaled(scaled.spread, scale)

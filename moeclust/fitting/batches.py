@@ -1,10 +1,10 @@
 """Cells are fitted in batches: a few covariance models from one start, as one task of a pool."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterator
 from typing import NamedTuple
 
-from ..em.cell import Cell, CellFitter, Method, can_queue
+from ..em.cell import Cell, CellFitter, Method
 from ..em.compiled.workspace import chunk_count
 from ..em.lasso import LassoFitter
 from ..em.problem import Problem
@@ -14,11 +14,9 @@ from ..numerics.lanes import padded
 from ..starts.plan import NoiseStart, Start, first_memberships
 from ..starts.seeds import Seed
 from .parallel import Pool, Serial
-from .relay import Errand
 
 _BRIEF = 500_000  # below this effort, a task is over before anyone could press Ctrl-C
 TRIAL_ITERATIONS = 200
-Sift = Callable[[list[Cell]], list[Cell]]  # which of some cells are still wanted
 
 
 class CellGroup(NamedTuple):
@@ -69,17 +67,8 @@ def _fit_batch(groups: list[CellGroup], batch: Batch, threads: Threads) -> list[
         )
         return [lasso.fit(model, batch.trial) for model in batch.models]
     resumed = start.parameters if isinstance(start, Seed) and not start.reshapes else None
-    return CellFitter(problem, method, threads).fit_each(batch.models, z, resumed)
-
-
-def _errand(
-    groups: list[CellGroup], batch: Batch, threads: Threads, cells: list[Cell], sift: Sift
-) -> Errand:
-    """``_fit_batch`` for a relay. It puts its result into ``cells``."""
-    method, z = _beginning(groups, batch)
-    fitter = CellFitter(groups[batch.group].problem, method, threads)
-    run = fitter.queued(batch.models, z)
-    return Errand(run, lambda: cells.extend(sift(fitter.cells_of(batch.models, run))))
+    fitter = CellFitter(problem, method, threads)
+    return [fitter.fit(model, z, resumed) for model in batch.models]
 
 
 def _is_brief(group: CellGroup) -> bool:
@@ -100,38 +89,16 @@ def _tasks(groups: list[CellGroup], batches: list[Batch], workers: int) -> list[
     ]
 
 
-def _on_pool(groups: list[CellGroup], tasks: list[Batch], pool: Pool | Serial) -> list[list[Cell]]:
-    workers, chunks = pool.workers, chunk_count(groups[0].problem.n)
-    count = sum(len(task.models) for task in tasks)
+def run_batches(
+    groups: list[CellGroup], batches: list[Batch], pool: Pool | Serial
+) -> Iterator[tuple[Batch, Cell]]:
+    """Every model of every batch. Within a group they come in the batches' order."""
+    tasks, workers = _tasks(groups, batches, pool.workers), pool.workers
+    count, chunks = sum(len(task.models) for task in tasks), chunk_count(groups[0].problem.n)
     # On many rows the threads share each cell, which keeps only one in memory at a time.
     each = workers if chunks >= 4 * workers else min(chunks, math.ceil(workers / count))
     if groups[0].method.engine != "compiled":
-        each = workers  # statsmodels holds the GIL, so one cell at a time is fastest
+        each = workers  # the core loop holds the GIL, so one cell at a time is fastest
     brief = all(_is_brief(groups[task.group]) for task in tasks)
-    return pool.map(_fit_batch, groups, tasks, brief=brief, threads_each=each)
-
-
-def run_batches(
-    groups: list[CellGroup], batches: Iterable[Batch], pool: Pool | Serial, sift: Sift = list
-) -> Iterator[tuple[Batch, Cell]]:
-    """Every model of every batch. Within a group they come in the batches' order.
-
-    Unless the batches are a list, they may be made, with their groups, while the first ones run.
-    Those that are relayed then stay whole, and go through ``sift`` as they end.
-    """
-    tasks = _tasks(groups, batches, pool.workers) if isinstance(batches, list) else batches
-    results: list[tuple[Batch, list[Cell]]] = []
-    others = []
-    with pool.relay(len(tasks) if isinstance(tasks, list) else 0) as relay:
-        for task in tasks:
-            problem, method = (group := groups[task.group])[:2]
-            small = _is_brief(group) and chunk_count(problem.n) == 1
-            if small and can_queue(problem, method) and not pool.remote:
-                results.append((task, []))
-                relay.hand_over(_errand(groups, task, relay.threads, results[-1][1], sift))
-            else:
-                others.append(task)
-    if others:
-        others = _tasks(groups, others, pool.workers)
-        results += zip(others, _on_pool(groups, others, pool), strict=True)
-    return ((task, cell) for task, cells in results for cell in cells)
+    results = pool.map(_fit_batch, groups, tasks, brief=brief, threads_each=each)
+    return ((task, cell) for task, cells in zip(tasks, results, strict=True) for cell in cells)

@@ -15,16 +15,13 @@ import numpy as np
 
 from ..em.compiled import linking
 from ..em.compiled.linking import Piece
-from ..em.compiled.tickets import iterate
+from ..em.compiled.run import iterate
 from ..em.threads import Threads
 from ..numerics.backend import event
 from ..starts.hierarchical import build_tree
-from ..starts.reallocation import Experts, reallocate
 
-TREE, REALLOCATION = Piece("tree", linking.PLAIN), Piece("reallocation", linking.PLAIN)
-_SECONDS = {TREE.name: 2.3, REALLOCATION.name: 1.4} | {
-    name: seconds for name, (seconds, _) in linking.PIECES.items()
-}
+TREE = Piece("tree", linking.PLAIN)
+_SECONDS = {TREE.name: 2.3} | {name: seconds for name, (seconds, *_) in linking.PIECES.items()}
 _HELPER_SECONDS = 2.0  # to start, and to import what numba compiles with
 _MOST_HELPERS = 3
 _HELPER = """
@@ -40,11 +37,8 @@ os._exit(0)  # freeing what it has made would take a second
 
 
 def _load(piece: Piece) -> None:
-    points = np.array([[0.0], [1.0], [3.0]])
     if piece == TREE:
-        build_tree(points, None, "VARS", None, Threads())
-    elif piece == REALLOCATION:
-        reallocate(Experts(points.T, points.T, [], True, False), np.zeros(3), 1, None, Threads())
+        build_tree(np.array([[0.0], [1.0], [3.0]]), None, "VARS", None, Threads())
     else:
         linking.address(*piece)
 
@@ -83,6 +77,8 @@ def _can_be_helped() -> bool:
 class _Compilation(event.Listener):
     """numba tells its listeners of a compilation only when its cache cannot serve."""
 
+    announced = False  # once in a process will do
+
     def __init__(self, pieces: list[Piece], cores: int, silent: bool) -> None:
         self.own, self.helpers = list(pieces), list[tuple[Any, list[Piece]]]()
         self._cores, self._silent, self._begun = cores, silent, False
@@ -91,8 +87,12 @@ class _Compilation(event.Listener):
         if self._begun or not self.own:
             return
         self._begun = True
-        if not self._silent:
-            print("moeclust is compiling its kernels, once; this takes a moment.", file=sys.stderr)
+        if not (self._silent or _Compilation.announced):
+            _Compilation.announced = True
+            print(
+                "moeclust is compiling each kernel at its first use; this takes a moment.",
+                file=sys.stderr,
+            )
         for share in shared_out(self.own, self._cores if _can_be_helped() else 1)[1:]:
             folder, paths = str(Path(__file__).parents[1]), [*map(str, sys.path)]
             script = _HELPER.format(paths=paths, folder=folder, pieces=share)

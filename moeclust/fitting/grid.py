@@ -1,20 +1,21 @@
 """Fitting the cells of one or many model specifications, sharing what they have in common."""
 
 import importlib
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from itertools import islice
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NamedTuple
 
 from ..em.cell import Cell
+from ..em.problem import FEW_ROWS
 from ..em.threads import Threads
-from ..errors import warn
+from ..errors import MoEWarning, warn
+from ..numerics.backend import OBSTACLE
 from ..spec.control import MoEControl
 from ..spec.formulas.design import Design
 from ..spec.model import ModelSpec, models_at
 from ..spec.sample import Sample
 from ..spec.spelling import seed_of
 from ..starts.plan import Start, Starter
-from .batches import Batch, CellGroup, Sift, run_batches
+from .batches import CellGroup, run_batches
 from .contest import Contest, Judge
 from .handover import Problems, method_of
 from .parallel import Pool, Serial
@@ -23,7 +24,6 @@ from .start_points import starter_for
 from .warmup import pieces_for, warm_up
 
 _NARROW = 30  # with more columns, even a small tree can take seconds
-_FEW_ROWS = 400  # on these, a tree takes about as long as the Python around it
 SKIPPED = "drop_break skipped a reallocation: a subset cannot support the experts."
 
 
@@ -51,6 +51,10 @@ class GridFitter:
     ) -> None:
         if control.engine == "statsmodels":  # now, so that the pool sees the BLAS that it loads
             importlib.import_module("..em.mnlogit", __package__)
+        elif OBSTACLE and isinstance(pool, Pool):
+            warn(
+                f"This fit runs without compiled kernels, far more slowly: {OBSTACLE}.", MoEWarning
+            )
         self._sample, self._control, self._pool, self._judge = sample.counted, control, pool, judge
         random = control.init_z in ("random", "soft_random")
         self.seed = seed_of(control.random_state) if random else control.random_state or 0
@@ -68,7 +72,7 @@ class GridFitter:
         self._starters = {key: value for key, value in self._starters.items() if is_kept(key)}
         self._starts = {key: value for key, value in self._starts.items() if is_kept(key[0])}
 
-    def _make_starts(self, wanted: list[tuple[ModelSpec, int]], pool: Pool | Serial) -> None:
+    def _make_starts(self, wanted: list[tuple[ModelSpec, int]]) -> None:
         keys = {(s.expert, G): s for s, G in wanted if G > 1 and (s.expert, G) not in self._starts}
         if not keys:
             return
@@ -82,8 +86,8 @@ class GridFitter:
         def grow(_: None, starter: Starter, threads: Threads) -> None:
             starter.build_trees(threads)
 
-        n = len(self._sample.responses.index)
-        small = n < 1000 and all(s.points.shape[1] <= _NARROW for s in self._starters.values())
+        n, pool = len(self._sample.responses.index), self._pool
+        small = n < FEW_ROWS and all(s.points.shape[1] <= _NARROW for s in self._starters.values())
         options: dict[str, Any] = {"brief": small, "local": True}
         pool.map(grow, None, list(new.values()), **options)
         # On few rows the rest is mostly Python, which a second thread would only slow down.
@@ -103,10 +107,10 @@ class GridFitter:
         models = models_at(G, request.model_names)
         return CellGroup(problem, method_of(spec), starts, self._sample.noise_start, models)
 
-    def _groups(self, requests: Sequence[Request], pool: Pool | Serial) -> list[CellGroup]:
+    def _groups(self, requests: Sequence[Request]) -> list[CellGroup]:
         pieces = [piece for one in requests for piece in pieces_for(one.spec, one.model_names)]
         warm_up(pieces, self._pool.workers, self._control.verbose)
-        self._make_starts([(request.spec, G) for request in requests for G in request.sizes], pool)
+        self._make_starts([(request.spec, G) for request in requests for G in request.sizes])
         return [self._group(request, G) for request in requests for G in request.sizes]
 
     @property
@@ -126,40 +130,10 @@ class GridFitter:
             Request(r.spec.counted, self._with_smaller(r.sizes), r.model_names) for r in asked
         ]
         owners = [k for k, request in enumerate(counted) for _ in request.sizes]
-        found = self._best_of_starts(self._groups(counted, self._pool), owners, counted)
+        found = self._best_of_starts(self._groups(counted), owners, counted)
         cells: list[list[Cell]] = [[] for _ in counted]
         for owner, own in zip(owners, found, strict=True):
             cells[owner] += [cell for cell in own if cell.G in asked[owner].sizes]
-        return cells
-
-    def fit_as_they_come(self, requests: Iterable[Request], sift: Sift) -> list[list[Cell]]:
-        """``fit`` for requests of one G each. On few rows, each runs while the next is made.
-
-        A request's cells may have been through ``sift``.
-        """
-        control, responses = self._control, self._sample.responses
-        few = len(responses.index) <= _FEW_ROWS and len(responses.names) <= _NARROW
-        if not few or control.init_z == "best" or (control.nstarts or 1) > 1:
-            return self.fit(requests)
-        groups: list[CellGroup] = []
-
-        def batches() -> Iterator[Batch]:
-            """Python is quicker at many of a kind, so ever more are made at a time."""
-            coming = (request._replace(spec=request.spec.counted) for request in requests)
-            while some := list(islice(coming, len(groups) + 1)):
-                for group in self._groups(some, Serial(Threads())):
-                    groups.append(group)
-                    yield from shared_out(len(groups) - 1, group)
-
-        return self._from_one_start(groups, batches(), sift)
-
-    def _from_one_start(
-        self, groups: list[CellGroup], batches: Iterable[Batch], sift: Sift = list
-    ) -> list[list[Cell]]:
-        fitted = run_batches(groups, batches, self._pool, sift)
-        cells: list[list[Cell]] = [[] for _ in groups]
-        for batch, cell in fitted:
-            cells[batch.group].append(cell)
         return cells
 
     def _best_of_starts(
@@ -170,7 +144,10 @@ class GridFitter:
         first = [batch for k, group in enumerate(groups) for batch in shared_out(k, group)]
         seeded = self._is_seeded
         if len(first) == len(groups) and not seeded:
-            return self._from_one_start(groups, first)
+            cells: list[list[Cell]] = [[] for _ in groups]
+            for batch, cell in run_batches(groups, first, self._pool):
+                cells[batch.group].append(cell)
+            return cells
 
         judges = [self._judge(request.spec) for request in requests]
         contests = [

@@ -13,7 +13,6 @@ import joblib
 
 from ..em.threads import Cancelled, Threads, started
 from .cores import BLAS, configured_jobs, thread_count
-from .relay import Relay
 from .remote import Courier, Task
 
 _QUIET_SECONDS = 2.0
@@ -36,7 +35,6 @@ class Pool:
         self._show, self._unit = verbose is not False and _someone_is_watching(), unit
         self._started, self._done, self._total = time.monotonic(), 0, 0
         self._bar: Any = None
-        self._relay: Relay | None = None
 
     def __enter__(self) -> "Pool":
         BLAS.hold()
@@ -44,9 +42,6 @@ class Pool:
 
     def __exit__(self, *exception: object) -> None:
         BLAS.release()
-        if self._relay is not None:
-            self._relay.close()
-            self._relay = None
         if self._bar is not None:
             self._bar.close()
 
@@ -87,17 +82,6 @@ class Pool:
             results = self._on_threads(task, shared, items, workers, brief, Threads(threads_each))
         self._done += len(items)
         return results
-
-    def relay(self, expected: int) -> Relay:
-        """The relay on this machine's threads, for about so many more errands."""
-        self._total = self._done + expected
-        self._relay = self._relay or Relay(self.workers - 1, Threads(), self._errand_done)
-        return self._relay
-
-    def _errand_done(self) -> None:
-        self._done += 1
-        self._total = max(self._total, self._done)
-        self._tick(self._done)
 
     def _on_threads(
         self,
@@ -152,7 +136,3 @@ class Serial:
     def map(self, task: Task, shared: Any, items: Sequence[Any], **_: Any) -> list[Any]:
         """The tasks' results, one after another."""
         return [task(shared, item, self._threads) for item in items]
-
-    def relay(self, expected: int) -> Relay:
-        """A relay without helpers."""
-        return Relay(0, self._threads, lambda: None)

@@ -15,8 +15,9 @@ from ..em.compiled.linking import (
 from ..errors import FitError
 from ..numerics.backend import OBSTACLE, numba
 from ..spec.model import ModelSpec
-from .compiling import REALLOCATION, TREE, cache_folder, make_ready
+from .compiling import TREE, cache_folder, make_ready
 from .cores import configured_jobs, thread_count
+from .handover import engine_of
 
 _lock = threading.Lock()
 _ready: set[Piece] = set()
@@ -34,14 +35,14 @@ def pieces_for(spec: ModelSpec, model_names: Iterable[str], starts: bool = True)
     by_tree = control.init_z in ("hc", "best") or (
         control.init_z in (None, "mclust") and not one_column
     )
-    of_starts = [TREE] * by_tree + [REALLOCATION] * spec.expert.has_covariates
-    return [Piece.of(name, kind) for name in dict.fromkeys(names)] + of_starts * starts
+    names *= engine_of(spec) == "compiled"
+    return [Piece.of(name, kind) for name in dict.fromkeys(names)] + [TREE] * (by_tree and starts)
 
 
 def warm_up(pieces: Iterable[Piece], n_jobs: int | None, verbose: bool | None) -> None:
     """Load pieces, or compile them, in the calling thread."""
     if OBSTACLE:
-        raise FitError(f"Fitting needs compiled kernels, and {OBSTACLE}.")
+        return
     with _lock:
         if not (lacking := [piece for piece in dict.fromkeys(pieces) if piece not in _ready]):
             return
@@ -64,11 +65,13 @@ def warm_up_for(
 
 def warm_up_all() -> str:
     """Every piece of the compiled engine. Returns where they are kept."""
-    if not (OBSTACLE or cache_folder()):
+    if OBSTACLE:
+        raise FitError(f"Nothing can be compiled: {OBSTACLE}.")
+    if not cache_folder():
         raise FitError("There is no folder to keep the kernels in. Name one in NUMBA_CACHE_DIR.")
     every = [(name, kind) for kind in (PLAIN, WITH_ROLES, EXTENDED) for name in PIECES]
     possible = [
         (name, kind) for name, kind in every if kind == EXTENDED or name not in ("factors", "held")
     ]
-    warm_up([*(Piece.of(*one) for one in possible), TREE, REALLOCATION], None, None)
+    warm_up([*(Piece.of(*one) for one in possible), TREE], None, None)
     return cache_folder()

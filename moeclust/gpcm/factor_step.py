@@ -5,12 +5,12 @@ small, so each step first moves the uniquenesses one by one to their maximum (Zh
 2008), and ends by estimating the factors' covariance and taking it into L (Liu, Rubin and Wu 1998).
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
 from ..numerics import Array, linalg
+from ..numerics.backend import math
 from ..numerics.jit import entry, kernel
 from .factors import FactorModel
 from .mstep import Covariances, collapsed_response

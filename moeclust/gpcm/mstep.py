@@ -5,13 +5,13 @@ weight and W_g its weighted residual scatter (Celeux and Govaert 1995). A model 
 the axes, then one of six rules for the variances along them.
 """
 
-import math
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from ..numerics import Array, linalg
+from ..numerics.backend import math
 from ..numerics.jit import entry, kernel
 from .models import EQUAL, IDENTITY, VARIABLE, Constraints
 

@@ -62,7 +62,7 @@ class Margins(Result):
         return blocks
 
 
-class _Network:
+class _VariedDesign:
     """A design on some rows, as one covariate is changed. The other columns are taken out once."""
 
     def __init__(self, design: Design, rows: Array, name: str) -> None:
@@ -118,9 +118,9 @@ class _Effects:
             means |= free.unseen(expert.before, p, columns).any(axis=0)
         return np.append(np.full(e.gate.K, gate), means)
 
-    def _of(self, change: Change, networks: list[_Network]) -> tuple[Array, Array]:
+    def _of(self, change: Change, networks: list[_VariedDesign]) -> tuple[Array, Array]:
         """The estimates and their gradients."""
-        (gate, in_gate), (expert, in_experts) = map(_Network.shift, networks, *change[1:3])
+        (gate, in_gate), (expert, in_experts) = map(_VariedDesign.shift, networks, *change[1:3])
         values, gradients = self._at(self._e, gate, expert, change.scale)
         if self._wald:
             gradients = self._at(self._wald.estimate, gate, expert, change.scale)[1]
@@ -140,7 +140,7 @@ class _Effects:
                 f"{name!r} has no marginal effect: it is in a term that depends on the other rows. "
                 "Make that term a column of network_data."
             )
-        networks = [_Network(design, rows, name) for design in (e.gating, e.expert)]
+        networks = [_VariedDesign(design, rows, name) for design in (e.gating, e.expert)]
         classes = range(e.gate.classes * ("gating" in covariate.networks))
         means = range(e.gate.K, e.gate.K + len(e.responses.names) * bool(e.G))
         outcomes: dict[tuple[int, ...], list[int]] = {}  # each network has its own baseline

@@ -1,9 +1,12 @@
 """numba and llvmlite, or the reason why they cannot compile here.
 
-Without them the package still imports, so that a saved fit can be opened and used.
+Without them the package still imports, and fits by the core loop.
 """
 
+import math as _math
 from typing import Any
+
+import numpy
 
 
 class _Absent:
@@ -37,6 +40,9 @@ except Exception as error:  # most often a NumPy that is newer than this numba
 if OBSTACLE:
     numba = binding = ir = extending = types = cgutils = event = templates = _Absent()
 
+# For kernels. Compiled, ln 0 is -inf; run by Python it must be too, and not an error.
+math: Any = numpy if OBSTACLE else _math
+
 __all__ = [
     "OBSTACLE",
     "binding",
@@ -44,6 +50,7 @@ __all__ = [
     "event",
     "extending",
     "ir",
+    "math",
     "numba",
     "templates",
     "types",

@@ -88,7 +88,7 @@ class TolerantCache:
 
     def _remove(self, stale_only: bool) -> None:
         own = re.compile(rf"\w+\.{self._function.__name__}(_[0-9a-f]{{12}})?-\d+\.py")
-        with suppress(OSError, AttributeError):
+        with suppress(OSError, AttributeError, TypeError):  # the last two: no folder
             for path in Path(self._stock.cache_path).glob("*.nb[ic]"):
                 if own.match(path.name) and not (stale_only and source_digest() in path.name):
                     path.unlink()

@@ -3,11 +3,13 @@
 An ``entry`` is called from Python, releases the GIL and is cached on disk. A ``kernel`` is
 called only from compiled code and is cached as part of the entries that use it. A ``Part`` is
 compiled and cached by itself, and compiled code reaches it by its address. None may allocate: the
-caller passes every array in.
+caller passes every array in. Where numba cannot compile, entries and kernels run as plain Python.
 """
 
 from collections.abc import Callable
 from typing import Any, TypeVar
+
+import numpy as np
 
 from . import tuning
 from .backend import OBSTACLE, cgutils, extending, ir, numba, types
@@ -22,14 +24,18 @@ _OPTIONS = tuning.OPTIONS | _ARITHMETIC
 _KERNEL = _OPTIONS | tuning.offered(no_cpython_wrapper=True)
 
 
+def _compiled(function: F, **options: Any) -> F:
+    return function if OBSTACLE else numba.njit(**options)(function)
+
+
 def kernel(function: F) -> F:
     """Compile a function for use by other compiled functions."""
-    return numba.njit(**_KERNEL)(function)
+    return _compiled(function, **_KERNEL)
 
 
 def inlined(function: F) -> F:
     """A kernel so short that calling it would cost more than running it."""
-    return numba.njit(**_KERNEL, **tuning.offered(forceinline=True))(function)
+    return _compiled(function, **_KERNEL, **tuning.offered(forceinline=True))
 
 
 def spliced(function: F) -> F:
@@ -38,7 +44,7 @@ def spliced(function: F) -> F:
     numba optimises each kernel anew with all that it calls. For one that calls a pass over the
     rows that takes half a second, so giving such a step a name would otherwise cost as much.
     """
-    return numba.njit(inline="always", **_OPTIONS)(function)
+    return _compiled(function, inline="always", **_OPTIONS)
 
 
 def on_both_sides(function: F) -> F:
@@ -60,7 +66,15 @@ def _cached(function: Any, options: dict[str, Any]) -> Any:
 
 def entry(function: F) -> F:
     """Compile a function for use from Python, and keep the machine code on disk."""
-    return function if OBSTACLE else _cached(function, _OPTIONS)
+    return np.errstate(all="ignore")(function) if OBSTACLE else _cached(function, _OPTIONS)
+
+
+# By place in the table of addresses: examples of the arguments, for the code now being compiled.
+DECLARED: dict[int, tuple[Any, ...]] = {}
+
+
+def _declared_types(place: int) -> list[Any]:
+    return [as_passed(numba.typeof(value)) for value in DECLARED[place]]
 
 
 class Part:
@@ -75,9 +89,9 @@ class Part:
         options = _KERNEL | tuning.offered(no_cfunc_wrapper=False)
         self.compiled: Any = None if OBSTACLE else _cached(function, options)
 
-    def address(self, *examples: Any) -> int:
-        """Compile it for arguments of these types, which ``call`` must then pass, tuples lent."""
-        signature = types.int64(*(as_passed(numba.typeof(value)) for value in examples))
+    def address(self, place: int) -> int:
+        """Compile it for the arguments that are declared for a place in the table of addresses."""
+        signature = types.int64(*_declared_types(place))
         try:
             found = types.CompileResultWAP(self.compiled.get_compile_result(signature))
         except AttributeError:  # the documented way, which is slower to compile and to load
@@ -86,13 +100,20 @@ class Part:
         return found.address
 
 
-@extending.intrinsic
-def call(typing: Any, address: Any, arguments: Any) -> Any:
-    """Call a ``Part`` with a tuple of arguments. Nothing checks their types."""
+@extending.intrinsic(prefer_literal=True)
+def call(typing: Any, place: Any, addresses: Any, arguments: Any) -> Any:
+    """Call the ``Part`` at a constant place of a table. Other types than its own do not compile."""
+    if not isinstance(place, types.IntegerLiteral):
+        return None
+    given, declared = [*map(types.unliteral, arguments)], _declared_types(place.literal_value)
+    if given != declared:
+        raise numba.TypingError(f"The routine at {place} takes {declared}, and is given {given}.")
 
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        values = cgutils.unpack_tuple(builder, args[1])
+        table = context.make_array(addresses)(context, builder, args[1]).data
+        address = builder.load(cgutils.gep(builder, table, place.literal_value))
+        values = cgutils.unpack_tuple(builder, args[2])
         kind = ir.FunctionType(ir.IntType(64), [value.type for value in values])
-        return builder.call(builder.inttoptr(args[0], kind.as_pointer()), values)
+        return builder.call(builder.inttoptr(address, kind.as_pointer()), values)
 
-    return types.int64(types.int64, arguments), build
+    return types.int64(place, addresses, arguments), build

@@ -3,19 +3,20 @@
 ``load(a, row, i)`` is ``a[row, i:i + 16]``. The result adds, multiplies and divides like a
 float, and LLVM maps it onto whatever vector registers the machine has. Writing the row loops
 this way, and not leaving them to the auto-vectoriser, gives a vector ``exp`` and ``log``, short
-compile times, and sums whose order never varies. Nothing is bounds-checked: arrays made by
-``padded`` always hold a whole number of lanes.
+compile times, and sums whose order never varies. Bounds are checked only under NUMBA_BOUNDSCHECK=1:
+arrays made by ``padded`` always hold a whole number of lanes.
 """
 
 import ctypes
 import math
 import operator
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from . import Array
-from .backend import binding, cgutils, extending, ir, types
+from .backend import OBSTACLE, binding, cgutils, extending, ir, types
 
 intrinsic = extending.intrinsic
 WIDTH = 16
@@ -113,6 +114,11 @@ for _name, _op in {"add": "fadd", "sub": "fsub", "mul": "fmul", "truediv": "fdiv
 
 def _address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
     array = context.make_array(signature.args[0])(context, builder, args[0])
+    if context.enable_boundscheck:
+        rows, columns = cgutils.unpack_tuple(builder, array.shape)
+        last = builder.add(args[2], args[2].type(WIDTH - 1))
+        for index, length in (args[1], rows), (args[2], columns), (last, columns):
+            cgutils.do_boundscheck(context, builder, index, length)
     first = cgutils.get_item_pointer(context, builder, signature.args[0], array, args[1:3])
     return builder.bitcast(first, _FLOATS.as_pointer())
 
@@ -254,19 +260,8 @@ def log(typing: Any, lanes: Any) -> Any:
     return _lanes(_lanes), build
 
 
-def _series(coefficients: list[float]) -> Any:
-    """A function of lanes: the polynomial with these coefficients of x, x**2 and so on."""
-
-    def typer(typing: Any, lanes: Any) -> Any:
-        def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-            return builder.fmul(args[0], _polynomial(builder, args[0], coefficients))
-
-        return _lanes(_lanes), build
-
-    return intrinsic(typer)
-
-
-# e**x - 1 and ln(1 + x). Where |x| is about SMALL or less, they are within 1e-16.
-SMALL = 0.1
-small_expm1 = _series([1 / math.factorial(j) for j in range(1, 10)])
-small_log1p = _series([-((-1) ** j) / j for j in range(1, 16)])
+if OBSTACLE:  # without a compiler, the tree's kernel runs on these
+    repeat, total, exp, log = partial(np.full, WIDTH), np.sum, np.exp, np.log
+    load = lambda a, row, i: a[row, i : i + WIDTH].copy()  # noqa: E731
+    store = lambda a, row, i, value: np.copyto(a[row, i : i + WIDTH], value)  # noqa: E731
+    if_greater = lambda a, b, yes, no: np.where(a > b, yes, no)  # noqa: E731

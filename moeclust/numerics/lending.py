@@ -9,8 +9,6 @@ from typing import Any
 
 from .backend import cgutils, extending, ir, templates, types
 
-PARCEL_WORDS, _PARCEL = 2048, types.int64[::1]
-
 
 class Lent(types.Type):
     """The address of a tuple of the type ``owner``."""
@@ -44,20 +42,14 @@ def _uncounted(builder: Any, kind: Any, value: Any) -> Any:
 
 
 @extending.intrinsic
-def lend(typing: Any, value: Any, parcel: Any) -> Any:
-    """Copy a tuple, but not its arrays, into a parcel of PARCEL_WORDS. Returns the address.
-
-    That is good for as long as Python keeps both. Pass it on only through ``jit.call``.
-    """
+def lend(typing: Any, value: Any) -> Any:
+    """A tuple's address, for as long as the calling function runs. Pass it only to ``jit.call``."""
 
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        assert context.get_abi_sizeof(args[0].type) <= 8 * PARCEL_WORDS
-        room = context.make_array(_PARCEL)(context, builder, args[1]).data
         own = _uncounted(builder, value, args[0]) if context.enable_nrt else args[0]
-        builder.store(own, builder.bitcast(room, own.type.as_pointer()))
-        return builder.ptrtoint(room, ir.IntType(64))
+        return cgutils.alloca_once_value(builder, own)
 
-    return types.int64(value, _PARCEL), build
+    return Lent(value)(value), build
 
 
 @extending.infer_getattr

@@ -1,41 +1,24 @@
 """Linear algebra for small matrices, in place. LAPACK's overhead would outweigh the work."""
 
-import math
-from typing import Any
-
 from . import Array
-from .backend import cgutils, extending, types
+from .backend import math
 from .jit import inlined, kernel
 
-_MATRIX = types.float64[:, ::1]
 
-
-def _memory(context: Any, builder: Any, value: Any) -> tuple[Any, Any]:
-    """Where a matrix begins, and how many numbers it has."""
-    array = context.make_array(_MATRIX)(context, builder, value)
-    return array.data, array.nitems
-
-
-@extending.intrinsic
-def copy(typing: Any, source: Any, target: Any) -> Any:
+@kernel
+def copy(source: Array, target: Array) -> None:
     """Copy one matrix into the first rows of another, which is as wide."""
-
-    def build(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        (origin, count), (place, _) = (_memory(context, builder, value) for value in args)
-        cgutils.raw_memmove(builder, place, origin, count, 8)
-
-    return types.void(_MATRIX, _MATRIX), build
+    for j in range(source.shape[0]):
+        for k in range(source.shape[1]):
+            target[j, k] = source[j, k]
 
 
-@extending.intrinsic
-def clear(typing: Any, a: Any) -> Any:
+@kernel
+def clear(a: Array) -> None:
     """Set every entry of a matrix to 0."""
-
-    def build(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        place, count = _memory(context, builder, args[0])
-        cgutils.memset(builder, place, builder.mul(count, count.type(8)), 0)
-
-    return types.void(_MATRIX), build
+    for j in range(a.shape[0]):
+        for k in range(a.shape[1]):
+            a[j, k] = 0.0
 
 
 @kernel

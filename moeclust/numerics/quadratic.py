@@ -1,11 +1,11 @@
 """The maximum of a concave quadratic, less a lasso penalty on its last variables."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
 from . import Array
+from .backend import math
 from .jit import entry, kernel
 from .regression import ALIASED
 

@@ -19,32 +19,11 @@ def _optimise_once(library: Any) -> None:
         module.data_layout = codegen._data_layout
 
     def optimise() -> None:
-        # LLVM can then drop unused arguments. Merely "internal", such a copy would keep its name,
-        # under which the JIT would hand it to later callers of the original.
-        for function in library._final_module.functions:
-            is_wrapper = function.name.startswith(("_ZN7cpython", "cfunc"))
-            if function.linkage.name == "linkonce_odr" and not is_wrapper:
-                function.linkage = "private"
         manager, builder = codegen._module_pass_manager()
         manager.run(library._final_module, builder)
 
     if NO_ALLOCATION and hasattr(codegen, "_pass_builder"):
         library._optimize_functions, library._optimize_final_module = lay_out, optimise
-
-
-def _skip_machine_code(library: Any) -> None:
-    """A kernel only ever runs as the copy inside an entry, so it is optimised and emitted there."""
-
-    def hide() -> None:
-        own = library._final_module
-        library._shared_module = for_callers = own.clone()
-        for module, linkage in (for_callers, "linkonce_odr"), (own, "available_externally"):
-            for function in module.functions:
-                if not function.is_declaration and function.linkage.name != "internal":
-                    function.linkage = linkage
-
-    if hasattr(library, "_shared_module"):
-        library._optimize_final_module = hide
 
 
 def _from_the_start(signature: Any) -> Any:
@@ -75,8 +54,6 @@ def _compact_pipeline() -> type:
             super().pre_lower()
             self.function.attributes.add("optsize")
             _optimise_once(self.library)
-            if self.flags.no_cpython_wrapper and self.flags.no_cfunc_wrapper:
-                _skip_machine_code(self.library)
 
         def lower_getitem(self, *args: Any) -> Any:
             return super().lower_getitem(*args[:-1], _from_the_start(args[-1]))

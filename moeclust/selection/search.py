@@ -1,14 +1,12 @@
 """The paper's Algorithm 2: the greedy walk among candidates."""
 
-import math
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
-from ..em.cell import Cell, best_cell
+from ..em.cell import Cell
 from ..em.threads import Threads
 from ..errors import DataError, warn
-from ..fitting.batches import Sift
 from ..fitting.grid import SKIPPED, GridFitter, Request
 from ..fitting.parallel import Pool, Serial
 from ..results.comparison import MoESearch, TableEntry, entry_for
@@ -16,7 +14,6 @@ from ..results.endings import warn_of_convergence
 from ..results.estimate import Estimate
 from ..spec.control import MoEControl, changed
 from ..spec.formulas.design import Design, build_design
-from ..spec.formulas.factors import Factor
 from ..spec.formulas.formula import Formula
 from ..spec.identification import warn_of_undetermined
 from ..spec.model import ModelSpec, largest_size
@@ -28,7 +25,7 @@ from .moves import Candidate, Moves
 
 
 class FittedCandidate(NamedTuple):
-    """A model with its cells, and the best if any was fitted. A loser may keep no other."""
+    """A model with its cells, and the best if any was fitted."""
 
     model: Candidate
     spec: ModelSpec
@@ -54,7 +51,6 @@ class Search:
         self._fitter = GridFitter(sample, control, pool, Guard)
         self._for_workers = sample, changed(control, random_state=self._fitter.seed), names
         self._designs: dict[tuple[str, str], Design] = {}
-        self._factors: dict[str, Factor] = {}
         self._controls = {
             (equal, gated): changed(control, equal_pro=equal, noise_gate=gated)
             for equal in (False, True)
@@ -68,7 +64,7 @@ class Search:
         if (texts := formula.texts) not in self._designs:
             sample = self._sample
             data, n, rows = sample.covariates, len(sample.responses.index), sample.counted_rows
-            self._designs[texts] = build_design(formula, data, n, None, rows, known=self._factors)
+            self._designs[texts] = build_design(formula, data, n, None, rows)
         return self._designs[texts]
 
     def spec(self, model: Candidate) -> ModelSpec:
@@ -88,39 +84,16 @@ class Search:
             return False
         return largest_size(self._sample, self._control) >= model.G
 
-    def _sifter(self) -> Sift:
-        """For one step: a candidate that is already beaten needs only its best cell.
-
-        The guard ranks otherwise, and needs every cell of one component for its hurdles.
-        """
-        criterion, top = self._control.criterion, -math.inf
-
-        def sift(cells: list[Cell]) -> list[Cell]:
-            nonlocal top
-            if self._control.guard or (best := best_cell(cells, criterion)) is None:
-                return cells
-            beaten, top = best.score(criterion) < top, max(top, best.score(criterion))
-            return [best] if beaten and self._sample.least_size < best.G else cells
-
-        return sift
-
     def fit(self, models: Iterable[Candidate]) -> list[FittedCandidate]:
         """Fit each model under every covariance model."""
-        specs: list[tuple[Candidate, ModelSpec]] = []
-
-        def requests() -> Iterator[Request]:
-            for model in models:
-                specs.append((model, self.spec(model)))
-                yield Request(specs[-1][1], [model.G], self._names)
-
+        specs = [(model, self.spec(model)) for model in models]
         if self._pool.remote:  # a worker makes its own designs and starts, so the data go only once
-            specs = [(model, self.spec(model)) for model in models]
             found = self._pool.map(_cells_of, self._for_workers, [model for model, _ in specs])
             grids = [cells for cells, _ in found]
             if any(skipped for _, skipped in found):
                 warn(SKIPPED)
         else:
-            grids = self._fitter.fit_as_they_come(requests(), self._sifter())
+            grids = self._fitter.fit(Request(spec, [model.G], self._names) for model, spec in specs)
         return [
             FittedCandidate(model, spec, cells, winner(spec, cells))
             for (model, spec), cells in zip(specs, grids, strict=True)

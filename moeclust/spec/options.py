@@ -175,7 +175,8 @@ class CommonOptions(TypedDict, total=False):
 
     # The machine
     engine: Annotated[str, Option("compiled", OneOf("compiled", "statsmodels"), "",
-        "Both run the same iterations. The second is slow, and easy to read.")]
+        """Both run the same iterations. The second takes its regressions from statsmodels, and is
+        slower.""")]
     n_jobs: Annotated[int | None, Option(None, checks.job_count, "",
         """How many threads: by default one for each core, or as OMP_NUM_THREADS or
         NUMBA_NUM_THREADS says. Results do not depend on it.""")]

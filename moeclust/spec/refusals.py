@@ -3,6 +3,7 @@
 from typing import NoReturn
 
 from ..errors import OptionError
+from ..families import FAMILIES
 
 FEATURES = {
     "freq": "`freq_weights`",
@@ -10,7 +11,7 @@ FEATURES = {
     "gaps": 'gaps under `missing="fit"`',
     "hull": "a hull as `noise_meth`",
     "simulated": "the parametric bootstrap or `moe_bootstrap_lrt`",
-    "t": '`family="t"`',
+    **{name: f'`family="{name}"`' for name in FAMILIES},
     "shared": "`shared`",
     "lasso": '`penalty="lasso"`',
     "search": "`moe_stepwise`",
@@ -29,7 +30,11 @@ REFUSED = {
     ),
     ("lasso", "search"): "Each is a way to choose covariates. Give them all to `moe_clust`.",
     ("lasso", "results"): "WLS and MNLogit cannot hold single slopes at 0. Use `fit.inference()`.",
-    ("t", "wls"): "WLS's errors and likelihood are a Gaussian's. Use `fit.inference()`.",
+    **{
+        (name, "wls"): "WLS's errors and likelihood are a Gaussian's. Use `fit.inference()`."
+        for name, family in FAMILIES.items()
+        if not family.is_wls
+    },
     ("shared", "wls"): (
         "The experts are then one regression, not a WLS each. Use `fit.inference()`."
     ),

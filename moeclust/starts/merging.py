@@ -8,12 +8,12 @@ uses ``u[a] u[b] min(a, b, m - 1)``, where u is the first row of that matrix's t
 factor. Doing the same is what makes these trees equal R's.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
 from ..numerics import Array
+from ..numerics.backend import math
 from ..numerics.jit import entry, inlined, kernel
 from ..numerics.lanes import (
     WIDTH,

@@ -15,7 +15,7 @@ def mixture_labels(points: Array, z: Array, criterion: str, engine: str, threads
     method = Method(engine, "EM", Rules(aitken=False), plain_first=False)
     problem = plain_problem(points, len(z))
     fitter = CellFitter(problem, method, threads)
-    best = best_cell(fitter.fit_each([*available(*points.shape)], z), criterion)
+    best = best_cell((fitter.fit(model, z) for model in available(*points.shape)), criterion)
     if best is None or best.parameters is None:
         return z[:, : len(points)].argmax(axis=0)
     logs = problem.family.log_densities(best.parameters, points, np.ones((len(points), 1)))

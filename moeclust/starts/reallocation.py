@@ -11,12 +11,11 @@ from ..em.threads import Threads
 from ..numerics import Array
 from ..numerics.regression import solve_normal_equations
 from .hierarchical import fixed_sample
-from .regular import ALIASED, Subsets, new_subsets, regular_distances
 
 # Past this many rows or groups the partition settles on a fixed sample, and the rest follow once.
 SAMPLE_ROWS = 20_000
 _NUMBERS_AT_ONCE = 1_000_000  # subsets are regressed together while their residuals fit in this
-_FEW_NUMBERS = 50_000  # above this, BLAS is faster than the compiled distances
+ALIASED = 1e-11  # of a column's sum of squares in the subset, if no more than this is unexplained
 
 
 class CategoricalCovariate(NamedTuple):
@@ -95,11 +94,6 @@ class Experts:
             self._stand_ins[key] = rows, _regress(x, self.y[:, rows], everyone)[0][0]
         return self._stand_ins[key]
 
-    def room(self) -> Subsets | None:
-        """What one thread needs for the compiled distances, if they would be the faster."""
-        few = self.x.size + self.y.size <= _FEW_NUMBERS and not self.strict
-        return new_subsets(self.x, self.y) if few else None
-
     def _lacking(self, labels: Array, G: int) -> list[Array]:
         """For each factor, which levels each subset lacks. None are listed if none can be."""
         lacking = []
@@ -116,18 +110,10 @@ class Experts:
     def _has_many_levels(self) -> bool:
         return any(codes.max() > 1 for codes, _ in self.factors)
 
-    def distances(self, labels: Array, G: int, room: Subsets | None = None) -> Array:
+    def distances(self, labels: Array, G: int) -> Array:
         """Every unit's squared distance from every subset's expert. A label of G is in none."""
         labels = self.roles.by_row(labels)
-        lacking = self._lacking(labels, G)
-        if room and not any(gone.any() for gone in lacking):
-            result = np.empty((G, room.rows.shape[1]))
-            if regular_distances(room, labels, self.identity, result):
-                return self.roles.summed(result[:, : room.n].T).T
-        return self.roles.summed(self._any_distances(labels, G, lacking).T).T
-
-    def _any_distances(self, labels: Array, G: int, lacking: list[Array]) -> Array:
-        q, n = self.x.shape
+        (q, n), lacking = self.x.shape, self._lacking(labels, G)
         incomplete = np.any([gone.any(axis=1) for gone in lacking] or [np.zeros(G, bool)], axis=0)
         result = np.empty((G, n))
         batch = max(1, _NUMBERS_AT_ONCE // (n * (q + len(self.y))))
@@ -140,7 +126,7 @@ class Experts:
                 rows, values = self._stand_in([gone[g] for gone in lacking])
                 residuals[g - first][:, rows] = values
             result[subsets] = mahalanobis(residuals, n - rank, self.identity)
-        return result
+        return self.roles.summed(result.T).T
 
 
 class Reallocation(NamedTuple):
@@ -174,7 +160,7 @@ def reallocate(
         return Reallocation(moved, moved, error)
 
     seen: set[bytes] = set()
-    filled, distances, room = labels, np.full((1, 1), np.inf), experts.room()
+    filled, distances = labels, np.full((1, 1), np.inf)
     while (key := labels.tobytes()) not in seen:  # this also ends a cycle longer than two
         threads.check()
         if np.count_nonzero(np.bincount(labels, minlength=G)) < G:
@@ -182,6 +168,6 @@ def reallocate(
         if most is not None and len(seen) >= most:
             break
         seen.add(key)
-        filled, distances = labels, experts.distances(labels, G, room)
+        filled, distances = labels, experts.distances(labels, G)
         labels = _nearest(distances)
     return Reallocation(labels, labels, float(distances.min(axis=0).sum()))

@@ -10,7 +10,7 @@ import pytest
 from support import ROOT
 
 from moeclust.em.compiled.linking import Piece, address
-from moeclust.em.compiled.tickets import iterate, post
+from moeclust.em.compiled.run import iterate
 from moeclust.fitting import compiling
 from moeclust.numerics import cache
 
@@ -98,53 +98,73 @@ def test_a_full_disk_only_costs_the_cache(toy, tmp_path):
     [
         "del numba.core.compiler_machinery.register_pass",
         "del numba.core.cpu.CPUTargetOptions",
-        "import moeclust; moeclust.numerics.tuning._skip_machine_code = None",
+        "import moeclust; moeclust.numerics.tuning._optimise_once = None",
     ],
 )
 def test_stock_numba_takes_over_from_a_private_hook(toy, change):
     assert toy(f"import numba\n{change}") == COMPILED
 
 
+FITS = """
+import warnings, moeclust as m
+warnings.simplefilter("ignore", m.SelectionWarning)
+ais = m.load_ais()
+def bic(**options):
+    y, models = ais[["Hc", "Hg", "Fe"]], ["VII", "VEI", "EVE", "VEV", "VVV"]
+    fit = m.moe_clust(y, 2, models, "BMI", "sex", network_data=ais, tau0=0.1, **options)
+    return fit.BIC.to_numpy().sum()
+"""
+
+
 @pytest.mark.parametrize(
     ("before", "environment", "cause"),
     [
         ("", {"NUMBA_DISABLE_JIT": "1"}, "NUMBA_DISABLE_JIT is set"),
-        ("sys.modules['numba'] = None", {}, "numba cannot be imported"),
-        ("import moeclust; moeclust.em.compiled.linking.iterate = None", {}, "could not compile"),
+        ("import sys; sys.modules['numba'] = None", {}, "numba cannot be imported"),
     ],
 )
-def test_without_a_compiler_a_saved_fit_works_and_a_new_one_says_why(before, environment, cause):
-    script = f"""
-import pickle, sys
-{before}
-import moeclust as m
-with open("tests/data/format_1.pickle", "rb") as saved:
-    print(len(pickle.load(saved).predict(m.load_ais()).z))
+def test_without_a_compiler_both_engines_fit_and_the_default_says_why(before, environment, cause):
+    script = f"""{before}{FITS}
+for engine in "statsmodels", "compiled":
+    with warnings.catch_warnings(record=True) as said:
+        print(bic(engine=engine), len(said))
+print(said[0].message)
+"""
+    slow, quiet, default, said, *message = run(script, ROOT, **environment)
+    (compiled,) = run(f"{FITS}print(bic())", ROOT)
+    assert [float(slow), float(default)] == pytest.approx([float(compiled)] * 2, abs=0.01)
+    assert (quiet, said) == ("0", "1") and cause in " ".join(message)
+
+
+def test_statsmodels_does_not_load_the_loop_and_a_loop_that_fails_says_so():
+    script = f"""{FITS}
+m.em.compiled.linking.PIECES.clear()
+print(bic(engine="statsmodels") < 0)
 try:
-    m.moe_clust(m.load_co2()["CO2"])
+    bic()
 except m.FitError as error:
     print(error)
 """
-    rows, *message = run(script, ROOT, **environment)
-    assert rows == "202" and cause in " ".join(message)
+    fitted, *message = run(script, ROOT)
+    assert fitted == "True" and "could not compile" in " ".join(message)
 
 
-FIRST_FIT = """
-import subprocess, moeclust as m
-from moeclust.em.compiled.linking import address
-from moeclust.fitting import warmup
-started, start = [], subprocess.Popen
+FIRST_FITS = """
+import subprocess, sys, warnings, moeclust as m
+warnings.simplefilter("ignore")
+sys.stderr, started, start = sys.stdout, [], subprocess.Popen
 subprocess.Popen = lambda command, **k: started.append(command[1] == "-c") or start(command, **k)
-print(round(m.moe_clust(m.load_co2()["CO2"], n_jobs=2).bic, 2), sum(started))
-print(*sorted(piece.name for piece in warmup._ready), address.cache_info().currsize)
+co2 = m.load_co2()
+print(round(m.moe_clust(co2["CO2"], n_jobs=2).bic, 2), sum(started))
+m.moe_clust(co2["CO2"], 2, "V", init_z="hc")
 """
 
 
-def test_the_first_fit_compiles_only_what_it_needs_and_has_a_helper(tmp_path):
-    pieces = ["diagonal", "entry", "leap", "loop", "rows", "5"]
-    assert run(FIRST_FIT, tmp_path, NUMBA_CACHE_DIR=str(tmp_path)) == ["-163.16", "1", *pieces]
-    assert len(list(tmp_path.rglob("*.nbc"))) == 7  # the entry is three functions
-    assert run(FIRST_FIT, tmp_path, NUMBA_CACHE_DIR=str(tmp_path)) == ["-163.16", "0", *pieces]
+def test_first_fits_compile_what_they_need_with_a_helper_and_say_so_once(tmp_path):
+    *notice, bic, helpers = run(FIRST_FITS, tmp_path, NUMBA_CACHE_DIR=str(tmp_path))
+    assert (notice.count("compiling"), bic, helpers) == (1, "-163.16", "1")
+    assert not list(tmp_path.rglob("*logit*")) and len(list(tmp_path.rglob("*.nbc"))) > 4
+    assert run(FIRST_FITS, tmp_path, NUMBA_CACHE_DIR=str(tmp_path)) == ["-163.16", "0"]
 
 
 def test_a_helper_that_fails_costs_only_time(monkeypatch):
@@ -165,33 +185,26 @@ def test_a_helper_that_fails_costs_only_time(monkeypatch):
 def test_the_loop_refuses_arrays_that_its_parts_would_misread():
     address("entry", 0)
     with pytest.raises(TypeError, match="No matching definition"):
-        post(*[0] * 3)
+        iterate(0, 0)
 
 
-def test_a_part_is_reached_without_numbas_private_way(tmp_path):
-    script = """
-import numba
-del numba.types.CompileResultWAP
+@pytest.mark.parametrize("before", ["", "del numba.types.CompileResultWAP"])
+def test_a_call_by_address_takes_the_declared_types_alone(tmp_path, before):
+    script = f"""
+import numba, numpy as np
+{before}
 from moeclust.numerics import jit
 
-part = jit.Part(lambda a, b: a + 2 * b)
-print(numba.njit(lambda address: jit.call(address, (1, 20)))(part.address(0, 0)))
+jit.DECLARED[0], routine = (0, 0), jit.Part(lambda a, b: a + 2 * b)
+table, caller = np.array([routine.address(0)]), numba.njit(lambda t, b: jit.call(0, t, (1, b)))
+print(caller(table, 20))
+try:
+    caller(table, 20.0)
+except numba.TypingError as error:
+    print("and is given" in str(error))
 """
-    assert run(script, tmp_path) == ["41"]
-
-
-def test_a_stock_caller_does_not_get_an_entrys_private_copy_of_a_kernel(tmp_path):
-    (tmp_path / "toy.py").write_text("""
-import numba, numpy as np
-from moeclust.numerics import jit, linalg
-
-def log_dets(a, b):
-    return linalg.cholesky(a, len(a), 0.0) + linalg.cholesky(b, len(b), 0.0)
-
-for compiled in jit.entry(log_dets), numba.njit(log_dets):
-    print(round(compiled(np.e * np.eye(2), np.e * np.eye(3)), 9))
-""")
-    assert run("import toy", tmp_path, NUMBA_CACHE_DIR=str(tmp_path)) == ["5.0", "5.0"]
+    (tmp_path / "toy.py").write_text(script)
+    assert run("import toy", tmp_path, NUMBA_CACHE_DIR=str(tmp_path)) == ["41", "True"]
 
 
 def test_everything_compiles_ahead_in_one_line(tmp_path):

@@ -14,7 +14,6 @@ from moeclust.starts import partitions
 from moeclust.starts.hierarchical import build_tree, by_first_row
 from moeclust.starts.plan import NoiseStart, Start, first_memberships
 from moeclust.starts.reallocation import CategoricalCovariate, Experts
-from moeclust.starts.regular import regular_distances
 
 TREES = R["hierarchical"] + R["hierarchical_simulated"]
 
@@ -71,29 +70,6 @@ def test_rows_of_a_level_that_a_subset_lacks_get_their_own_regression():
         x, y, [CategoricalCovariate(codes, np.array([False, True, True]))], True, False
     )
     assert_allclose(experts.distances(np.array([0, 0, 0, 0, 1, 1]), 2)[0], [1, 1, 4, 4, 25, 25])
-
-
-@pytest.mark.parametrize("identity", [False, True])
-@pytest.mark.parametrize("G", [2, 5])
-def test_compiled_distances_are_numpys(G, identity):
-    rng = np.random.default_rng(G)
-    labels = rng.integers(G, size=101)
-    x = np.array([np.ones(101), labels == 1, *rng.normal(size=(3, 101))])  # one is aliased
-    experts = Experts(x, rng.normal(size=(4, 101)), [], identity, False)
-    room, out = experts.room(), np.empty((G, 112))
-    assert regular_distances(room, labels, identity, out)
-    assert_allclose(out[:, :101], experts.distances(labels, G), rtol=1e-9)
-
-
-@pytest.mark.parametrize(("small", "copies"), [(2, 1), (20, 2)])
-def test_a_tiny_subset_or_a_singular_psi_is_left_to_numpy(small, copies):
-    x, y = np.random.default_rng(0).normal(size=(2, 3, 48))
-    experts, labels = Experts(x, np.vstack([y] * copies), [], False, False), np.arange(48) < small
-    labels = labels.astype(np.intp)
-    assert not regular_distances(experts.room(), labels, False, np.empty((2, 48)))
-    assert np.array_equal(
-        experts.distances(labels, 2, experts.room()), experts.distances(labels, 2)
-    )
 
 
 def test_noise_takes_its_share_and_a_light_column_is_floored():

@@ -15,7 +15,7 @@ from .workspace import LOGIT_PASS, ROW_PASS, Sums, Work
 
 POSTED, STEP, NEXT, DONE, DISMISSED = range(5)  # places on the board
 # The kinds of pass. As Python's ints, each would have numba compile ``run_pass`` once more.
-FROM_START, SOFT, HARD, DISTANCES, GRADIENT, NUDGE, HESSIAN = np.arange(7, dtype=np.int64)
+FROM_START, SOFT, HARD, DISTANCES, GRADIENT, HESSIAN = np.arange(6, dtype=np.int64)
 _LEADER = np.int64(0)
 DENSITIES, MEMBERSHIPS, SUMS = range(3)  # the steps of a pass over rows that lie in groups
 
@@ -52,9 +52,9 @@ def _take_chunks(work: Work, thread: Any) -> None:
         if not atomics.read(work.stop, 0):
             if kind >= GRADIENT:
                 own = work.logit, work.sums, work.scratch[thread], chunk, kind
-                call(work.parts[LOGIT_PASS], own)
+                call(LOGIT_PASS, work.parts, own)
             else:
-                call(work.parts[ROW_PASS], (work, thread, chunk, kind))
+                call(ROW_PASS, work.parts, (work, thread, chunk, kind))
         atomics.add(board, DONE, 1)
 
 
@@ -70,7 +70,7 @@ def _add_up(sums: Sums, kind: np.int64) -> None:
             _add_to_first(sums.expected, chunk)
         elif kind != DISTANCES:
             whole.top += part.top
-            whole.doubt += part.doubt
+            whole.uncertainty += part.uncertainty
             whole.positive += part.positive
             _add_to_first(sums.cross, chunk)
             _add_to_first(sums.sizes, chunk)

@@ -1,7 +1,5 @@
 """The Python that calls the compiled loop."""
 
-from functools import cache
-
 import numpy as np
 
 from ...families.gaussian.density import Spread
@@ -10,49 +8,33 @@ from ...families.gaussian.mstep import factors_from
 from ...families.protocol import Family, MStep, Parameters
 from ...families.student import StudentT
 from ...gpcm.factors import factor_model
-from ...gpcm.models import CONSTRAINTS
+from ...gpcm.models import CONSTRAINTS, Constraints
 from ...numerics import Array
 from ...numerics.backend import OBSTACLE
 from ..acceleration import new_progress
 from ..problem import Outcome, Problem, Rules
 from ..threads import Threads
 from .linking import address, covariance_step, kind_of
-from .run import Run
-from .workspace import GATE_STEP, LEAP_STEP, LOGIT_PASS, ROW_PASS, Job, Solver, allocate, new_queue
+from .run import run
+from .workspace import (
+    COVARIANCE_STEP,
+    FACTOR_STEP,
+    GATE_STEP,
+    LEAP_STEP,
+    LOGIT_PASS,
+    LOOP,
+    ROW_PASS,
+    Job,
+    Solver,
+    allocate,
+)
 
-# Between calls, Ctrl-C is heard. A small problem has more rounds in one, up to this much effort.
-_ROUNDS_PER_CALL, _MOST_ROUNDS, _EFFORT_PER_CALL = 2048, 8192, 10**9
-
-
-@cache
-def _linked(model: str, kind: int, held: bool) -> tuple[int, ...]:
-    """A model as ``workspace.MODEL`` describes it."""
-    step = "held" if held else covariance_step(model)
-    constraints = CONSTRAINTS["VVV" if factor_model(model) else model]
-    steps = (0, address(step, kind)) if step == "factors" else (address(step, kind), 0)
-    return *constraints, *steps, step == "diagonal"
+_ROUNDS_PER_CALL = 2048
 
 
 def has_fast_path(family: Family) -> bool:
     """Whether the compiled loop knows a family, and numba can compile it here."""
     return type(family) in (Gaussian, StudentT) and not OBSTACLE
-
-
-def unflattened(problem: Problem, points: Array) -> Parameters:
-    """Views of a stack of points, each of which is tau, beta, gamma and Sigma in a row."""
-    (G, p, q, r), K, classes, stack = (
-        problem.shapes,
-        problem.gate.K,
-        problem.gate.classes,
-        points.shape[:-1],
-    )
-    a, b = K + classes * r, K + classes * r + G * p * q
-    return Parameters(
-        points[..., :K],
-        points[..., K:a].reshape(*stack, classes, r),
-        points[..., a:b].reshape(*stack, G, p, q).swapaxes(-1, -2),
-        Spread(points[..., b:].reshape(*stack, G, p, p)),
-    )
 
 
 class CompiledEngine:
@@ -63,7 +45,7 @@ class CompiledEngine:
         self._kind = kind_of(problem.extended, problem.has_roles)
         self._work, self._solver = allocate(problem, threads.count, threads.stop)
         address("entry", self._kind)
-        parts = {ROW_PASS: "rows", LEAP_STEP: "leap"}
+        parts = {LOOP: "loop", ROW_PASS: "rows", LEAP_STEP: "leap"}
         parts |= {LOGIT_PASS: "logit", GATE_STEP: "gate"} if problem.gating else {}
         for place, name in parts.items():
             self._work.parts[place] = address(name, self._kind)
@@ -93,28 +75,26 @@ class CompiledEngine:
             components.gamma[:] = components.anchor
             roles.gaps.precision[:] = components.whiten.transpose(0, 2, 1) @ components.whiten
 
-    def queued(
-        self,
-        models: list[str],
-        rules: Rules,
-        start: Array,
-        history: list[float] | None,
-        resumed: bool = False,
-        solver: Solver | None = None,
-    ) -> Run:
-        """The fits of some models, ready to run. Python between them would take as long as they.
+    def _link(self, model: str) -> Constraints:
+        """Point the loop to a covariance model's M-step."""
+        work, step = self._work, "held" if self._problem.penalty else covariance_step(model)
+        work.parts[[COVARIANCE_STEP, FACTOR_STEP]] = 0
+        work.parts[FACTOR_STEP if step == "factors" else COVARIANCE_STEP] = address(
+            step, self._kind
+        )
+        work.components.diagonal[0] = step == "diagonal"
+        return CONSTRAINTS["VVV" if factor_model(model) else model]
 
-        Several can be queued only if the problem is not extended and has no prior.
-        """
-        problem, solver = self._problem, solver or self._solver
-        work = self._work._replace(data=self._work.data._replace(start=start))
-        linked = [_linked(model, self._kind, bool(problem.penalty)) for model in models]
-        progress = new_progress(history, resumed, work.data.total)
-        rounds = min(max(_EFFORT_PER_CALL // problem.effort, _ROUNDS_PER_CALL), _MOST_ROUNDS)
-        queue = new_queue(linked, progress, solver.trail, rounds)
-        if work.roles:
-            work.roles.gaps.resumed[0] = resumed
-        return Run(Job(work, solver, queue, rules), address("loop", self._kind), history)
+    def _parameters(self, point: Array, nu: Array | None) -> Parameters:
+        """Views of a point, which is tau, beta, gamma and Sigma in a row."""
+        (G, p, q, r), K, classes = (
+            self._problem.shapes,
+            self._problem.gate.K,
+            self._problem.gate.classes,
+        )
+        a, b = K + classes * r, K + classes * r + G * p * q
+        gamma, sigma = point[a:b].reshape(G, p, q).swapaxes(1, 2), point[b:].reshape(G, p, p)
+        return Parameters(point[:K], point[K:a].reshape(classes, r), gamma, Spread(sigma, nu))
 
     def iterate(
         self,
@@ -136,19 +116,31 @@ class CompiledEngine:
             self._work.components.whiten[:] = np.eye(len(problem.floor))
         if tails:
             tails.begin(family, step, resumed)
-        solver = self._solver_for(step, resumed)
-        run = self.queued([model], rules, start, history, bool(resumed), solver)
-        (outcome,) = run.complete(self._threads).outcomes(
-            unflattened(problem, run.job.queue.points)
+        work = self._work._replace(data=self._work.data._replace(start=start))
+        if work.roles:
+            work.roles.gaps.resumed[0] = bool(resumed)
+        solver, progress = (
+            self._solver_for(step, resumed),
+            new_progress(history, bool(resumed), problem.total),
         )
-
-        spread, previous = outcome.parameters.spread, outcome.previous
-        if tails and len(tails.nu):
-            spread, earlier = spread._replace(nu=tails.nu.copy()), tails.earlier_nu.copy()
-            previous = previous and previous._replace(spread=previous.spread._replace(nu=earlier))
+        job = Job(work, solver, self._link(model), rules, progress, np.empty(_ROUNDS_PER_CALL))
+        trace, now = np.array([*(history or ()), *run(job, self._threads)]), progress[0]
+        nus = (
+            (tails.nu.copy(), tails.earlier_nu.copy()) if tails and len(tails.nu) else (None, None)
+        )
+        last, before = map(self._parameters, solver.trail.points.copy(), nus)
         if solver.extras and factor_model(model):
             loadings, psi = solver.extras.factors[1:3]
-            spread = spread._replace(loadings=loadings.transpose(0, 2, 1), psi=psi)
-        return outcome._replace(
-            parameters=outcome.parameters._replace(spread=spread), previous=previous
+            last = last._replace(
+                spread=last.spread._replace(loadings=loadings.transpose(0, 2, 1), psi=psi)
+            )
+        return Outcome(
+            int(now["status"]),
+            int(now["culprit"]),
+            trace,
+            -float(work.sums.tallies[0]["uncertainty"]),
+            bool(now["positive"]),
+            work.sums.sizes[0, 0].tolist(),
+            last,
+            before if now["rounds"] > 1 else None,
         )

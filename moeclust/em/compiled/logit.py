@@ -4,19 +4,17 @@ The objective is ``sum_k beta_k . (z'x)_k - sum_i w_i ln sum_k exp(x_i beta_k)``
 term depends on z, so the second and its derivatives carry over from the last M-step. The
 Hessian is kept for as long as its steps still converge fast. EM moves beta much the same way each
 time, so one BFGS correction, from the last M-step's move, makes an old Hessian almost exact.
-Most steps are so slight that the probabilities can be nudged, with no exp and no log.
 """
 
 import math
 
 from ...numerics import Array, atomics, linalg
 from ...numerics.jit import Part, kernel, spliced
-from ...numerics.lanes import SMALL, WIDTH, if_greater, load, repeat, store, total
+from ...numerics.lanes import WIDTH, if_greater, load, repeat, store, total
 from ...numerics.quadratic import penalty_after
-from ..acceleration import FEW
 from ..gate import FIRST_STEP, GATE_RIDGE, GATE_ROUNDING
 from ..problem import Rules
-from .crew import GRADIENT, HESSIAN, NUDGE, run_pass
+from .crew import GRADIENT, HESSIAN, run_pass
 from .slot_steps import constrained_newton_step
 from .workspace import Extras, Logit, Newton, Sums, Work
 
@@ -42,44 +40,15 @@ def update_logit(work: Work, rules: Rules, newton: Newton, extras: Extras | None
         if not gain < 0.01 * last_gain:
             run_pass(work, HESSIAN)
             _factor_hessian(work.sums.outer[0], data.total, newton.factor, extras)
-            memory.curved = memory.aimed = 0.0
+            memory.curved = 0.0
             gain = _find_step(observed, beta, newton, extras, tol)
         if not gain >= enough or atomics.read(work.stop, 0):
-            _note_miss(newton, gain < enough and last_gain < math.inf and not stale)
             return 0
-        if last_gain == math.inf:
-            # Its slight noise shortens leaps, so it is only for few rows, where those are rare.
-            _allow_for_miss(newton, gain, data.total < FEW and not stale)
         stale = not _take_step(work, newton, extras)
         if last_gain == math.inf and not stale:
             _note_curvature(observed, beta, newton, gain)
         last_gain, enough = gain, rules.gate_tol
-    memory.aimed = 0.0
     return 0
-
-
-@kernel
-def _allow_for_miss(newton: Newton, gain: float, wanted: bool) -> None:
-    """A first step misses much as the last did, by an error that shrinks as its gain does.
-
-    Until ``_note_miss``, ``newton.miss`` holds where the step would have gone without this.
-    """
-    aimed = newton.memory[0].aimed
-    for j in range(len(newton.step)):
-        aim = newton.before[j] + newton.step[j]
-        if wanted and gain < 2.0 * aimed:
-            newton.step[j] += gain / aimed * newton.miss[j]
-        newton.miss[j] = aim
-    newton.memory[0].aimed = gain
-
-
-@kernel
-def _note_miss(newton: Newton, usable: bool) -> None:
-    """The step that was too small to take leads to the maximum."""
-    if not usable:
-        newton.memory[0].aimed = 0.0
-    for j in range(len(newton.step)):
-        newton.miss[j] = newton.before[j] + newton.step[j] - newton.miss[j]
 
 
 @kernel
@@ -141,23 +110,13 @@ def _take_step(work: Work, newton: Newton, extras: Extras | None) -> bool:
             for a in range(r):
                 j = (k - 1) * r + a
                 beta[k, a] = newton.before[j] + step[j]
-                work.logit.move[k, a] = beta[k, a] - newton.before[j]
                 rise += observed[k - 1, a] * step[j]
                 step[j] *= 0.5
-        run_pass(work, NUDGE if halvings == 0 and _is_slight(work.logit) else GRADIENT)
+        run_pass(work, GRADIENT)
         if rise - work.sums.tallies[0].log_norm >= -GATE_ROUNDING * work.data.total:
             _remember(work.sums, newton)
             return halvings == 0
     return False
-
-
-@kernel
-def _is_slight(logit: Logit) -> bool:
-    """Whether no row's linear predictors have moved by as much as SMALL."""
-    longest = 0.0
-    for k in range(1, len(logit.move)):
-        longest = max(longest, linalg.dot(logit.move[k], logit.move[k]))
-    return longest * logit.reach < SMALL * SMALL
 
 
 @kernel

@@ -2,10 +2,10 @@
 
 from ...numerics import Array, linalg, products
 from ...numerics.jit import Part, kernel
-from ...numerics.lanes import WIDTH, load, log, repeat, small_expm1, small_log1p, store, total
+from ...numerics.lanes import WIDTH, load, log, repeat, store, total
 from ...numerics.products import FIRST, LOWER, WHOLE
 from .blocks import chunk_bounds, columns_from, exponentials, linear, spare_rows
-from .crew import GRADIENT, HESSIAN
+from .crew import HESSIAN
 from .workspace import Logit, Sums
 
 
@@ -24,10 +24,7 @@ def logit_pass(logit: Logit, sums: Sums, scratch: Array, chunk: int, kind: int) 
         if kind == HESSIAN:
             _add_information(logit, design, first, size, block, weighted, outer)
             continue
-        if kind == GRADIENT:
-            _probabilities(logit, design, first, size, ratios)
-        else:
-            _nudge_probabilities(logit, design, first, size, ratios)
+        _probabilities(logit, design, first, size, ratios)
         for i in range(0, size, WIDTH):
             weight = load(logit.weight, 0, first + i)
             log_norms += weight * load(logit.log_norm, 0, first + i)
@@ -53,30 +50,6 @@ def _probabilities(logit: Logit, design: Array, first: int, size: int, ratios: A
         share = 1.0 / load(ratios, mass, i)
         for k in range(classes):
             store(logit.tau, k, first + i, load(ratios, k, i) * share)
-
-
-@kernel
-def _nudge_probabilities(
-    logit: Logit, design: Array, first: int, size: int, changes: Array
-) -> None:
-    """The same from their last values, after a move so small that short series are exact.
-
-    Dividing by the sum itself, not by 1 + growth, keeps rounding errors from growing.
-    """
-    tau = logit.tau
-    for k in range(1, len(tau)):
-        for i in range(0, size, WIDTH):
-            rise = small_expm1(linear(logit.move, k, design, i))
-            store(changes, k, i, load(tau, k, first + i) * rise)
-    for i in range(0, size, WIDTH):
-        mass, growth = load(tau, 0, first + i), repeat(0.0)
-        for k in range(1, len(tau)):
-            mass, growth = mass + load(tau, k, first + i), growth + load(changes, k, i)
-        log_norm, share = load(logit.log_norm, 0, first + i), 1.0 / (mass + growth)
-        store(logit.log_norm, 0, first + i, log_norm + small_log1p(growth))
-        store(tau, 0, first + i, load(tau, 0, first + i) * share)
-        for k in range(1, len(tau)):
-            store(tau, k, first + i, (load(tau, k, first + i) + load(changes, k, i)) * share)
 
 
 @kernel

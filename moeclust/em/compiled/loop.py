@@ -9,7 +9,7 @@ from ...numerics import Array, atomics, linalg, products, regression
 from ...numerics.jit import Part, call, kernel, spliced
 from ...numerics.products import FIRST, LOWER
 from .. import stopping
-from ..acceleration import FEW, LAND, LEAP, RETREAT, advance, is_kept
+from ..acceleration import LAND, LEAP, RETREAT, advance, is_kept
 from ..gate import update_shares
 from ..problem import Rules
 from .crew import DISTANCES, FROM_START, HARD, SOFT, assist, run_pass
@@ -32,41 +32,13 @@ from .workspace import (
 
 
 @Part
-def fit_queue(job: Job, thread: int) -> int:
-    """Fit model after model, until all have ended or the trace is full. Returns its length."""
-    work, solver, queue, rules = job.work, job.solver, job.queue, job.rules
+def fit(job: Job, thread: int) -> int:
+    """Iterate until EM stops or the trace is full. Returns how many values it put there."""
+    work, solver, constraints, rules = job.work, job.solver, job.constraints, job.rules
     if thread > 0:
         assist(work, thread)
         return 0
-    written, solver.newton.memory[0].has_first = 0, False
-    for m in range(len(queue.models)):
-        model, now = queue.models[m], queue.progress[m]
-        if now.status != stopping.RUNNING:  # it ended in an earlier call
-            continue
-        work.parts[COVARIANCE_STEP], work.parts[FACTOR_STEP] = model.step, model.factor_step
-        work.components.diagonal[0] = model.diagonal
-        constraints = Constraints(model.volume, model.shape, model.orientation)
-        progress, trace = queue.progress[m:], queue.trace[written:]
-        written += _fit(work, solver, constraints, rules, progress, trace)
-        if now.status == stopping.RUNNING:
-            break
-        if now.status == stopping.CONVERGED or now.status == stopping.OUT_OF_ITERATIONS:
-            linalg.copy(solver.trail.points, queue.points[m])
-            linalg.copy(work.sums.sizes[0][:1], queue.sizes[m:])
-            queue.doubts[m] = work.sums.tallies[0].doubt
-    return written
-
-
-@spliced
-def _fit(
-    work: Work,
-    solver: Solver,
-    constraints: Constraints,
-    rules: Rules,
-    progress: Array,
-    trace: Array,
-) -> int:
-    """Iterate until EM stops or ``trace`` is full. Returns how many values it put there."""
+    progress, trace = job.progress, job.trace
     now, tally, written = progress[0], work.sums.tallies[0], 0
     e_step = HARD if rules.hard else SOFT
     if now.rounds == 0:
@@ -89,7 +61,7 @@ def _fit(
         if now.phase == LEAP or now.phase == RETREAT:  # a slow fit leaps ahead now and then
             _leap(work, solver, rules, progress, refit)
         run_pass(work, e_step)
-        loglik = tally.top + tally.doubt
+        loglik = tally.top + tally.uncertainty
         objective = loglik + _log_prior(solver.prior, work.components, solver.covariances.log_det)
         if is_kept(now, objective):
             now.positive |= tally.positive > 0.0
@@ -132,23 +104,8 @@ def _m_step(
 
     of_units = work.sums.sizes[0, 1 if work.data.grouped else 0]
     update_shares(work.gate, of_units, work.data.total, solver.trail.tau)
-    if work.gate.classes and now.rounds == 0 and not now.resumed and work.data.total < FEW:
-        _first_gate(work, solver, rules)
-    elif work.gate.classes:
-        call(work.parts[GATE_STEP], (work, rules, solver.newton, solver.extras))
-
-
-@kernel
-def _first_gate(work: Work, solver: Solver, rules: Rules) -> None:
-    """The start's gate, fitted once for a queue. All take it alike, so order cannot matter."""
-    newton, memory = solver.newton, solver.newton.memory[0]
-    if not memory.has_first:
-        call(work.parts[GATE_STEP], (work, rules, newton, solver.extras))
-        linalg.copy(work.logit.beta, newton.first)
-    linalg.copy(newton.first, work.logit.beta)
-    memory.has_first = memory.moved = True
-    call(work.parts[GATE_STEP], (work, rules, newton, solver.extras))
-    memory.known = False
+    if work.gate.classes:
+        call(GATE_STEP, work.parts, (work, rules, solver.newton, solver.extras))
 
 
 @kernel
@@ -181,9 +138,9 @@ def _update_covariances(
     parts: Array, solver: Solver, extras: Extras | None, model: Constraints, rules: Rules
 ) -> int:
     if extras is not None and parts[FACTOR_STEP]:
-        return call(parts[FACTOR_STEP], (solver.covariances, extras.factors))
+        return call(FACTOR_STEP, parts, (solver.covariances, extras.factors))
     inner = solver.floor, rules.covariance_tol, rules.covariance_itmax
-    return call(parts[COVARIANCE_STEP], (solver.covariances, model, *inner))
+    return call(COVARIANCE_STEP, parts, (solver.covariances, model, *inner))
 
 
 @kernel
@@ -205,11 +162,11 @@ def _update_tails(work: Work, tails: PaddedTails | None, roles: Any, refit: bool
 def _leap(work: Work, solver: Solver, rules: Rules, progress: Array, refit: bool) -> None:
     """Move to the point that ``leap_step`` finds."""
     known = solver.trail, solver.covariances, solver.floor, work.sums.sizes[0, 0], work.data.total
-    if call(work.parts[LEAP_STEP], (work.components, *known, progress)):
+    if call(LEAP_STEP, work.parts, (work.components, *known, progress)):
         _prepare(work, solver, refit)
         if work.gate.classes:
             solver.newton.memory[0].moved = True
-            call(work.parts[GATE_STEP], (work, rules, solver.newton, solver.extras))
+            call(GATE_STEP, work.parts, (work, rules, solver.newton, solver.extras))
 
 
 @spliced

@@ -27,7 +27,7 @@ def row_pass(work: Work, thread: int, chunk: int, kind: int) -> int:
     linalg.clear(cross)
     linalg.clear(sizes)
     linalg.clear(observed)
-    tally.top = tally.doubt = tally.positive = 0.0
+    tally.top = tally.uncertainty = tally.positive = 0.0
     begin, end = chunk_bounds(data.y.shape[1], chunk, len(sums.cross))
     for first in range(begin, end, width):
         size = min(width, end - first)
@@ -112,7 +112,7 @@ def memberships(z: Array, K: int, size: int, real: int, hard: bool, tally: Any) 
             for k in range(K):
                 store(z, k, i, load(z, k, i) * share)
     tally.top += total(tops)
-    tally.doubt += total(log(masses))
+    tally.uncertainty += total(log(masses))
     tally.positive += total(positive)
 
 

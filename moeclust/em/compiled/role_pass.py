@@ -63,7 +63,7 @@ def role_pass(
         linalg.clear(cross)
         linalg.clear(sizes)
         linalg.clear(observed)
-        tally.top = tally.doubt = tally.positive = 0.0
+        tally.top = tally.uncertainty = tally.positive = 0.0
     columns = roles.weights if step == MEMBERSHIPS else data.y
     begin, end = chunk_bounds(columns.shape[1], chunk, len(sums.cross))
     for first in range(begin, end, width):
@@ -157,19 +157,19 @@ def _weighted_memberships(
     z: Array, K: int, size: int, weights: Array, first: int, hard: bool, tally: Any
 ) -> None:
     """``passes.memberships``, with each unit's part of the tally weighted."""
-    top, doubt, positive = tally.top, tally.doubt, tally.positive
+    top, uncertainty, positive = tally.top, tally.uncertainty, tally.positive
     passes.memberships(z, K, size, size, hard, tally)
     top_row, mass_row = spare_rows(K)
     tops = repeat(0.0)
-    doubts = repeat(0.0)
+    uncertainties = repeat(0.0)
     positives = repeat(0.0)
     for i in range(0, size, WIDTH):
         weight, largest = load(weights, 0, first + i), load(z, top_row, i)
         tops += if_greater(weight, 0.0, weight * largest, 0.0)
         positives += if_greater(largest, 0.0, weight, 0.0)
         if not hard:
-            doubts += if_greater(weight, 0.0, weight * log(load(z, mass_row, i)), 0.0)
-    tally.top, tally.doubt = top + total(tops), doubt + total(doubts)
+            uncertainties += if_greater(weight, 0.0, weight * log(load(z, mass_row, i)), 0.0)
+    tally.top, tally.uncertainty = top + total(tops), uncertainty + total(uncertainties)
     tally.positive = positive + total(positives)
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from ...families.gaussian.prior import PseudoRows
 from ...gpcm.factor_step import Factors, new_factors
 from ...gpcm.factors import FactorModel
+from ...gpcm.models import Constraints
 from ...gpcm.mstep import Covariances, new_covariances
 from ...numerics import Array
 from ...numerics.lanes import WIDTH, aligned_zeros, whole_lanes
@@ -19,7 +20,7 @@ from .tail_arrays import PaddedTails, padded_tails
 
 ROWS_PER_CHUNK = 4096
 # The places in ``Work.parts``.
-ROW_PASS, LOGIT_PASS, GATE_STEP, COVARIANCE_STEP, FACTOR_STEP, LEAP_STEP = range(6)
+ROW_PASS, LOGIT_PASS, GATE_STEP, COVARIANCE_STEP, FACTOR_STEP, LEAP_STEP, LOOP = range(7)
 
 
 class PaddedData(NamedTuple):
@@ -56,8 +57,6 @@ class Logit(NamedTuple):
     beta: Array  # (classes, r)
     log_norm: Array  # (1, U) ln sum_k exp(x beta_k)
     tau: Array  # (classes, U) the probabilities
-    move: Array  # (classes, r) the step that has just changed beta
-    reach: float  # the largest squared length of a pattern
 
 
 class Sums(NamedTuple):
@@ -78,15 +77,13 @@ def _record(**fields: type) -> np.dtype:
 
 TALLY = _record(
     top=float,  # sum_i max_k ln(tau f)
-    doubt=float,  # -sum_i ln max_k z; with ``top``, the log-likelihood
+    uncertainty=float,  # -sum_i ln max_k z; with ``top``, the log-likelihood
     positive=float,  # how many rows have a log-density above 0
     log_norm=float,  # the weighted sum of ``Logit.log_norm``
 )
 MEMORY = _record(
     known=bool,  # whether this record and the rest of ``Newton`` come from this run
     curved=float,  # Newton.last_step . Newton.last_change; 0 if the Hessian is newer
-    aimed=float,  # the gain that the step behind ``Newton.miss`` promised; 0 to ignore it
-    has_first=bool,  # whether ``Newton.first`` is this queue's
     moved=bool,  # whether beta has just been set, as by a leap
     log_norm=float,  # the tally of that name at beta
 )
@@ -103,8 +100,6 @@ class Newton(NamedTuple):
     before: Array  # (D,) beta before the step
     last_step: Array  # (D,) the first of the latest M-step
     last_change: Array  # (D,) what that did to ``expected``
-    miss: Array  # (D,) how far the latest M-step's first step fell from the maximum
-    first: Array  # (classes, r) the start's beta, which serves all the models of a queue
     spare: Array  # (1, U) under ungated noise
 
 
@@ -182,34 +177,15 @@ class Work(NamedTuple):
     tails: PaddedTails | None
 
 
-MODEL = _record(volume=int, shape=int, orientation=int, step=int, factor_step=int, diagonal=bool)
-
-
-class Queue(NamedTuple):
-    """The covariance models that one call fits from one start, and where each ends."""
-
-    models: Array  # (M,) of MODEL: the constraints, and the address of one of two M-steps
-    progress: Array  # (M,) of ``acceleration.PROGRESS``
-    trace: Array  # the log-likelihoods of one call, model after model
-    points: Array  # (M, 2, P) as ``Trail.points``
-    sizes: Array  # (M, K)
-    doubts: Array  # (M,) the tally of that name
-
-
 class Job(NamedTuple):
     """All that one call of the loop is given."""
 
     work: Work
     solver: Solver
-    queue: Queue
+    constraints: Constraints
     rules: Rules
-
-
-def new_queue(models: list[tuple[int, ...]], progress: Array, trail: Trail, rounds: int) -> Queue:
-    """Every model begins with the same ``progress``."""
-    M = len(models)
-    ends = np.zeros((M, *trail.points.shape)), np.zeros((M, len(trail.tau))), np.zeros(M)
-    return Queue(np.array(models, MODEL), progress.repeat(M), np.empty(rounds), *ends)
+    progress: Array  # (1,) of ``acceleration.PROGRESS``
+    trace: Array  # the log-likelihoods of one call
 
 
 def chunk_count(n: int) -> int:
@@ -245,13 +221,11 @@ def allocate(problem: Problem, threads: int, stop: Array) -> tuple[Work, Solver]
         by_row = _writable(gating.x), _writable(gating.pattern_of), gate_weight
         weight = gating.counts.copy() if gate.ungated_noise else _writable(gating.counts)
         patterns = _writable(gating.patterns)
-        own, reach = aligned_zeros(1 + classes, weight.size), gating.reach
-        logit = Logit(
-            gating.by_row, patterns, weight, beta, own[:1], own[1:], np.zeros(beta.shape), reach
-        )
+        own = aligned_zeros(1 + classes, weight.size)
+        logit = Logit(gating.by_row, patterns, weight, beta, own[:1], own[1:])
     else:
         by_row = _NO_ROWS, _NO_INDEX, _NO_ROWS
-        logit = Logit(False, _NO_ROWS, _NO_ROWS, beta, _NO_ROWS, _NO_ROWS, _NO_ROWS, 0.0)
+        logit = Logit(False, _NO_ROWS, _NO_ROWS, beta, _NO_ROWS, _NO_ROWS)
 
     chunks = min(chunk_count(problem.n), math.ceil(4e6 / (G * m * m + D * D)))
     sums = Sums(
@@ -278,11 +252,11 @@ def allocate(problem: Problem, threads: int, stop: Array) -> tuple[Work, Solver]
     )
     if tails := padded_tails(problem):
         tails = tails._replace(nu=shelf.take(len(tails.nu)), earlier_nu=shelf.take(len(tails.nu)))
-    parts = np.zeros(LEAP_STEP + 1, dtype=np.int64)
+    parts = np.zeros(LOOP + 1, dtype=np.int64)
     work = Work(gate, data, components, logit, sums, scratch, board, stop, parts, roles, tails)
 
     spare = np.zeros(logit.weight.shape) if gate.ungated_noise else _NO_ROWS
-    vectors = *np.zeros((7, D)), np.zeros(beta.shape), spare
+    vectors = *np.zeros((6, D)), spare
     newton = Newton._make([np.zeros(1, MEMORY), np.zeros((D, D)), *vectors])
     constants = problem.floor.copy(), problem.log_unit, problem.noise.log_volume
     rounding = problem.family.rounding

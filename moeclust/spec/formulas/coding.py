@@ -44,18 +44,6 @@ def by_patsy(formula: Formula, factors: dict[str, Factor]) -> tuple[list[str], l
     return [re.sub(r"\0\d+\0", "", name) for name in info.column_names], products
 
 
-def main_effects(factors: dict[str, Factor]) -> tuple[list[str], list[Product]]:
-    """``by_patsy`` for an intercept and main effects without contrasts. A search needs dozens."""
-    names, products = ["Intercept"], [Product((), {})]
-    for factor in sorted(factors.values(), key=lambda factor: factor.levels is None):
-        matrix, suffixes = None, [f"[{j}]" * (factor.width > 1) for j in range(factor.width)]
-        if factor.levels is not None:
-            matrix, suffixes = factor.treatment.matrix, factor.treatment.column_suffixes
-        names += [factor.label + suffix for suffix in suffixes]
-        products.append(Product((factor.code,), {factor.code: matrix}))
-    return names, products
-
-
 class Coding:
     """A formula's factors and columns. It cannot be pickled, so it is built on demand."""
 
@@ -106,27 +94,16 @@ class Coding:
         return result
 
 
-def coding_of(
-    formula: Formula, data: Mapping[str, pd.Series], n: int, known: dict[str, Factor] | None = None
-) -> Coding:
-    """Evaluate the factors on n rows, from which they learn, and lay the columns out.
-
-    ``known`` keeps the factors that are bare columns, for other formulas on the same data.
-    """
-    factors, known = {}, {} if known is None or formula.baselines else known
-    for code in formula.factors:
-        factor, column = Factor(code, formula), formula.variables.get(code)
-        factors[code] = factor.like(known[column]) if column in known else factor.learned(data, n)
-        if column is not None:
-            known[column] = factor
+def coding_of(formula: Formula, data: Mapping[str, pd.Series], n: int) -> Coding:
+    """Evaluate the factors on n rows, from which they learn, and lay the columns out."""
+    factors = {code: Factor(code, formula).learned(data, n) for code in formula.factors}
     terms = [[factors[code] for code in term] for term in formula.terms]
     what, remedy = f"design columns in {formula.text!r}", "Use fewer levels or interactions."
     fewest = sum(math.prod(f.width - (f.levels is not None) for f in term) for term in terms)
     # With or without its margins, a term spans every combination of its factors' levels.
     fewest = max(fewest, *(math.prod(f.width for f in term) for term in terms))
     limits.check_limit(fewest, limits.DESIGN_COLUMNS, what, remedy)
-    simple = {*map(len, terms)} == {0, 1} and all(f.contrast is None for f in factors.values())
-    names, products = main_effects(factors) if simple else by_patsy(formula, factors)
+    names, products = by_patsy(formula, factors)
     limits.check_limit(len(names), limits.DESIGN_COLUMNS, what, remedy)
     return Coding(factors, _numbered(names), products)
 

@@ -13,7 +13,6 @@ from ...numerics import Array
 from ...numerics.regression import independent_columns
 from ..data import columns
 from .coding import Coding, coding_of
-from .factors import Factor
 from .formula import Formula, Unavailable
 
 
@@ -218,7 +217,6 @@ def build_design(
     network: str | None = None,
     counted: Array | None = None,
     wide: bool = False,
-    known: dict[str, Factor] | None = None,
 ) -> Design:
     """Evaluate a formula on clean columns.
 
@@ -226,7 +224,7 @@ def build_design(
     """
     if formula.terms == ((),):
         return Design(formula, data, np.ones((n, 1)), ["Intercept"], [0])
-    coding = coding_of(formula, data, n, known)
+    coding = coding_of(formula, data, n)
     if (
         counted is not None
         and (moved := _with_counted_baselines(formula, coding, counted)) is not formula

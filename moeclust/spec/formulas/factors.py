@@ -1,7 +1,6 @@
 """One factor of a formula, evaluated. It remembers the fit's transforms and levels."""
 
 from collections.abc import Mapping
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -14,8 +13,6 @@ from ..data import columns, limits
 from .categories import Categories, levels_of
 from .expressions import Expression
 from .formula import Formula
-
-_OWN = "code", "label", "expression"  # what a factor takes from its formula
 
 
 class Factor:
@@ -42,17 +39,6 @@ class Factor:
         self.width = self.value.shape[1] if self.levels is None else len(self.levels)
         self._check_useful()
         return self
-
-    def like(self, other: "Factor") -> "Factor":
-        """Itself, with all that another has learned from the same bare column."""
-        vars(self).update(vars(other) | {name: vars(self)[name] for name in _OWN})
-        return self
-
-    @cached_property
-    def treatment(self) -> Any:
-        """patsy's default contrasts of the levels, beside an intercept."""
-        assert self.levels is not None
-        return patsy.Treatment().code_without_intercept(tuple(self.levels))
 
     def on(self, data: Mapping[str, pd.Series], n: int) -> Any:
         """The factor's value on n new rows."""

@@ -4,7 +4,6 @@ import patsy
 import pytest
 
 import moeclust as m
-from moeclust.spec.formulas.coding import by_patsy, main_effects
 from moeclust.spec.model import specify
 
 
@@ -13,23 +12,19 @@ from moeclust.spec.model import specify
     [
         "BMI",
         "BMI + sex + Ht + sport",
-        "tall + poly(Wt, 2) + cut(SSF, 3)",
-        "factor(band) + log(BMI) + relevel(sport, 'Row')",
+        "tall + C(band) + np.log(BMI)",
         "span + day + half",
         "0 + BMI + 1",
     ],
 )
-def test_main_effects_are_coded_as_patsy_codes_them(ais, text):
+def test_main_effects_are_patsys_own_matrix(ais, text):
     k = np.arange(len(ais)) % 3
     ais = ais.assign(tall=ais["Ht"] > 180, band=k, span=pd.qcut(ais["Wt"], 3))
     ais["day"] = pd.Categorical(pd.to_datetime(k, unit="D"))
     ais["half"] = pd.Categorical(np.sort(k) / 2, [1.0, 0.0, 0.5], ordered=True)
-    design = specify(ais[["Hc"]], None, text, ais, m.moe_control()).expert
-    ours, theirs = (
-        main_effects(design.coding.factors),
-        by_patsy(design.formula, design.coding.factors),
-    )
-    np.testing.assert_equal(ours, theirs)
+    coding = specify(ais[["Hc"]], None, text, ais, m.moe_control()).expert.coding
+    ours = coding.matrix({code: f.value for code, f in coding.factors.items()}, len(ais))
+    assert np.array_equal(ours, patsy.dmatrix(text, ais))
 
 
 @pytest.mark.parametrize("text", ["sex * C(band, Sum) * BMI", "0 + sex:C(band) + cr(Ht, df=3):BMI"])
