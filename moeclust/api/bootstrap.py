@@ -5,8 +5,9 @@ from typing import Any
 from ..fitting.cores import with_one_blas_thread
 from ..inference.replicates import bootstrap_inference
 from ..inference.table import Inference
-from ..results.comparison import MoECompare, estimate_of
+from ..results.comparison import MoECompare
 from ..results.fit import MoEClust
+from ..results.fitted.estimate import estimate_of
 from ..spec.checks import replicates
 from ..spec.control import on_machine
 from ..spec.spelling import choice, r_keywords, real, seed_of

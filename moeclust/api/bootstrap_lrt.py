@@ -8,8 +8,9 @@ from typing_extensions import Unpack
 from ..errors import MoEWarning, OptionError, listed, warn
 from ..fitting.cores import with_one_blas_thread
 from ..inference.lrt import BootstrapLRT, sequence_of_tests
-from ..results.comparison import MoECompare, estimate_of
+from ..results.comparison import MoECompare
 from ..results.fit import MoEClust
+from ..results.fitted.estimate import estimate_of
 from ..spec.checks import replicates
 from ..spec.control import MoEControl, changed_sample_options, check_for_endless_work, with_options
 from ..spec.model import ModelSpec, covariance_models, largest_size, specify

@@ -8,10 +8,10 @@ from typing_extensions import Unpack
 
 from ..fitting.cores import with_one_blas_thread
 from ..fitting.parallel import Pool
-from ..results.endings import warn_of_convergence
 from ..results.fit import MoEClust
+from ..results.text.endings import warn_of_convergence
+from ..selection.artefacts import warn_of_artefact
 from ..selection.choice import choose, fit_cells
-from ..selection.doubts import warn_of_doubt
 from ..spec.control import MoEControl, with_options
 from ..spec.model import covariance_models, sizes, specify
 from ..spec.options import Options, options_help
@@ -70,7 +70,7 @@ def moe_clust(
         cells = fit_cells(spec, *grid, pool)
     estimate = choose(spec, cells)
     warn_of_convergence(estimate)
-    warn_of_doubt(estimate)
+    warn_of_artefact(estimate)
     return MoEClust(_estimate=estimate)
 
 

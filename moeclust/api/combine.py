@@ -1,7 +1,8 @@
 """``moe_combine``."""
 
-from ..results.comparison import MoECompare, estimate_of
+from ..results.comparison import MoECompare
 from ..results.fit import MoEClust
+from ..results.fitted.estimate import estimate_of
 from ..selection.combination import Combination, combine
 
 

@@ -6,10 +6,11 @@ from typing import Any
 
 from ..em.criteria import CRITERIA
 from ..errors import DataError, did_you_mean
-from ..results.comparison import MoECompare, entry_for, estimate_of
-from ..results.display import Result
-from ..results.endings import warn_of_convergence
-from ..results.estimate import Estimate
+from ..results.comparison import MoECompare
+from ..results.fitted.estimate import Estimate, estimate_of
+from ..results.text.display import Result
+from ..results.text.endings import warn_of_convergence
+from ..results.text.tables import entry_for
 from ..selection.choice import ranking
 from ..spec.data.sources import caller_scope
 from ..spec.spelling import choice, flag, r_keywords, whole

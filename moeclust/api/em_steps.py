@@ -14,7 +14,7 @@ from ..families.gaussian.density import Spread, distances
 from ..families.gaussian.family import Gaussian
 from ..gpcm.models import CONSTRAINTS, parameter_count
 from ..numerics import Array
-from ..results.parameters import Variance
+from ..results.views.parameters import Variance
 from ..spec.data.tables import Aligner, as_memberships, as_numbers, as_table, is_vector
 from ..spec.spelling import choice, flag, r_keywords, real, whole
 

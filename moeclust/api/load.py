@@ -3,7 +3,7 @@
 from os import PathLike
 
 from ..results.fit import MoEClust
-from ..results.portable.files import load
+from ..results.saving.files import load
 
 
 def moe_load(path: str | PathLike[str]) -> MoEClust:

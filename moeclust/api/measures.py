@@ -6,10 +6,9 @@ import numpy as np
 import pandas as pd
 
 from ..numerics import Array
-from ..results.agreement import clarity
-from ..results.comparison import estimate_of
-from ..results.estimate import Estimate
-from ..results.parameters import Variance, variance_of
+from ..results.fitted.estimate import Estimate, estimate_of
+from ..results.views.agreement import clarity
+from ..results.views.parameters import Variance, variance_of
 from ..spec.spelling import flag
 from .rand_index import Agreement, fari  # noqa: F401 - older pickles look for them here
 

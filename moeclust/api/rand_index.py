@@ -7,8 +7,8 @@ import pandas as pd
 
 from ..errors import DataError, warn
 from ..numerics import Array
-from ..results.estimate import Estimate
-from ..results.matching import on_fitted_rows
+from ..results.fitted.estimate import Estimate
+from ..results.new_rows.matching import on_fitted_rows
 from ..spec.data import columns, tables
 
 
@@ -34,9 +34,9 @@ def _two_fits(a: Estimate, b: Estimate) -> Paired:
     if by_label and ours.index.is_unique and theirs.index.is_unique:
         places = theirs.index.get_indexer(ours.index)
         if (places >= 0).all() and (
-            doubt := tables.renumbering_doubt(ours.index, theirs.index, places, "z1", "z2")
+            caveat := tables.renumbering_caveat(ours.index, theirs.index, places, "z1", "z2")
         ):
-            warn(doubt)
+            warn(caveat)
     elif ours.given.length == theirs.given.length:
         places = pd.Index(theirs.given.kept).get_indexer(ours.given.kept)
         if by_label and not ours.index[places >= 0].equals(theirs.index[places[places >= 0]]):

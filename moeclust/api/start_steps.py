@@ -9,7 +9,7 @@ import pandas as pd
 from ..errors import DataError
 from ..fitting.cores import with_one_blas_thread
 from ..numerics import Array
-from ..results.comparison import estimate_of
+from ..results.fitted.estimate import estimate_of
 from ..spec.data import columns
 from ..spec.data.sources import Sources, caller_scope
 from ..spec.data.tables import Table, as_numbers, as_table

@@ -10,8 +10,9 @@ from ..em.criteria import CRITERIA
 from ..errors import MoEWarning, warn
 from ..fitting.cores import with_one_blas_thread
 from ..fitting.parallel import Pool
-from ..results.comparison import MoECompare, MoESearch, estimate_of
+from ..results.comparison import MoECompare, MoESearch
 from ..results.fit import MoEClust
+from ..results.fitted.estimate import estimate_of
 from ..selection.initial import first_step, inherited_control, joined_sample
 from ..selection.moves import Candidate, Moves
 from ..selection.offers import constant_in_groups, offers, usable

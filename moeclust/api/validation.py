@@ -3,8 +3,9 @@
 from typing import Any
 
 from ..fitting.cores import with_one_blas_thread
-from ..results.comparison import MoECompare, estimate_of
+from ..results.comparison import MoECompare
 from ..results.fit import MoEClust
+from ..results.fitted.estimate import estimate_of
 from ..selection.stability import Stability, stability
 from ..selection.validation import CrossValidation, cross_validate
 from ..spec.checks import replicates

@@ -1,4 +1,4 @@
-"""Making compiled pieces ready. Where several must be compiled, other processes share the work.
+"""Making compiled targets ready. Where several must be compiled, other processes share the work.
 
 A helper imports this module alone, so it must not lead to pandas or patsy.
 """
@@ -14,14 +14,14 @@ from typing import Any
 import numpy as np
 
 from ..em.compiled import linking
-from ..em.compiled.linking import Piece
+from ..em.compiled.linking import Target
 from ..em.compiled.run import iterate
 from ..em.threads import Threads
 from ..numerics.backend import event
 from ..starts.hierarchical import build_tree
 
-TREE = Piece("tree", linking.PLAIN)
-_SECONDS = {TREE.name: 2.3} | {name: seconds for name, (seconds, *_) in linking.PIECES.items()}
+TREE = Target("tree", linking.PLAIN)
+_SECONDS = {TREE.name: 2.3} | {name: seconds for name, (seconds, *_) in linking.TARGETS.items()}
 _HELPER_SECONDS = 2.0  # to start, and to import what numba compiles with
 _MOST_HELPERS = 3
 _HELPER = """
@@ -30,30 +30,30 @@ gc.disable()
 sys.path[:] = {paths!r}
 package = sys.modules["moeclust"] = types.ModuleType("moeclust")
 package.__path__ = [{folder!r}]
-from moeclust.fitting.compiling import Piece, make_ready
-make_ready({pieces!r}, cores=1, silent=True)
+from moeclust.fitting.compiling import Target, make_ready
+make_ready({targets!r}, cores=1, silent=True)
 os._exit(0)  # freeing what it has made would take a second
 """
 
 
-def _load(piece: Piece) -> None:
-    if piece == TREE:
+def _load(target: Target) -> None:
+    if target == TREE:
         build_tree(np.array([[0.0], [1.0], [3.0]]), None, "VARS", None, Threads())
     else:
-        linking.address(*piece)
+        linking.address(*target)
 
 
-def _seconds(pieces: list[Piece]) -> float:
-    return sum(_SECONDS[one.name] for one in pieces)
+def _seconds(targets: list[Target]) -> float:
+    return sum(_SECONDS[one.name] for one in targets)
 
 
-def shared_out(pieces: list[Piece], cores: int) -> list[list[Piece]]:
-    """Each process's pieces, about equal in time. This one keeps the first piece.
+def shared_out(targets: list[Target], cores: int) -> list[list[Target]]:
+    """Each process's targets, about equal in time. This one keeps the first target.
 
     Those of one name go together, since they share an index in the cache.
     """
     first, *others = (
-        [p for p in pieces if p.name == name] for name in dict.fromkeys(p.name for p in pieces)
+        [p for p in targets if p.name == name] for name in dict.fromkeys(p.name for p in targets)
     )
     shares = [first, *([] for _ in range(min(cores - 1, _MOST_HELPERS)))]
     busy = [_seconds(first)] + [_HELPER_SECONDS] * (len(shares) - 1)
@@ -79,8 +79,8 @@ class _Compilation(event.Listener):
 
     announced = False  # once in a process will do
 
-    def __init__(self, pieces: list[Piece], cores: int, silent: bool) -> None:
-        self.own, self.helpers = list(pieces), list[tuple[Any, list[Piece]]]()
+    def __init__(self, targets: list[Target], cores: int, silent: bool) -> None:
+        self.own, self.helpers = list(targets), list[tuple[Any, list[Target]]]()
         self._cores, self._silent, self._begun = cores, silent, False
 
     def on_start(self, _: Any) -> None:
@@ -95,13 +95,13 @@ class _Compilation(event.Listener):
             )
         for share in shared_out(self.own, self._cores if _can_be_helped() else 1)[1:]:
             folder, paths = str(Path(__file__).parents[1]), [*map(str, sys.path)]
-            script = _HELPER.format(paths=paths, folder=folder, pieces=share)
+            script = _HELPER.format(paths=paths, folder=folder, targets=share)
             quiet: dict[str, Any] = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.DEVNULL)
             with suppress(OSError):
                 self.helpers.append(
                     (subprocess.Popen([sys.executable, "-c", script], **quiet), share)
                 )
-                self.own[:] = [piece for piece in self.own if piece not in share]
+                self.own[:] = [target for target in self.own if target not in share]
 
     def on_end(self, _: Any) -> None:
         pass
@@ -122,9 +122,9 @@ def _no_gc() -> Iterator[None]:
             gc.enable()
 
 
-def make_ready(pieces: list[Piece], cores: int, silent: bool) -> None:
-    """Load some pieces, or compile them. What a helper fails to deliver is compiled here."""
-    compilation = _Compilation(pieces, cores, silent)
+def make_ready(targets: list[Target], cores: int, silent: bool) -> None:
+    """Load some targets, or compile them. What a helper fails to deliver is compiled here."""
+    compilation = _Compilation(targets, cores, silent)
     try:
         with event.install_listener("numba:compile", compilation), _no_gc():
             while compilation.own:
@@ -133,8 +133,8 @@ def make_ready(pieces: list[Piece], cores: int, silent: bool) -> None:
             for helper, share in compilation.helpers:
                 with suppress(subprocess.TimeoutExpired):
                     helper.wait(20 * _seconds(share))
-                for piece in share:
-                    _load(piece)
+                for target in share:
+                    _load(target)
     finally:
         for helper, _ in compilation.helpers:
             helper.kill()

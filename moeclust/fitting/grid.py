@@ -21,7 +21,7 @@ from .handover import Problems, method_of
 from .parallel import Pool, Serial
 from .seeding import Seeding, shared_out
 from .start_points import starter_for
-from .warmup import pieces_for, warm_up
+from .warmup import targets_for, warm_up
 
 _NARROW = 30  # with more columns, even a small tree can take seconds
 SKIPPED = "drop_break skipped a reallocation: a subset cannot support the experts."
@@ -108,8 +108,8 @@ class GridFitter:
         return CellGroup(problem, method_of(spec), starts, self._sample.noise_start, models)
 
     def _groups(self, requests: Sequence[Request]) -> list[CellGroup]:
-        pieces = [piece for one in requests for piece in pieces_for(one.spec, one.model_names)]
-        warm_up(pieces, self._pool.workers, self._control.verbose)
+        targets = [target for one in requests for target in targets_for(one.spec, one.model_names)]
+        warm_up(targets, self._pool.workers, self._control.verbose)
         self._make_starts([(request.spec, G) for request in requests for G in request.sizes])
         return [self._group(request, G) for request in requests for G in request.sizes]
 

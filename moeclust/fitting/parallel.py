@@ -13,7 +13,7 @@ import joblib
 
 from ..em.threads import Cancelled, Threads, started
 from .cores import BLAS, configured_jobs, thread_count
-from .remote import Courier, Task
+from .remote import RemoteRunner, Task
 
 _QUIET_SECONDS = 2.0
 
@@ -31,7 +31,7 @@ class Pool:
         # Threads, unless joblib.parallel_config names another backend such as Dask.
         backend = joblib.parallel.get_active_backend("threads")[0]
         self.remote = not getattr(backend, "uses_threads", False)
-        self._courier = Courier(backend, self._n_jobs)
+        self._remote_runner = RemoteRunner(backend, self._n_jobs)
         self._show, self._unit = verbose is not False and _someone_is_watching(), unit
         self._started, self._done, self._total = time.monotonic(), 0, 0
         self._bar: Any = None
@@ -76,7 +76,9 @@ class Pool:
         self._total = self._done + len(items)
         BLAS.renew()
         if self.remote and not local:
-            results = self._courier.map(task, shared, items, lambda k: self._tick(self._done + k))
+            results = self._remote_runner.map(
+                task, shared, items, lambda k: self._tick(self._done + k)
+            )
         else:
             workers = min(max(1, self.workers // threads_each), len(items))
             results = self._on_threads(task, shared, items, workers, brief, Threads(threads_each))

@@ -43,7 +43,7 @@ def _remotely(task: Task, token: str, sent: Sized | None, k: int, item: Any) -> 
     return k, task(data.content, item.content if isinstance(item, Sized) else item, Threads())
 
 
-class Courier:
+class RemoteRunner:
     """Takes one pool's tasks to a backend."""
 
     def __init__(self, backend: Any, n_jobs: int | None) -> None:

@@ -1,14 +1,14 @@
-"""Which compiled pieces a call needs. They are made ready at one time, with a word to the user."""
+"""Which compiled targets a call needs. They are made ready at one time, with a word to the user."""
 
 import threading
 from collections.abc import Iterable
 
 from ..em.compiled.linking import (
     EXTENDED,
-    PIECES,
     PLAIN,
+    TARGETS,
     WITH_ROLES,
-    Piece,
+    Target,
     covariance_step,
     kind_of,
 )
@@ -20,10 +20,10 @@ from .cores import configured_jobs, thread_count
 from .handover import engine_of
 
 _lock = threading.Lock()
-_ready: set[Piece] = set()
+_ready: set[Target] = set()
 
 
-def pieces_for(spec: ModelSpec, model_names: Iterable[str], starts: bool = True) -> list[Piece]:
+def targets_for(spec: ModelSpec, model_names: Iterable[str], starts: bool = True) -> list[Target]:
     """Those for some covariance models, and with ``starts`` for the first partitions too."""
     control = spec.control
     kind = kind_of(spec.extended, spec.sample.has_roles)
@@ -36,15 +36,15 @@ def pieces_for(spec: ModelSpec, model_names: Iterable[str], starts: bool = True)
         control.init_z in (None, "mclust") and not one_column
     )
     names *= engine_of(spec) == "compiled"
-    return [Piece.of(name, kind) for name in dict.fromkeys(names)] + [TREE] * (by_tree and starts)
+    return [Target.of(name, kind) for name in dict.fromkeys(names)] + [TREE] * (by_tree and starts)
 
 
-def warm_up(pieces: Iterable[Piece], n_jobs: int | None, verbose: bool | None) -> None:
-    """Load pieces, or compile them, in the calling thread."""
+def warm_up(targets: Iterable[Target], n_jobs: int | None, verbose: bool | None) -> None:
+    """Load targets, or compile them, in the calling thread."""
     if OBSTACLE:
         return
     with _lock:
-        if not (lacking := [piece for piece in dict.fromkeys(pieces) if piece not in _ready]):
+        if not (lacking := [target for target in dict.fromkeys(targets) if target not in _ready]):
             return
         try:
             make_ready(lacking, thread_count(n_jobs or configured_jobs()), verbose is False)
@@ -60,18 +60,18 @@ def warm_up_for(
     spec: ModelSpec, model_name: str, verbose: bool | None, starts: bool = False
 ) -> None:
     """``warm_up`` for more fits of one model."""
-    warm_up(pieces_for(spec, [model_name], starts), spec.control.n_jobs, verbose)
+    warm_up(targets_for(spec, [model_name], starts), spec.control.n_jobs, verbose)
 
 
 def warm_up_all() -> str:
-    """Every piece of the compiled engine. Returns where they are kept."""
+    """Every target of the compiled engine. Returns where they are kept."""
     if OBSTACLE:
         raise FitError(f"Nothing can be compiled: {OBSTACLE}.")
     if not cache_folder():
         raise FitError("There is no folder to keep the kernels in. Name one in NUMBA_CACHE_DIR.")
-    every = [(name, kind) for kind in (PLAIN, WITH_ROLES, EXTENDED) for name in PIECES]
+    every = [(name, kind) for kind in (PLAIN, WITH_ROLES, EXTENDED) for name in TARGETS]
     possible = [
         (name, kind) for name, kind in every if kind == EXTENDED or name not in ("factors", "held")
     ]
-    warm_up([*(Piece.of(*one) for one in possible), TREE], None, None)
+    warm_up([*(Target.of(*one) for one in possible), TREE], None, None)
     return cache_folder()

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..em.density import log_priors
 from ..numerics import Array
-from ..results.estimate import Estimate
+from ..results.fitted.estimate import Estimate
 from .table import estimated_shares
 
 

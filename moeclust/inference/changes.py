@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from ..numerics import Array
-from ..results.covariates import Covariate, Setting, columns_at
-from ..results.estimate import Estimate
+from ..results.fitted.covariates import Covariate, Setting, columns_at
+from ..results.fitted.estimate import Estimate
 from ..spec.formulas.design import Design
 
 _STEP = 1e-5  # of a covariate's spread, for its derivative

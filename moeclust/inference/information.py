@@ -12,8 +12,8 @@ from scipy.linalg import block_diag
 from ..em.gate import logit_information
 from ..numerics import Array
 from ..numerics.scaling import orthonormaliser
-from ..results.estimate import Estimate
-from ..results.renumbering import rebased
+from ..results.fitted.estimate import Estimate
+from ..results.fitted.renumbering import rebased
 from .table import estimated_shares
 
 _NUMBERS_AT_ONCE = 2_000_000

@@ -11,9 +11,9 @@ from ..em.threads import Threads
 from ..errors import ConvergenceWarning, warn
 from ..fitting.parallel import Pool, Serial
 from ..numerics import Array
-from ..results.display import Block, Result
-from ..results.endings import why_failed
-from ..results.simulation import Simulator
+from ..results.new_rows.simulation import Simulator
+from ..results.text.display import Block, Result
+from ..results.text.endings import why_failed
 from ..selection.choice import choose, fit_cells
 from ..selection.resampling import check_failures
 from ..spec.control import changed

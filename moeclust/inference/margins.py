@@ -9,15 +9,15 @@ import pandas as pd
 from ..errors import DataError, FitError, listed, warn
 from ..fitting.cores import with_one_blas_thread
 from ..numerics import Array
-from ..results.covariates import (
+from ..results.fitted.covariates import (
     Covariate,
     Setting,
     covariates_of,
     depends_on_other_rows,
     places_with,
 )
-from ..results.display import Block, Result
-from ..results.estimate import Estimate
+from ..results.fitted.estimate import Estimate
+from ..results.text.display import Block, Result
 from ..spec.formulas.design import Design
 from ..spec.identification import departs
 from ..spec.spelling import real

@@ -10,8 +10,8 @@ from ..fitting.parallel import Pool
 from ..fitting.warmup import warm_up_for
 from ..numerics import Array
 from ..numerics.lanes import padded
-from ..results.endings import why_failed
-from ..results.estimate import Estimate
+from ..results.fitted.estimate import Estimate
+from ..results.text.endings import why_failed
 from ..spec.control import changed
 from ..spec.model import ModelSpec
 

@@ -15,10 +15,10 @@ from ..families.protocol import Parameters
 from ..fitting.parallel import Pool
 from ..fitting.warmup import warm_up_for
 from ..numerics import Array
-from ..results.estimate import Estimate
-from ..results.matrices import Matrices
-from ..results.renumbering import renumbered
-from ..results.simulation import Simulator
+from ..results.fitted.estimate import Estimate
+from ..results.fitted.matrices import Matrices
+from ..results.fitted.renumbering import renumbered
+from ..results.new_rows.simulation import Simulator
 from ..selection.resampling import check_failures
 from ..spec.control import MoEControl
 from ..spec.identification import NOTHING, of_gaps

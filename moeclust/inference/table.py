@@ -11,8 +11,8 @@ from ..em.gate import Gate
 from ..errors import FitError
 from ..families.protocol import Parameters
 from ..numerics import Array
-from ..results.display import Block, Result
-from ..results.estimate import Estimate
+from ..results.fitted.estimate import Estimate
+from ..results.text.display import Block, Result
 
 KEYS = ["network", "cluster", "response", "term"]
 _MOST_ROWS_SHOWN = 200

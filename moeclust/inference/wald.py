@@ -6,8 +6,8 @@ import pandas as pd
 from ..errors import ConvergenceWarning, FitError, MoEWarning, listed, warn
 from ..fitting.cores import with_one_blas_thread
 from ..numerics import Array
-from ..results.estimate import Estimate
-from ..results.separation import SATURATED
+from ..results.fitted.estimate import Estimate
+from ..results.fitted.separation import SATURATED
 from ..spec.spelling import choice, real
 from .information import Coordinates
 from .refit import at_maximum

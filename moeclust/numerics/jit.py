@@ -1,7 +1,7 @@
 """The ways in which a function is compiled.
 
 An ``entry`` is called from Python, releases the GIL and is cached on disk. A ``kernel`` is
-called only from compiled code and is cached as part of the entries that use it. A ``Part`` is
+called only from compiled code and is cached as part of the entries that use it. A ``Routine`` is
 compiled and cached by itself, and compiled code reaches it by its address. None may allocate: the
 caller passes every array in. Where numba cannot compile, entries and kernels run as plain Python.
 """
@@ -77,7 +77,7 @@ def _declared_types(place: int) -> list[Any]:
     return [as_passed(numba.typeof(value)) for value in DECLARED[place]]
 
 
-class Part:
+class Routine:
     """A large step that not every fit needs. It returns an integer.
 
     So it is compiled only when wanted, and perhaps on another core.
@@ -102,7 +102,7 @@ class Part:
 
 @extending.intrinsic(prefer_literal=True)
 def call(typing: Any, place: Any, addresses: Any, arguments: Any) -> Any:
-    """Call the ``Part`` at a constant place of a table. Other types than its own do not compile."""
+    """Call the ``Routine`` at a constant place of a table. Only its own types compile."""
     if not isinstance(place, types.IntegerLiteral):
         return None
     given, declared = [*map(types.unliteral, arguments)], _declared_types(place.literal_value)

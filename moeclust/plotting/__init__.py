@@ -5,7 +5,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from ..results.comparison import estimate_of
+from ..results.fitted.estimate import estimate_of
 from ..spec.spelling import choice
 from .experts import moe_plot_density, moe_plot_expert
 from .gate import moe_plot_gate

@@ -12,9 +12,9 @@ from ..errors import FitError
 from ..inference.wald import Wald, wald_of
 from ..numerics import Array
 from ..numerics.scaling import inverse_factor
-from ..results.covariates import covariates_of, design_with
-from ..results.digest import digest_of
-from ..results.estimate import Estimate
+from ..results.fitted.covariates import covariates_of, design_with
+from ..results.fitted.estimate import Estimate
+from ..results.fitted.row_summary import row_summary
 from ..spec.formulas.design import Design
 from ..starts.hierarchical import fixed_sample
 from .variables import Variable, responses
@@ -41,7 +41,7 @@ class Densities:
     def __init__(self, e: Estimate, zoom: bool = False) -> None:
         self._e, self._responses = e, responses(e, zoom)
         self._noise = np.zeros((0, len(e.responses.names)))
-        if solid := digest_of(e).noise():  # a region's shadow on two responses has no simple form
+        if solid := row_summary(e).noise():  # a region's shadow on two responses has no simple form
             count = max(_NOISE_NUMBERS // len(e.responses.names), 20_000)
             self._noise = solid.draw(np.random.default_rng(0), count)
         distinct = len(np.unique(e.expert.matrix[fixed_sample(e.n, 2000)], axis=0))

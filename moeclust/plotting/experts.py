@@ -10,8 +10,7 @@ from matplotlib.transforms import Bbox
 from ..errors import OptionError
 from ..fitting.cores import with_one_blas_thread
 from ..numerics import Array
-from ..results.comparison import estimate_of
-from ..results.estimate import Estimate
+from ..results.fitted.estimate import Estimate, estimate_of
 from ..spec.spelling import flag
 from . import curves, panels, variables
 from .style import CROWD, FAINT, INK, Palette, finish, jittered, new_axes, notes, set_scale, thinned

@@ -9,8 +9,7 @@ from ..errors import OptionError
 from ..fitting.cores import with_one_blas_thread
 from ..inference import averages
 from ..numerics import Array
-from ..results.comparison import estimate_of
-from ..results.estimate import Estimate
+from ..results.fitted.estimate import Estimate, estimate_of
 from ..spec.data import columns
 from ..spec.spelling import flag, r_keywords
 from . import curves, panels, variables

@@ -8,9 +8,8 @@ from matplotlib.figure import Figure
 
 from ..errors import OptionError
 from ..fitting.cores import with_one_blas_thread
-from ..results.comparison import estimate_of
-from ..results.covariates import covariates_of
-from ..results.estimate import Estimate
+from ..results.fitted.covariates import covariates_of
+from ..results.fitted.estimate import Estimate, estimate_of
 from ..spec.spelling import choice, flag, r_keywords, real, whole
 from . import variables as columns
 from .layout import Frame

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from matplotlib.lines import Line2D
 
-from ..results.agreement import by_class, misclassified, shared_chances
-from ..results.comparison import estimate_of
+from ..results.fitted.estimate import estimate_of
+from ..results.views.agreement import by_class, misclassified, shared_chances
 from ..spec.spelling import choice, flag
 from .gate import moe_plot_gate as moe_plot_gate  # where release 0.1.0 had it
 from .style import CROWD, INK, RULE, Palette, finish, new_axes, thinned

@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.patches import Patch
 
 from ..numerics import Array
-from ..results.estimate import Estimate
+from ..results.fitted.estimate import Estimate
 from . import panels
 from .curves import Densities, Lines
 from .style import CROWD, Palette, jittered, thinned

@@ -8,9 +8,8 @@ import pandas as pd
 from matplotlib.ticker import FormatStrFormatter, LogLocator, NullFormatter
 
 from ..errors import OptionError
-from ..results.comparison import estimate_of
-from ..results.estimate import Estimate
-from ..results.path import LassoPath, path_of
+from ..results.fitted.estimate import Estimate, estimate_of
+from ..results.views.path import LassoPath, path_of
 from .style import COLOURS, FAINT, INK, RULE, Palette, finish, new_figure
 from .text import PLAIN, in_legend, shortened
 

@@ -8,8 +8,8 @@ import numpy as np
 from ..errors import OptionError
 from ..fitting.cores import with_one_blas_thread
 from ..numerics import Array
-from ..results.comparison import estimate_of
-from ..results.digest import digest_of
+from ..results.fitted.estimate import estimate_of
+from ..results.fitted.row_summary import row_summary
 from ..spec.spelling import flag, one_or_several
 from . import curves, variables
 from .style import RULE, Palette, finish, new_axes, notes, set_levels
@@ -77,7 +77,7 @@ def moe_plot_profile(
     longest = min(max(text_width(v.name, 9) for v in shown), 130) * (p > 6)
     ax = new_axes(ax, (float(np.clip(3 + 0.28 * p, 7.2, 16)), 4.2 + longest / 90))
     which, handles = [v.response for v in shown], palette.handles("-")[: e.G]
-    shares = digest_of(e).masses / e.unit_weights.sum()
+    shares = row_summary(e).masses / e.unit_weights.sum()
     for g, handle in enumerate(handles):
         line, colour = lines.profile(g, ci), palette.colours[g]
         at = np.arange(p) + (g - (e.G - 1) / 2) * min(0.06, 0.4 / e.G)

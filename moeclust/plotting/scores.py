@@ -1,5 +1,6 @@
 """Plots of how a fit was reached: the table of models, the iterations and a search's steps."""
 
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -11,8 +12,8 @@ from ..em.criteria import CRITERIA
 from ..errors import OptionError
 from ..gpcm.factors import FACTOR_MODELS
 from ..gpcm.models import in_order
-from ..results.comparison import MoESearch, estimate_of
-from ..results.fit import MoEClust
+from ..results.fitted.estimate import estimate_of
+from ..results.text.tables import by_size_and_model
 from ..spec.spelling import choice, flag, r_keywords
 from .style import COLOURS, FAINT, INK, RULE, finish, new_axes, ring, whole_numbers
 from .text import PLAIN, shortened
@@ -102,7 +103,8 @@ def moe_plot_crit(
     e = estimate_of(fit)
     own = "ebic" if e.spec.control.penalty and e.spec.control.criterion == "bic" else None
     criterion = choice("criterion", criterion or own or e.spec.control.criterion, _TABLES)
-    table, ax = getattr(MoEClust(_estimate=e), criterion.upper()), new_axes(ax)
+    others = {"ebic": lambda cell: cell.score("bic"), "iters": lambda cell: len(cell.trace)}
+    table, ax = by_size_and_model(e, others.get(criterion) or attrgetter(criterion)), new_axes(ax)
     handles = _lines(ax, table)
 
     control = e.spec.control  # the guard, the lasso or a selection may have passed the highest over
@@ -161,7 +163,7 @@ def moe_plot_loglik(fit: Any, *, ax: Any = None) -> Any:
 
 def plot_steps(search: Any, *, ax: Any = None) -> Any:
     """A search's criterion at each step, beside that of the candidates which it passed over."""
-    if not isinstance(search, MoESearch):
+    if not hasattr(search, "steps"):
         raise OptionError("Only the result of moe_stepwise has steps to plot.")
     steps, criterion = search.steps, search.criterion
     ax = new_axes(ax, (8.0, 1.6 + 0.5 * len(steps)))

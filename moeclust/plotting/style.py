@@ -14,7 +14,7 @@ from matplotlib.ticker import MaxNLocator
 
 from ..errors import OptionError
 from ..numerics import Array
-from ..results.estimate import Estimate
+from ..results.fitted.estimate import Estimate
 from ..starts.hierarchical import fixed_sample
 from .text import PLAIN, fits, in_legend, text_width, wrapped
 from .variables import Variable

@@ -9,9 +9,9 @@ import pandas as pd
 
 from ..errors import OptionError, did_you_mean, listed
 from ..numerics import Array
-from ..results.covariates import covariates_of
-from ..results.estimate import Estimate
-from ..results.matching import on_fitted_rows
+from ..results.fitted.covariates import covariates_of
+from ..results.fitted.estimate import Estimate
+from ..results.new_rows.matching import on_fitted_rows
 from ..spec.data import columns
 from ..spec.regularisers import lattice_step
 

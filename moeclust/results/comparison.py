@@ -1,88 +1,21 @@
 """The results of ``moe_compare`` and ``moe_stepwise``."""
 
-from functools import partial
-from textwrap import shorten
 from typing import Any
 
 import pandas as pd
 
-from ..em.cell import Cell
-from ..families import FAMILIES
-from ..gpcm.models import letters_of
-from ..spec.model import ModelSpec
-from .display import Block, Report
-from .estimate import Estimate
 from .fit import MoEClust
-from .prediction import Prediction
+from .fitted.estimate import Estimate
+from .new_rows.prediction import Prediction
 from .reporting import Reportable
+from .text.display import Block, Report
+from .text.tables import TableEntry, shown, table_of
 
-TableEntry = dict[str, Any]
 _NUMBERS = ["model_name", "G", "df", "iters", "bic", "icl", "aic", "loglik", "gating", "expert"]
-_EXTENSIONS: TableEntry = {
-    "n_factors": 0,
-    "shared": "",
-    "family": "gaussian",
-    **{name: "" for family in FAMILIES.values() for name in family.options},
-    "charge": 0.0,
-}
-
-
-def entry_for(name: str, spec: ModelSpec, cell: Cell) -> TableEntry:
-    """A cell's line in a table of models."""
-    gate = spec.gate(cell.G)
-    return {
-        "name": name,
-        "model_name": letters_of(cell.model_name) if cell.G else "",
-        "G": cell.G,
-        "df": cell.df,
-        "iters": len(cell.trace),
-        "bic": cell.bic,
-        "icl": cell.icl,
-        "aic": cell.aic,
-        "loglik": cell.loglik,
-        "gating": spec.gating.formula.text if gate.classes else "~1",
-        "expert": spec.expert.formula.text if cell.G else "~1",
-        "algo": spec.control.algo,
-        "equal_pro": gate.equal,
-        "noise": gate.noise,
-        "noise_gate": gate.noise and gate.classes == gate.K,
-        "equal_noise": gate.equal_noise,
-        "posidens": bool(cell.positive),
-    } | _extensions(spec, cell)
-
-
-def _extensions(spec: ModelSpec, cell: Cell) -> TableEntry:
-    """The columns of _EXTENSIONS in which a model is not plain."""
-    entry: TableEntry = {"n_factors": cell.n_factors} if cell.n_factors else {}
-    if cell.G and (family := spec.control.family) != _EXTENSIONS["family"]:
-        entry |= {"family": family} | {k: getattr(spec.control, k) for k in spec.family.options}
-    if cell.G and spec.expert.formula.shared:
-        entry["shared"] = spec.expert.formula.shared_text
-    return entry | ({"charge": cell.charge} if cell.support else {})
-
-
-def table_of(rows: list[TableEntry]) -> pd.DataFrame:
-    """Some entries. An extension's column is there only if one of them needs it."""
-    used = {name: plain for name, plain in _EXTENSIONS.items() if any(name in row for row in rows)}
-    return pd.DataFrame([row | {k: row.get(k, plain) for k, plain in used.items()} for row in rows])
 
 
 def _numbered(rows: list[TableEntry], name: str) -> pd.DataFrame:
     return table_of(rows).set_axis(pd.RangeIndex(1, len(rows) + 1, name=name))
-
-
-def _shown(table: pd.DataFrame, columns: list[str]) -> pd.DataFrame:
-    """The given columns, and the switches that are on somewhere."""
-    switches = ["equal_pro", "noise", "noise_gate", "equal_noise", "posidens"]
-    used = [name for name in switches if table[name].any()]
-    if (table["noise"] & (table["gating"] != "~1")).any() and "noise_gate" not in used:
-        used.append("noise_gate")
-    columns = columns + [name for name in _EXTENSIONS if name in table]
-    if "charge" in table:  # the lasso's formulas can be very long
-        table = table.assign(
-            **{k: table[k].map(partial(shorten, width=30)) for k in ("gating", "expert")}
-        )
-    return table[columns + ["algo"] * bool((table["algo"] != "EM").any()) + used]
 
 
 class MoECompare(Reportable):
@@ -113,7 +46,12 @@ class MoECompare(Reportable):
         table = self.table
         title = f"Models ranked by {self.criterion.upper()} (larger is better)"
         more = [f"and {len(table) - 30} more in .table"] * (len(table) > 30)
-        return [title, _shown(table.head(30), ["name", *_NUMBERS]), *more, *self.optimal._doubt()]
+        return [
+            title,
+            shown(table.head(30), ["name", *_NUMBERS]),
+            *more,
+            *self.optimal._artefact_note(),
+        ]
 
     def summary(self, *args: Any, **options: Any) -> Report:
         """The summary of the best model."""
@@ -182,18 +120,8 @@ class MoESearch(MoECompare):
         title = f"Stepwise search by {self.criterion.upper()} (larger is better)"
         columns = ["action", "G", "model_name", "gating", "expert", "df", self.criterion]
         tried = f"{len(self._candidates)} candidates were tried. The last step is .optimal."
-        return [title, _shown(self.steps, columns), tried, *self.optimal._doubt()]
+        return [title, shown(self.steps, columns), tried, *self.optimal._artefact_note()]
 
     def plot(self, what: str = "steps", **options: Any) -> Any:
         """The search's steps, or a plot of its best model."""
         return super().plot(what, **options)
-
-
-def estimate_of(fit: Any) -> Estimate:
-    """The numbers behind a fit, or behind a comparison's best."""
-    if not isinstance(fit, MoEClust | MoECompare):
-        raise TypeError(
-            "Expected the result of moe_clust, moe_compare or moe_stepwise, "
-            f"not a {type(fit).__name__}."
-        )
-    return fit._estimate

@@ -5,27 +5,27 @@ import textwrap
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 import pandas as pd
 
 from ..em import stopping
 from ..em.cell import Cell
 from ..errors import FitError
-from ..gpcm.models import in_order, letters_of
+from ..gpcm.models import letters_of
 from ..numerics import Array
 from ..spec.control import MoEControl
 from ..spec.spelling import flag, r_keywords
-from . import summary
-from .display import Block, Report
-from .endings import why_failed
-from .estimate import Estimate
-from .networks import ExpertNetwork, GatingNetwork
-from .parameters import FittedParameters
-from .path import LassoPath, path_of
-from .prediction import Prediction, predict
-from .relabel import relabel
+from .fitted.estimate import Estimate
+from .new_rows.prediction import Prediction, predict
+from .new_rows.simulation import impute, simulate
 from .reporting import Reportable
-from .simulation import impute, simulate
+from .text import summary
+from .text.display import Block, Report
+from .text.endings import why_failed
+from .text.tables import by_size_and_model
+from .views.networks import ExpertNetwork, GatingNetwork
+from .views.parameters import FittedParameters
+from .views.path import LassoPath, path_of
+from .views.relabel import relabel
 
 if TYPE_CHECKING:
     from ..inference.table import Inference
@@ -37,16 +37,9 @@ def _of_cell(read: Callable[[Cell], Any], doc: str) -> Any:
 
 
 def _of_every_cell(read: Callable[[Cell], float], what: str) -> Any:
-    def table(fit: "MoEClust") -> pd.DataFrame:
-        cells = fit._estimate.cells
-        sizes, names = sorted({c.G for c in cells}), in_order(c.model_name for c in cells)
-        values = np.full((len(sizes), len(names)), np.nan)
-        for cell in (cell for cell in cells if not cell.failed):
-            values[sizes.index(cell.G), names.index(cell.model_name)] = read(cell)
-        return pd.DataFrame(values, pd.Index(sizes, name="G"), [*map(fit._estimate.heading, names)])
-
     return property(
-        table, doc=f"Every model's {what}, G by model name; NaN if not fitted or failed."
+        lambda fit: by_size_and_model(fit._estimate, read),
+        doc=f"Every model's {what}, G by model name; NaN if not fitted or failed.",
     )
 
 
@@ -245,12 +238,16 @@ class MoEClust(Reportable):
         return self.predict(newdata, resid=True, **options).resids
 
     def _blocks(self) -> list[Block]:
-        return summary.headline(self._estimate) + self._doubt()
+        return summary.headline(self._estimate) + self._artefact_note()
 
-    def _doubt(self) -> list[Block]:
-        from ..selection.doubts import doubt
+    def _artefact_note(self) -> list[Block]:
+        from ..selection.artefacts import artefact_warning
 
-        return [textwrap.fill(words, 100)] if (words := doubt(self._estimate.as_fitted)) else []
+        return (
+            [textwrap.fill(words, 100)]
+            if (words := artefact_warning(self._estimate.as_fitted))
+            else []
+        )
 
     def diagnose(self) -> "Diagnosis":
         """Check whether the chosen model's clusters are likely to be real. Nothing is refitted."""
@@ -291,11 +288,11 @@ class MoEClust(Reportable):
         The networks come with ``inference()``'s standard errors, or naive ones where it has none.
         """
         blocks = summary.overview(self._estimate, flag("classification", classification))
-        blocks += self._doubt()
+        blocks += self._artefact_note()
         if flag("parameters", parameters):
             blocks += self.parameters._blocks()
         if flag("networks", networks) and self.G:
-            rowless = self._estimate.kept is not None
+            rowless = self._estimate.saved_summary is not None
             try:
                 blocks += self.inference()._blocks()
             except FitError as refusal:

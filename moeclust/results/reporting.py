@@ -6,20 +6,19 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from ..spec.spelling import flag, r_keywords, real
-from . import agreement, distribution
-from .augmented import augment
-from .display import Result
-from .estimate import Estimate
-from .portable.files import save
+from .fitted.estimate import HasEstimate
+from .new_rows import distribution
+from .new_rows.augmented import augment
+from .saving.files import save
+from .text.display import Result
+from .views import agreement
 
 if TYPE_CHECKING:
     from ..inference.margins import Margins
 
 
-class Reportable(Result):
+class Reportable(Result, HasEstimate):
     """What ``MoEClust`` and ``MoECompare`` both have. A comparison answers for its best model."""
-
-    _estimate: Estimate
 
     def log_density(self, newdata: Any = None) -> pd.Series:
         """ln f(y | x) of each row of ``newdata``, or of the fitted rows; NaN without a response.
@@ -89,9 +88,9 @@ class Reportable(Result):
         It holds the parameters, formulas, levels and transforms, and the rows only if ``data``.
         A file of that name is replaced whole, or left as it was.
         """
-        from ..selection.doubts import doubt
+        from ..selection.artefacts import artefact_warning
 
-        save(self._estimate, path, flag("data", data), doubt(self._estimate.as_fitted))
+        save(self._estimate, path, flag("data", data), artefact_warning(self._estimate.as_fitted))
 
     def similarity(self, reorder: bool = False) -> pd.DataFrame:
         """The probability that two rows share a component, z z', for up to 15,000 rows.

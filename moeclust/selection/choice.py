@@ -11,8 +11,8 @@ from ..fitting.grid import GridFitter, Request
 from ..fitting.parallel import Pool, Serial
 from ..gpcm.factors import FACTOR_MODELS
 from ..gpcm.models import CONSTRAINTS, letters_of
-from ..results.endings import warn_of_convergence, why_failed
-from ..results.estimate import Estimate
+from ..results.fitted.estimate import Estimate
+from ..results.text.endings import warn_of_convergence, why_failed
 from ..spec import checks
 from ..spec.model import ModelSpec, models_at
 from ..spec.spelling import choice, one_or_several, whole

@@ -9,9 +9,9 @@ import pandas as pd
 from ..em.density import e_step
 from ..errors import FitError, OptionError
 from ..numerics import Array
-from ..results.display import Block, Result
-from ..results.estimate import Estimate
 from ..results.fit import MoEClust
+from ..results.fitted.estimate import Estimate
+from ..results.text.display import Block, Result
 from ..spec.spelling import whole
 
 Partition = list[list[int]]  # each cluster's columns of z

@@ -8,16 +8,16 @@ import pandas as pd
 from ..em import stopping
 from ..fitting.cores import with_one_blas_thread
 from ..gpcm.models import for_one_component
-from ..results.display import Block, Result
-from ..results.estimate import Estimate
-from .doubts import Check, check, doubt, serious_checks
+from ..results.fitted.estimate import Estimate
+from ..results.text.display import Block, Result
+from .artefacts import Check, artefact_warning, check, serious_checks
 
 _CLOSE = 2.0  # a smaller difference in BIC is a Bayes factor below 3
 _MANY = 0.25  # of the cells
 
 
 class Diagnosis(Result):
-    """Reasons to doubt a fit's choice of model, if there are any."""
+    """Reasons to distrust a fit's choice of model, if there are any."""
 
     _checks: list[tuple[str, bool, str, str]]
     _verdict: str
@@ -110,5 +110,7 @@ def diagnose(e: Estimate) -> Diagnosis:
     milder = _largest_g, _runner_up, _starts, _failures, _falling, _floor_or_ceiling
     checks = [*serious_checks(e), *(one(e.counted) for one in milder)]
     passed = sum(one.passed for one in checks)
-    verdict = doubt(e) or f"No sign of an artefact. {passed} of {len(checks)} checks pass."
+    verdict = (
+        artefact_warning(e) or f"No sign of an artefact. {passed} of {len(checks)} checks pass."
+    )
     return Diagnosis(_checks=[tuple(one) for one in checks], _verdict=verdict)

@@ -10,7 +10,7 @@ import numpy as np
 from ..em.cell import Cell
 from ..em.density import log_sum_exp, memberships
 from ..numerics import Array
-from ..results.estimate import Estimate
+from ..results.fitted.estimate import Estimate
 from ..spec.model import ModelSpec
 from ..starts.hierarchical import fixed_sample
 

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from ..fitting.cores import with_one_blas_thread
-from ..results.agreement import clarity
-from ..results.comparison import entry_for, table_of
-from ..results.estimate import Estimate
+from ..results.fitted.estimate import Estimate
+from ..results.text.tables import entry_for, table_of
+from ..results.views.agreement import clarity
 from ..spec.spelling import choice
 from .choice import winner
 

@@ -14,7 +14,7 @@ from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 from ..em.cell import Cell
-from ..results.estimate import Estimate
+from ..results.fitted.estimate import Estimate
 from ..spec.model import ModelSpec
 from . import flaws
 

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from ..errors import DataError, MoEWarning, OptionError, warn
-from ..results.estimate import Estimate
+from ..results.fitted.estimate import Estimate
 from ..spec.control import DEFAULTS, NOISE_OPTIONS, MoEControl, changed, noise_options
 from ..spec.sample import Sample
 from .moves import Candidate, Moves

@@ -5,8 +5,8 @@ from dataclasses import replace
 from ..em.cell import Cell
 from ..errors import ConvergenceWarning, FitError, MoEWarning, warn
 from ..numerics import Array
-from ..results.estimate import Estimate
-from ..results.matrices import Matrices
+from ..results.fitted.estimate import Estimate
+from ..results.fitted.matrices import Matrices
 from ..spec.control import MoEControl, changed
 from ..spec.formulas.design import DesignOnRows
 from ..spec.model import ModelSpec

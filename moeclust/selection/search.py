@@ -9,17 +9,18 @@ from ..em.threads import Threads
 from ..errors import DataError, warn
 from ..fitting.grid import SKIPPED, GridFitter, Request
 from ..fitting.parallel import Pool, Serial
-from ..results.comparison import MoESearch, TableEntry, entry_for
-from ..results.endings import warn_of_convergence
-from ..results.estimate import Estimate
+from ..results.comparison import MoESearch
+from ..results.fitted.estimate import Estimate
+from ..results.text.endings import warn_of_convergence
+from ..results.text.tables import TableEntry, entry_for
 from ..spec.control import MoEControl, changed
 from ..spec.formulas.design import Design, build_design
 from ..spec.formulas.formula import Formula
 from ..spec.identification import warn_of_undetermined
 from ..spec.model import ModelSpec, largest_size
 from ..spec.sample import Sample
+from .artefacts import guard_choice_among, warn_of_artefact
 from .choice import choose, winner
-from .doubts import rival_of, warn_of_doubt
 from .guard import Guard, Single, preferred, singles_among
 from .moves import Candidate, Moves
 
@@ -219,10 +220,12 @@ class Search:
         if self._sample.least_size < last.best.G:
             guarded = ((Guard(step.spec), step.cells) for step in path)
             entries = [(guard, cell) for guard, cells in guarded for cell in cells]
-            estimate = replace(estimate, rival=rival_of(estimate, entries, self._singles, True))
+            estimate = replace(
+                estimate, guard_choice=guard_choice_among(estimate, entries, self._singles, True)
+            )
         warn_of_undetermined(self._sample, estimate.gating, estimate.expert)
         warn_of_convergence(estimate)
-        warn_of_doubt(estimate)
+        warn_of_artefact(estimate)
         steps = [self._entry(step, number) for number, step in enumerate(path, 1)]
         ranked = [{k: v for k, v in entry.items() if k != "action"} for entry in steps[::-1]]
         return MoESearch(

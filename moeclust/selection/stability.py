@@ -11,8 +11,8 @@ from ..errors import FitError
 from ..fitting.parallel import Pool, Serial
 from ..fitting.warmup import warm_up_for
 from ..numerics import Array
-from ..results.display import Block, Result
-from ..results.estimate import Estimate
+from ..results.fitted.estimate import Estimate
+from ..results.text.display import Block, Result
 from ..spec.control import MoEControl
 from ..spec.model import ModelSpec, largest_size
 from ..spec.subsets import on_units

@@ -11,9 +11,9 @@ from ..em.threads import Threads
 from ..errors import DataError, FitError
 from ..fitting.parallel import Pool, Serial
 from ..numerics import Array
-from ..results.display import Block, Result
-from ..results.estimate import Estimate
 from ..results.fit import MoEClust
+from ..results.fitted.estimate import Estimate
+from ..results.text.display import Block, Result
 from ..spec.control import MoEControl
 from ..spec.model import ModelSpec, largest_size
 from ..spec.subsets import on_units

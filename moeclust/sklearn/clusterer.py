@@ -9,7 +9,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from ..errors import DataError
 from ..numerics import Array
-from ..results.digest import digest_of
+from ..results.fitted.row_summary import row_summary
 from ..spec.data.columns import is_numeric
 from ..spec.spelling import seed_of, whole
 from .base import BaseMixture, constant_columns, described
@@ -63,9 +63,9 @@ class MoEClusterer(ClusterMixin, BaseMixture):
                 "Every column of X is a covariate or constant, so none is left to cluster."
             )
         self._fit(y, frame[covariates], texts, control, constant)
-        fit, digest = self.model_, digest_of(self.model_._estimate)
+        fit, summary = self.model_, row_summary(self.model_._estimate)
         self.labels_ = fit.classification.to_numpy() - 1
-        self.weights_, self.means_ = digest.mean_priors[: fit.G], digest.means.copy()
+        self.weights_, self.means_ = summary.mean_priors[: fit.G], summary.means.copy()
         self.covariances_ = fit._estimate.family.covariances(fit._estimate.parameters).copy()
         copied = [name for name in frame if name in covariates or name in constant]
         self._columns = [name for name in frame if name in copied or name in fit.data]

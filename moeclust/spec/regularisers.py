@@ -16,7 +16,7 @@ _SLACK = 0.04  # of a step: 3.33 and 3.67 lie on thirds
 _ON_LATTICE = 0.9  # of the rows; a mean of items is off it where one was skipped
 
 
-def tally(values: Array, counts: Array | None) -> tuple[Array, Array]:
+def value_counts(values: Array, counts: Array | None) -> tuple[Array, Array]:
     """The distinct values of a column, and how many rows have each."""
     there = ~np.isnan(values)
     if counts is None:
@@ -54,7 +54,7 @@ def lattice_step(distinct: Array, counts: Array) -> float:
 
 def lattice_steps(y: Array, counts: Array | None = None) -> Array:
     """``lattice_step`` of each column."""
-    return np.array([lattice_step(*tally(column, counts)) for column in y.T])
+    return np.array([lattice_step(*value_counts(column, counts)) for column in y.T])
 
 
 def _known(given: Any, names: Sequence[Hashable], what: str) -> None:

@@ -12,7 +12,7 @@ from ..errors import listed
 from ..families.gaussian.gaps import filled_in
 from ..numerics import Array
 from ..numerics.regression import independent_columns
-from .regularisers import lattice_step, tally
+from .regularisers import lattice_step, value_counts
 
 
 class GivenRows(NamedTuple):
@@ -77,7 +77,7 @@ class Responses:
     @cached_property
     def value_counts(self) -> list[tuple[Array, Array]]:
         """Each response's distinct values, and how many rows have each."""
-        return [tally(column, self.counts) for column in self.values.T]
+        return [value_counts(column, self.counts) for column in self.values.T]
 
     @cached_property
     def lattice_steps(self) -> Array:

@@ -18,7 +18,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 import moeclust as m
 from moeclust.em.threads import interruptibly
 from moeclust.fitting import cores, parallel
-from moeclust.results.estimate import Estimate
+from moeclust.results.fitted.estimate import Estimate
 from moeclust.starts.plan import Starter
 
 

@@ -9,7 +9,7 @@ import numba
 import pytest
 from support import ROOT
 
-from moeclust.em.compiled.linking import Piece, address
+from moeclust.em.compiled.linking import Target, address
 from moeclust.em.compiled.run import iterate
 from moeclust.fitting import compiling
 from moeclust.numerics import cache
@@ -138,7 +138,7 @@ print(said[0].message)
 
 def test_statsmodels_does_not_load_the_loop_and_a_loop_that_fails_says_so():
     script = f"""{FITS}
-m.em.compiled.linking.PIECES.clear()
+m.em.compiled.linking.TARGETS.clear()
 print(bic(engine="statsmodels") < 0)
 try:
     bic()
@@ -171,15 +171,15 @@ def test_a_helper_that_fails_costs_only_time(monkeypatch):
     loaded = []
     monkeypatch.setattr(compiling, "_HELPER", "raise SystemExit(1)")
 
-    def load(piece):
-        loaded.append(piece)
+    def load(target):
+        loaded.append(target)
         numba.njit(lambda: 1)()  # as a miss in the cache would
 
     monkeypatch.setattr(compiling, "_load", load)
-    pieces = [Piece(name, 0) for name in ("loop", "rows", "leap", "gate")]
-    assert compiling.shared_out(pieces, 2)[1] and compiling.shared_out(pieces, 1)[1:] == []
-    compiling.make_ready(pieces, cores=2, silent=True)
-    assert sorted(loaded) == sorted(pieces)
+    targets = [Target(name, 0) for name in ("loop", "rows", "leap", "gate")]
+    assert compiling.shared_out(targets, 2)[1] and compiling.shared_out(targets, 1)[1:] == []
+    compiling.make_ready(targets, cores=2, silent=True)
+    assert sorted(loaded) == sorted(targets)
 
 
 def test_the_loop_refuses_arrays_that_its_parts_would_misread():
@@ -195,7 +195,7 @@ import numba, numpy as np
 {before}
 from moeclust.numerics import jit
 
-jit.DECLARED[0], routine = (0, 0), jit.Part(lambda a, b: a + 2 * b)
+jit.DECLARED[0], routine = (0, 0), jit.Routine(lambda a, b: a + 2 * b)
 table, caller = np.array([routine.address(0)]), numba.njit(lambda t, b: jit.call(0, t, (1, b)))
 print(caller(table, 20))
 try:

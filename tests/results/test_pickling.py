@@ -12,7 +12,7 @@ from rows import ALL, with_features
 from support import BLOOD, ROOT, co2_winner, ignoring, simulated
 
 import moeclust as m
-from moeclust.results import storage
+from moeclust.results.saving import pickles
 
 needs_numpy_2 = pytest.mark.skipif(
     np.__version__.startswith("1."), reason="NumPy 1 cannot open NumPy 2's arrays of protocol 5"
@@ -121,9 +121,9 @@ def test_format_2_still_opens_relabelled():
 
 def test_a_newer_format_is_refused(monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr(storage, "FORMAT", storage.FORMAT + 1)
+        patch.setattr(pickles, "FORMAT", pickles.FORMAT + 1)
         saved = pickle.dumps(co2_winner())
-    with pytest.raises(m.MoEError, match=f"format {storage.FORMAT + 1}.*Upgrade moeclust"):
+    with pytest.raises(m.MoEError, match=f"format {pickles.FORMAT + 1}.*Upgrade moeclust"):
         pickle.loads(saved)
 
 

@@ -45,10 +45,10 @@ class CompiledEngine:
         self._kind = kind_of(problem.extended, problem.has_roles)
         self._work, self._solver = allocate(problem, threads.count, threads.stop)
         address("entry", self._kind)
-        parts = {LOOP: "loop", ROW_PASS: "rows", LEAP_STEP: "leap"}
-        parts |= {LOGIT_PASS: "logit", GATE_STEP: "gate"} if problem.gating else {}
-        for place, name in parts.items():
-            self._work.parts[place] = address(name, self._kind)
+        routines = {LOOP: "loop", ROW_PASS: "rows", LEAP_STEP: "leap"}
+        routines |= {LOGIT_PASS: "logit", GATE_STEP: "gate"} if problem.gating else {}
+        for place, name in routines.items():
+            self._work.routines[place] = address(name, self._kind)
 
     def _solver_for(self, step: MStep, resumed: Parameters | None) -> Solver:
         """Give a factor model its arrays, in the state so that a retreat restores them."""
@@ -78,8 +78,8 @@ class CompiledEngine:
     def _link(self, model: str) -> Constraints:
         """Point the loop to a covariance model's M-step."""
         work, step = self._work, "held" if self._problem.penalty else covariance_step(model)
-        work.parts[[COVARIANCE_STEP, FACTOR_STEP]] = 0
-        work.parts[FACTOR_STEP if step == "factors" else COVARIANCE_STEP] = address(
+        work.routines[[COVARIANCE_STEP, FACTOR_STEP]] = 0
+        work.routines[FACTOR_STEP if step == "factors" else COVARIANCE_STEP] = address(
             step, self._kind
         )
         work.components.diagonal[0] = step == "diagonal"

@@ -1,4 +1,4 @@
-"""The compiled pieces that a fit may need: how each is made ready, and what it costs to compile."""
+"""The build targets: each routine that is compiled by itself, and what it costs to compile."""
 
 import threading
 from dataclasses import replace
@@ -14,7 +14,7 @@ from ...numerics.backend import numba
 from ..acceleration import new_progress
 from ..problem import Rules, plain_problem
 from ..roles import Roles
-from . import parts
+from . import routines
 from .logit import update_logit
 from .logit_pass import logit_pass
 from .loop import fit
@@ -33,28 +33,28 @@ from .workspace import (
     allocate,
 )
 
-# The kinds of problem. The arrays of each have types of their own, so some pieces differ.
+# The kinds of problem. The arrays of each have types of their own, so some targets differ.
 PLAIN, WITH_ROLES, EXTENDED = range(3)
 _lock = threading.RLock()
 
 
-class Piece(NamedTuple):
-    """One of PIECES, for one kind of problem."""
+class Target(NamedTuple):
+    """One of TARGETS, for one kind of problem."""
 
     name: str
     kind: int
 
     @classmethod
     @cache
-    def of(cls, name: str, kind: int) -> "Piece":
-        """The piece that serves a kind. Some are the same for several."""
+    def of(cls, name: str, kind: int) -> "Target":
+        """The target that serves a kind. Some are the same for several."""
         alike = name in ("leap", "logit", "diagonal", "oriented")
         return cls(name, PLAIN if alike else kind)
 
 
 @cache
 def covariance_step(model_name: str) -> str:
-    """The name of a model's piece."""
+    """The name of a model's target."""
     if factor_model(model_name):
         return "factors"
     return "diagonal" if is_diagonal(model_name) else "oriented"
@@ -86,26 +86,26 @@ def _arguments(kind: int) -> dict[int, tuple[Any, ...]]:
 
 
 # By name: the seconds that it takes to compile on one core, its place, and the routine.
-PIECES: dict[str, tuple[float, int, Any]] = {
+TARGETS: dict[str, tuple[float, int, Any]] = {
     "loop": (6.1, LOOP, fit),
     "entry": (1.1, LOOP, iterate),
     "rows": (4.0, ROW_PASS, row_pass),
-    "leap": (1.6, LEAP_STEP, parts.leap_step),
+    "leap": (1.6, LEAP_STEP, routines.leap_step),
     "logit": (0.8, LOGIT_PASS, logit_pass),
     "gate": (1.7, GATE_STEP, update_logit),
-    "diagonal": (1.3, COVARIANCE_STEP, parts.diagonal_step),
-    "oriented": (3.4, COVARIANCE_STEP, parts.oriented_step),
-    "factors": (4.0, FACTOR_STEP, parts.factor_step),
-    "held": (0.3, COVARIANCE_STEP, parts.held_step),
+    "diagonal": (1.3, COVARIANCE_STEP, routines.diagonal_step),
+    "oriented": (3.4, COVARIANCE_STEP, routines.oriented_step),
+    "factors": (4.0, FACTOR_STEP, routines.factor_step),
+    "held": (0.3, COVARIANCE_STEP, routines.held_step),
 }
 
 
 @cache
 def address(name: str, kind: int) -> int:
-    """Load a piece, or compile it. Python calls the entry itself, so that has no address."""
-    if (own := Piece.of(name, kind)).kind != kind:
+    """Load a target, or compile it. Python calls the entry itself, so that has no address."""
+    if (own := Target.of(name, kind)).kind != kind:
         return address(*own)
-    _, place, routine = PIECES[name]
+    _, place, routine = TARGETS[name]
     with _lock:
         jit.DECLARED.update(_arguments(kind))
         if name != "entry":

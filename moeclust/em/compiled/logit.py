@@ -9,17 +9,17 @@ time, so one BFGS correction, from the last M-step's move, makes an old Hessian 
 import math
 
 from ...numerics import Array, atomics, linalg
-from ...numerics.jit import Part, kernel, spliced
+from ...numerics.jit import Routine, kernel, spliced
 from ...numerics.lanes import WIDTH, if_greater, load, repeat, store, total
 from ...numerics.quadratic import penalty_after
 from ..gate import FIRST_STEP, GATE_RIDGE, GATE_ROUNDING
 from ..problem import Rules
-from .crew import GRADIENT, HESSIAN, run_pass
+from .shared_passes import GRADIENT, HESSIAN, run_pass
 from .slot_steps import constrained_newton_step
 from .workspace import Extras, Logit, Newton, Sums, Work
 
 
-@Part
+@Routine
 def update_logit(work: Work, rules: Rules, newton: Newton, extras: Extras | None) -> int:
     """Move ``work.logit.beta`` to the maximum, unless it was just set. Match ``log_norm``."""
     gate, data, memory = work.gate, work.data, newton.memory[0]

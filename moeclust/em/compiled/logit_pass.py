@@ -1,15 +1,15 @@
 """The passes over the gate's distinct rows, which give the sums for a Newton step."""
 
 from ...numerics import Array, linalg, products
-from ...numerics.jit import Part, kernel
+from ...numerics.jit import Routine, kernel
 from ...numerics.lanes import WIDTH, load, log, repeat, store, total
 from ...numerics.products import FIRST, LOWER, WHOLE
 from .blocks import chunk_bounds, columns_from, exponentials, linear, spare_rows
-from .crew import HESSIAN
+from .shared_passes import HESSIAN
 from .workspace import Logit, Sums
 
 
-@Part
+@Routine
 def logit_pass(logit: Logit, sums: Sums, scratch: Array, chunk: int, kind: int) -> int:
     """On one chunk of patterns: new probabilities and their sums, or the last ones' Hessian."""
     ratios, block, weighted = scratch[0], scratch[1], scratch[2]

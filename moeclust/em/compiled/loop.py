@@ -6,14 +6,14 @@ from typing import Any
 from ...gpcm.models import Constraints
 from ...gpcm.mstep import forget_axes
 from ...numerics import Array, atomics, linalg, products, regression
-from ...numerics.jit import Part, call, kernel, spliced
+from ...numerics.jit import Routine, call, kernel, spliced
 from ...numerics.products import FIRST, LOWER
 from .. import stopping
 from ..acceleration import LAND, LEAP, RETREAT, advance, is_kept
 from ..gate import update_shares
 from ..problem import Rules
-from .crew import DISTANCES, FROM_START, HARD, SOFT, assist, run_pass
 from .gap_steps import prepare_gaps
+from .shared_passes import DISTANCES, FROM_START, HARD, SOFT, assist, run_pass
 from .slot_steps import improve_all_experts
 from .tail_arrays import PaddedTails
 from .tail_steps import update_nu
@@ -31,7 +31,7 @@ from .workspace import (
 )
 
 
-@Part
+@Routine
 def fit(job: Job, thread: int) -> int:
     """Iterate until EM stops or the trace is full. Returns how many values it put there."""
     work, solver, constraints, rules = job.work, job.solver, job.constraints, job.rules
@@ -97,7 +97,7 @@ def _m_step(
         if _update_experts(cross, sizes, anchor, solver, solver.extras, rules.covariance_tol):
             break
 
-    now.culprit = _update_covariances(work.parts, solver, solver.extras, constraints, rules)
+    now.culprit = _update_covariances(work.routines, solver, solver.extras, constraints, rules)
     if now.culprit >= 0:
         now.status = stopping.COLLAPSED
         return
@@ -105,7 +105,7 @@ def _m_step(
     of_units = work.sums.sizes[0, 1 if work.data.grouped else 0]
     update_shares(work.gate, of_units, work.data.total, solver.trail.tau)
     if work.gate.classes:
-        call(GATE_STEP, work.parts, (work, rules, solver.newton, solver.extras))
+        call(GATE_STEP, work.routines, (work, rules, solver.newton, solver.extras))
 
 
 @kernel
@@ -135,12 +135,12 @@ def _update_experts(
 
 @kernel
 def _update_covariances(
-    parts: Array, solver: Solver, extras: Extras | None, model: Constraints, rules: Rules
+    routines: Array, solver: Solver, extras: Extras | None, model: Constraints, rules: Rules
 ) -> int:
-    if extras is not None and parts[FACTOR_STEP]:
-        return call(FACTOR_STEP, parts, (solver.covariances, extras.factors))
+    if extras is not None and routines[FACTOR_STEP]:
+        return call(FACTOR_STEP, routines, (solver.covariances, extras.factors))
     inner = solver.floor, rules.covariance_tol, rules.covariance_itmax
-    return call(COVARIANCE_STEP, parts, (solver.covariances, model, *inner))
+    return call(COVARIANCE_STEP, routines, (solver.covariances, model, *inner))
 
 
 @kernel
@@ -162,11 +162,11 @@ def _update_tails(work: Work, tails: PaddedTails | None, roles: Any, refit: bool
 def _leap(work: Work, solver: Solver, rules: Rules, progress: Array, refit: bool) -> None:
     """Move to the point that ``leap_step`` finds."""
     known = solver.trail, solver.covariances, solver.floor, work.sums.sizes[0, 0], work.data.total
-    if call(LEAP_STEP, work.parts, (work.components, *known, progress)):
+    if call(LEAP_STEP, work.routines, (work.components, *known, progress)):
         _prepare(work, solver, refit)
         if work.gate.classes:
             solver.newton.memory[0].moved = True
-            call(GATE_STEP, work.parts, (work, rules, solver.newton, solver.extras))
+            call(GATE_STEP, work.routines, (work, rules, solver.newton, solver.extras))
 
 
 @spliced

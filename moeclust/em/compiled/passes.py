@@ -8,16 +8,16 @@ takes the same steps for rows with weights, labels, groups or gaps.
 from typing import Any
 
 from ...numerics import Array, linalg, products
-from ...numerics.jit import Part, kernel
+from ...numerics.jit import Routine, kernel
 from ...numerics.lanes import WIDTH, if_greater, load, log, positions, repeat, store, total
 from ...numerics.products import WHOLE
 from ..gate import LEAST_TARGET, Gate
 from .blocks import chunk_bounds, columns_from, copy_block, exponentials, linear, spare_rows
-from .crew import FROM_START, HARD
+from .shared_passes import FROM_START, HARD
 from .workspace import Components, Logit, PaddedData, Work
 
 
-@Part
+@Routine
 def row_pass(work: Work, thread: int, chunk: int, kind: int) -> int:
     """The E-step on one chunk of rows, and the next M-step's sums."""
     gate, data, components, sums = work.gate, work.data, work.components, work.sums

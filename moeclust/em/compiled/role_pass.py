@@ -8,21 +8,21 @@ import math
 from typing import Any
 
 from ...numerics import Array, linalg, products
-from ...numerics.jit import Part, kernel
+from ...numerics.jit import Routine, kernel
 from ...numerics.lanes import WIDTH, if_greater, load, log, repeat, store, total
 from ...numerics.products import WHOLE
 from ..roles import NOT_NOISE
 from . import passes
 from .blocks import chunk_bounds, columns_from, copy_block, spare_rows, store_block
-from .crew import DENSITIES, DISTANCES, FROM_START, HARD, MEMBERSHIPS, STEP, SUMS
 from .gap_steps import add_expected_sums, marginal_log_densities
 from .role_arrays import Groups, PaddedRoles
+from .shared_passes import DENSITIES, DISTANCES, FROM_START, HARD, MEMBERSHIPS, STEP, SUMS
 from .tail_arrays import PaddedTails
 from .tail_steps import distance_pass, scale_shares, t_log_densities
 from .workspace import Work
 
 
-@Part
+@Routine
 def pass_with_roles(work: Work, thread: int, chunk: int, kind: int) -> int:
     """As ``passes.row_pass``."""
     _pass_of_kind(work, work.roles, work.tails, thread, chunk, kind)

@@ -4,14 +4,14 @@ from ...numerics.jit import call, entry
 from ...numerics.lending import lend
 from .. import stopping
 from ..threads import Threads, started
-from .crew import DISMISSED
+from .shared_passes import DISMISSED
 from .workspace import LOOP, Job
 
 
 @entry
 def iterate(job: Job, thread: int) -> int:
     """Run a job until its trace is full, or help with its passes."""
-    return call(LOOP, job.work.parts, (lend(job), thread))
+    return call(LOOP, job.work.routines, (lend(job), thread))
 
 
 def run(job: Job, threads: Threads) -> list[float]:

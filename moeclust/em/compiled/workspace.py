@@ -19,7 +19,7 @@ from .slot_steps import SlotArrays, slot_arrays
 from .tail_arrays import PaddedTails, padded_tails
 
 ROWS_PER_CHUNK = 4096
-# The places in ``Work.parts``.
+# The places in ``Work.routines``.
 ROW_PASS, LOGIT_PASS, GATE_STEP, COVARIANCE_STEP, FACTOR_STEP, LEAP_STEP, LOOP = range(7)
 
 
@@ -113,7 +113,7 @@ class Trail(NamedTuple):
     sigma: Array  # (G p, p) likewise
 
 
-class Shelf:
+class StateBuffer:
     """Hands out arrays that lie side by side, so that one copy saves them all."""
 
     def __init__(self, size: int) -> None:
@@ -172,7 +172,7 @@ class Work(NamedTuple):
     scratch: Array  # (threads, 3, height, width) each thread's cache-sized blocks
     board: Array  # counters through which the threads share out the chunks
     stop: Array
-    parts: Array  # the address of each part of the loop that is compiled by itself
+    routines: Array  # the address of each step of the loop that is compiled by itself
     roles: PaddedRoles | None  # None compiles the plain pass alone
     tails: PaddedTails | None
 
@@ -189,7 +189,7 @@ class Job(NamedTuple):
 
 
 def chunk_count(n: int) -> int:
-    """How many pieces a pass falls into. It must not depend on the number of threads."""
+    """How many chunks a pass falls into. It must not depend on the number of threads."""
     return max(1, min(64, n // ROWS_PER_CHUNK))
 
 
@@ -210,11 +210,11 @@ def allocate(problem: Problem, threads: int, stop: Array) -> tuple[Work, Solver]
     (G, p, q, r), K, classes, N = problem.shapes, gate.K, gate.classes, y.shape[1]
     D, m = max(classes - 1, 0) * r, q + p
     size = K + classes * r + G * p * (q + p)
-    shelf = Shelf(2 * size + G * (p * p + 1) + problem.extended * G * (p * p + p + 2))
-    tau, beta, gamma = shelf.take(K), shelf.take(classes, r), shelf.take(G, p, q)
-    sigma, points = shelf.take(G * p, p), shelf.rows[0, : 2 * size].reshape(2, size)
-    trail = Trail(shelf.rows, points, np.zeros((2, size)), tau, sigma)
-    shelf.take(size)
+    buffer = StateBuffer(2 * size + G * (p * p + 1) + problem.extended * G * (p * p + p + 2))
+    tau, beta, gamma = buffer.take(K), buffer.take(classes, r), buffer.take(G, p, q)
+    sigma, points = buffer.take(G * p, p), buffer.rows[0, : 2 * size].reshape(2, size)
+    trail = Trail(buffer.rows, points, np.zeros((2, size)), tau, sigma)
+    buffer.take(size)
 
     if gating:
         gate_weight = np.zeros((1, gating.x.shape[1])) if gate.ungated_noise else _NO_ROWS
@@ -237,7 +237,7 @@ def allocate(problem: Problem, threads: int, stop: Array) -> tuple[Work, Solver]
         tallies=np.zeros(chunks, TALLY),
     )
 
-    covariances = new_covariances(G, p, shelf.take)
+    covariances = new_covariances(G, p, buffer.take)
     offset, log_tau = np.zeros(K), np.zeros(K)
     components = Components(
         gamma, np.zeros((G, p, q)), covariances.whiten, offset, np.zeros(1, dtype=bool), log_tau
@@ -251,9 +251,9 @@ def allocate(problem: Problem, threads: int, stop: Array) -> tuple[Work, Solver]
         problem.n, float(problem.total), problem.roles.groups is not None, y, x, _NO_ROWS, *by_row
     )
     if tails := padded_tails(problem):
-        tails = tails._replace(nu=shelf.take(len(tails.nu)), earlier_nu=shelf.take(len(tails.nu)))
-    parts = np.zeros(LOOP + 1, dtype=np.int64)
-    work = Work(gate, data, components, logit, sums, scratch, board, stop, parts, roles, tails)
+        tails = tails._replace(nu=buffer.take(len(tails.nu)), earlier_nu=buffer.take(len(tails.nu)))
+    routines = np.zeros(LOOP + 1, dtype=np.int64)
+    work = Work(gate, data, components, logit, sums, scratch, board, stop, routines, roles, tails)
 
     spare = np.zeros(logit.weight.shape) if gate.ungated_noise else _NO_ROWS
     vectors = *np.zeros((6, D)), spare
@@ -266,5 +266,5 @@ def allocate(problem: Problem, threads: int, stop: Array) -> tuple[Work, Solver]
         prior = PaddedPrior(np.zeros((m + 1, M)), np.zeros((p, M)), np.zeros(1))
     if problem.extended:
         slots = slot_arrays(problem.expert_slots), slot_arrays(problem.gate_slots)
-        extras = Extras(*slots, _NO_FACTORS, shelf.take(G * p * (p + 1)))
+        extras = Extras(*slots, _NO_FACTORS, buffer.take(G * p * (p + 1)))
     return work, Solver(covariances, *constants, rounding, prior, newton, trail, extras)

@@ -169,7 +169,9 @@ def is_fresh(index: pd.Index) -> bool:
     return index.dtype.kind in "iu" and index.equals(pd.RangeIndex(len(index)))
 
 
-def renumbering_doubt(ours: pd.Index, theirs: pd.Index, order: Array, owner: str, what: str) -> str:
+def renumbering_caveat(
+    ours: pd.Index, theirs: pd.Index, order: Array, owner: str, what: str
+) -> str:
     """Words for a match by labels 0, 1, 2, ..., which may be none at all, as in scikit-learn's."""
     fresh = what if is_fresh(theirs) else owner if is_fresh(ours) else None
     if not (fresh and (np.diff(order) < 0).any()):
@@ -215,8 +217,8 @@ class Aligner:
                 f"The index of {what} lacks labels that {self._owner} has: "
                 f"{listed(self.index[order < 0], 5)}. {remedy}"
             )
-        if doubt := renumbering_doubt(self.index, frame.index, order, self._owner, what):
-            warn(doubt)
+        if caveat := renumbering_caveat(self.index, frame.index, order, self._owner, what):
+            warn(caveat)
         return frame.iloc[order]
 
     def numbers(self, value: Any, what: str) -> Array:

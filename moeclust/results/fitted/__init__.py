@@ -1,0 +1,1 @@
+"""A fitted model as arrays, and what is worked out from those."""

@@ -1,0 +1,118 @@
+"""The one rule by which a table of the user's is matched to the fitted rows.
+
+Rows go by label if both have labels of their own, and otherwise by position. The table may still
+hold the rows that the fit dropped. Where both ways are open, the values of its columns decide.
+"""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...errors import DataError, listed, warn
+from ...numerics import Array
+from ...spec.data import columns
+from ...spec.data.tables import Table, as_table, is_fresh, renumbering_caveat
+from ...spec.responses import Responses
+from ..fitted.estimate import Estimate
+
+# Each fitted row's place in a table, and the warning that is due unless the values bear it out.
+# With None for that, they must.
+Match = tuple[Array, str | None]
+
+
+def _matches(responses: Responses, table: Table, what: str) -> Iterator[Match]:
+    ours, theirs, given = responses.index, table.frame.index, responses.given
+    places = {given.length: given.kept, len(ours): np.arange(len(ours))}.get(len(theirs))
+    caveat: str | None = (
+        f"The rows of {what} were matched to the fit's by position, not by their index labels, as "
+        "the fit has none of its own. If they are in the fit's order, reset_index(drop=True) "
+        "silences this; if not, call sort_index()."
+    )
+    if not (table.indexed and given.labelled):
+        # Labels 0, 1, 2, ... in another order may have come from the fit's own results.
+        shuffled = theirs.dtype.kind in "iu" and not theirs.is_monotonic_increasing
+        caveat = caveat if shuffled and theirs.sort_values().equals(ours) else ""
+    elif places is not None and theirs[places].equals(ours):
+        caveat = ""
+    else:
+        comparable = ours.is_unique and theirs.is_unique and ours.nlevels == theirs.nlevels
+        if comparable and ((by_label := theirs.get_indexer(ours)) >= 0).all():
+            yield by_label, renumbering_caveat(ours, theirs, by_label, "the fit", what)
+        caveat = caveat if is_fresh(ours) and not (comparable and ours.isin(theirs).any()) else None
+    if places is not None:
+        yield places, caveat
+
+
+def _numbers(column: pd.Series) -> Array:
+    return pd.to_numeric(column, errors="coerce").to_numpy(dtype=float, na_value=np.nan)
+
+
+def _is_monotone(ours: Array, theirs: pd.Series) -> bool:
+    """Whether a column could be a response before it was logged or standardised."""
+    values = _numbers(theirs)
+    both = ~np.isnan(ours + values)
+    steps = np.diff(values[both][np.lexsort((values[both], ours[both]))])
+    falls = np.diff(values[both][np.lexsort((-values[both], ours[both]))])
+    return bool(both.any() and ((steps >= 0).all() or (falls <= 0).all()))
+
+
+def _is_equal(ours: pd.Series, theirs: pd.Series) -> bool:
+    if columns.missing(theirs).any():
+        return False
+    if columns.is_numeric(ours):
+        return np.allclose(ours, _numbers(theirs), 1e-6, 0)
+    return bool((ours.astype(str).to_numpy() == theirs.astype(str).to_numpy()).all())
+
+
+def _agrees(e: Estimate, rows: pd.DataFrame) -> bool | None:
+    """Whether some rows have the fit's values; None if they have none of its columns."""
+    found = {str(name): column for name, column in rows.items()}
+    y = dict(zip(map(str, e.responses.names), e.responses.values.T, strict=True))
+    checks = [_is_equal(column, found[k]) for k, column in e.covariates.items() if k in found]
+    checks += [_is_monotone(y[k], found[k]) for k in y if k in found]
+    if not checks and not e.responses.named:
+        numeric = (_numbers(column) for column in found.values() if column.dtype.kind in "iuf")
+        first = e.responses.values[:, 0]
+        return any(np.array_equal(first, own, equal_nan=True) for own in numeric) or None
+    return all(checks) if checks else None
+
+
+def find_fitted_rows(e: Estimate, table: Table, what: str, same_values: bool) -> Array | None:
+    """Each fitted row's place in a table; None unless all are there.
+
+    With ``same_values``, any columns that the fit has too must hold its values.
+    """
+    matches = [
+        (places, caveat, _agrees(e, table.frame.iloc[places]))
+        for places, caveat in _matches(e.responses, table, what)
+    ]
+    for places, _, agrees in matches:
+        if agrees:
+            return places
+    for places, caveat, agrees in matches:
+        if caveat is not None and (agrees is None or not same_values):
+            if caveat:
+                warn(caveat)
+            return places
+    return None
+
+
+def on_fitted_rows(e: Estimate, value: Any, what: str) -> pd.DataFrame:
+    """The user's columns for the fitted rows."""
+    table, ours = as_table(value, what, what), e.responses.index
+    if (places := find_fitted_rows(e, table, what, same_values=False)) is not None:
+        return table.frame.iloc[places]
+    theirs, count = table.frame.index, e.responses.given.length
+    remedy = "If the rows are in the fit's order, pass the values alone, with to_numpy()."
+    if len(theirs) not in (e.n, count):
+        dropped = f", or {count} with those that it dropped" * (count > e.n)
+        raise DataError(f"{what} has {len(theirs)} rows, but the fit has {e.n}{dropped}.")
+    if not (ours.is_unique and theirs.is_unique):
+        raise DataError(
+            f"The indexes of {what} and the fit differ and have duplicate labels, so their rows "
+            f"cannot be matched. {remedy}"
+        )
+    lacking = listed(ours[~ours.isin(theirs)] if ours.nlevels == theirs.nlevels else ours, 5)
+    raise DataError(f"The index of {what} lacks labels that the fit has: {lacking}. {remedy}")

@@ -1,0 +1,151 @@
+"""Drawing from a fitted model: whole rows, or the gaps in given ones."""
+
+import numbers
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...em.roles import Roles
+from ...errors import DataError, listed, warn
+from ...fitting.cores import with_one_blas_thread
+from ...numerics import Array
+from ...spec.model import ModelSpec
+from ...spec.spelling import seed_of, whole
+from ...spec.subsets import with_draws
+from ..fitted.estimate import Estimate
+from ..fitted.matrices import Matrices
+from ..fitted.row_summary import row_summary
+from .reading import NewRows
+
+_LONGEST_SCALE = 30  # steps
+
+
+def _components(z: Array, roles: Roles, rng: np.random.Generator) -> Array:
+    """A column of z for each row, the same for all of a group."""
+    thresholds = roles.firsts(z).cumsum(axis=1)[:, :-1]
+    return roles.by_row((rng.random((len(thresholds), 1)) >= thresholds).sum(axis=1))
+
+
+class _Recorder:
+    """Records draws as the fit took its data to be recorded: to steps, and perhaps on a scale."""
+
+    def __init__(self, e: Estimate) -> None:
+        steps, summary = e.spec.sample.steps, row_summary(e)
+        self._steps = np.zeros(len(e.responses.names)) if steps is None else steps
+        self._origin, self._on = summary.grid_origin, self._steps > 0
+        with np.errstate(divide="ignore", invalid="ignore"):
+            low, high = (summary.ranges - self._origin) / self._steps
+            # A saved fit's ranges are rounded outwards. A step may be a little off, as 0.33 is.
+            ends = np.array([np.ceil(low - 0.05), np.floor(high + 0.05)])
+            is_scale = self._on & (ends[1] - ends[0] <= _LONGEST_SCALE)
+            self._ends = np.where(
+                is_scale, ends * self._steps + self._origin, [[-np.inf], [np.inf]]
+            )
+
+    def __call__(self, y: Array, rng: np.random.Generator | None = None) -> Array:
+        """To the nearest step; or with ``rng``, up or down at random, which keeps every mean."""
+        if self._on.any():
+            on, steps = self._on, self._steps[self._on]
+            offsets = 0.5 if rng is None else rng.random((len(y), len(steps)))
+            y[:, on] = np.floor((y - self._origin)[:, on] / steps + offsets) * steps
+            y[:, on] += self._origin[on]
+        return y
+
+    def within_scale(self, y: Array) -> Array:
+        """A response of few steps, such as a five-point item, ends where the data do."""
+        return y.clip(*self._ends)
+
+
+class Simulator:
+    """Draws responses and components at fixed covariates."""
+
+    def __init__(self, estimate: Estimate, rows: Matrices) -> None:
+        self._family, self._parameters = estimate.family, estimate.parameters
+        self._rows, self._priors = rows, estimate.priors(rows.gating)
+        self._noise, self._recorded = row_summary(estimate).noise(), _Recorder(estimate)
+
+    def draw(self, rng: np.random.Generator) -> tuple[Array, Array]:
+        """The responses, and the column of z that each row came from."""
+        expert, G = self._rows.expert, len(self._parameters.gamma)
+        component = _components(self._priors, self._rows.roles, rng)
+        y = self._recorded(self._family.draw(self._parameters, expert, component, rng), rng)
+        if self._noise:
+            y[component == G] = self._recorded(self._noise.draw(rng, int((component == G).sum())))
+        return y, component
+
+    def specification(self, spec: ModelSpec, rng: np.random.Generator) -> ModelSpec:
+        """The fit's, with new draws for its responses."""
+        return with_draws(spec, *self.draw(rng), len(self._parameters.gamma), self._noise)
+
+
+@with_one_blas_thread
+def simulate(estimate: Estimate, newdata: Any, random_state: Any) -> pd.DataFrame:
+    """See ``MoEClust.simulate``."""
+    if isinstance(newdata, numbers.Integral):
+        newdata = pd.DataFrame(index=range(whole("newdata", newdata)))
+    if "classification" in estimate.responses.names:
+        raise DataError(
+            "A response is called 'classification', as the drawn classes are. Rename it."
+        )
+    new = NewRows(estimate, newdata, [estimate.gating, estimate.expert])
+    gating = new.matrix(estimate.gating)
+    rows = Matrices(gating, new.matrix(estimate.expert), None, new.roles(gating))
+    y, component = Simulator(estimate, rows).draw(np.random.default_rng(seed_of(random_state)))
+    outside = (np.abs(_Recorder(estimate).within_scale(y) - y) > 1e-9 * np.abs(y)).sum(axis=0)
+    if outside.max() > max(5, 0.025 * len(y)):
+        share, name = outside.max() / len(y), estimate.responses.names[outside.argmax()]
+        warn(f"{share:.0%} of the draws of {name!r} lie outside its scale: the model has no ends.")
+    classes = new.classes(np.eye(estimate.gate.K)[component])
+    return new.predicted(y).assign(classification=classes.array)
+
+
+class _Imputer:
+    """Fills the gaps of some rows. The noise is uniform on its box."""
+
+    def __init__(self, e: Estimate, rows: Matrices) -> None:
+        assert rows.y is not None
+        self._e, self._rows, self._y = e, rows, rows.y
+        self._z = e.posterior(rows, e.logs(rows))
+        self._noise, self._recorded = row_summary(e).noise(upright=True), _Recorder(e)
+
+    def means(self) -> Array:
+        G, centre = self._e.G, self._noise.centre if self._noise else 0.0
+        noise = self._z[:, G:].sum(axis=1, keepdims=True) * centre
+        e, x = self._e, self._rows.expert
+        means = (
+            self._z[:, [g]] * e.family.gap_means(e.parameters, g, self._y, x) for g in range(G)
+        )
+        return sum(means, noise)
+
+    def draw(self, rng: np.random.Generator) -> Array:
+        e, component = self._e, _components(self._z, self._rows.roles, rng)
+        y = e.family.gap_draws(e.parameters, self._y, self._rows.expert, component, rng)
+        if self._noise:
+            y[component == self._e.G] = self._noise.draw(rng, int((component == self._e.G).sum()))
+        return self._recorded(y)
+
+
+@with_one_blas_thread
+def impute(estimate: Estimate, newdata: Any, draws: int, random_state: Any) -> Any:
+    """See ``MoEClust.impute``."""
+    draws, rng = whole("draws", draws, 0), np.random.default_rng(seed_of(random_state))
+    new = NewRows(estimate, newdata, [estimate.gating, estimate.expert])
+    gating, expert = new.matrix(estimate.gating), new.matrix(estimate.expert)
+    if (given := new.all_responses(expert)) is None:
+        given = np.full((len(new.index), len(estimate.responses.names)), np.nan)
+    imputer = _Imputer(estimate, Matrices(gating, expert, given[new.complete], new.roles(gating)))
+
+    within_scale = _Recorder(estimate).within_scale
+    unlike = new.unlike_fitted(estimate.gating) | new.unlike_fitted(estimate.expert)
+    if (left_open := unlike & np.isnan(given[new.complete]).any(axis=1)).any():
+        rows = listed(new.index[new.complete][left_open], 5)
+        warn(
+            f"The gaps in rows {rows} stay open: the effect of their covariates is not identified."
+        )
+
+    def frame(values: Array) -> pd.DataFrame:
+        values = np.where(unlike[:, None], np.nan, within_scale(values))
+        return new.predicted(values).where(np.isnan(given), given)
+
+    return [frame(imputer.draw(rng)) for _ in range(draws)] if draws else frame(imputer.means())

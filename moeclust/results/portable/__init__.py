@@ -1,1 +1,0 @@
-"""A fit as versioned JSON, which docs/saving.md describes."""

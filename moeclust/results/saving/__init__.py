@@ -1,0 +1,1 @@
+"""A fit as a pickle, or as versioned JSON. docs/saving.md describes both."""
