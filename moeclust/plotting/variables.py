@@ -13,7 +13,7 @@ from ..results.fitted.covariates import covariates_of
 from ..results.fitted.estimate import Estimate
 from ..results.new_rows.matching import on_fitted_rows
 from ..spec.data import columns
-from ..spec.regularisers import lattice_step
+from ..spec.data.lattice import lattice_step
 
 OUTSIDE = "not in the model"
 _TAIL = 0.005  # of the rows, at each end, that an axis may leave out

@@ -1,7 +1,7 @@
 """What the user gave becomes a sample: columns are checked, and rows dropped, once."""
 
 import re
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -15,6 +15,7 @@ from ..numerics import Array
 from ..starts.plan import NoiseStart
 from .control import MoEControl, check_for_endless_work, check_for_idle_options, has_noise
 from .data import columns, limits
+from .data.columns import Column
 from .data.missing_codes import warn_of_codes
 from .data.sources import Sources
 from .data.tables import Table, as_table
@@ -27,52 +28,52 @@ from .sample import Sample
 from .volume import noise_region
 
 
-def numeric_columns(frame: pd.DataFrame) -> pd.DataFrame:
-    """The columns that hold numbers. Others are left out with a warning, as in R."""
-    other = []
-    for name, column in frame.items():
-        present = column[~columns.missing(column)] if column.dtype.kind not in "iuf" else None
-        if present is not None and not columns.is_numeric(columns.clean(name, present)):
-            other.append(name)
-    if len(other) == frame.shape[1]:
-        raise DataError(f"data has no numeric columns to cluster: it has {listed(other)}.")
-    if other:
-        warn(f"Left out the non-numeric response columns {listed(other)}.")
-    return frame.drop(columns=other) if other else frame
+def _numeric(name: object, raw: pd.Series) -> pd.Series | None:
+    """A column with a numeric dtype, though its numbers be held as objects; None if it has none."""
+    if raw.dtype.kind in "iuf":
+        return raw
+    column, values = Column(name, raw), np.full(len(raw), np.nan)
+    if not columns.is_numeric(column.on()):
+        return None
+    values[~column.missing] = column.on()
+    return pd.Series(values, raw.index)
 
 
 def read_responses(data: Any) -> Table:
-    """The numeric columns of ``data``, missing values and all."""
+    """The numeric columns of ``data``, missing values and all. Others are left out, as in R."""
     table = as_table(data, "data", "y")
     n, p = table.frame.shape
     if not n or not p:
         raise DataError(f"data is empty: it has {n} rows and {p} columns.")
     limits.check_limit(p, limits.RESPONSES, "responses", "Each row must be one observation.")
-    frame = numeric_columns(table.frame)
+    frame, numeric = table.frame, [_numeric(name, raw) for name, raw in table.frame.items()]
+    other = [name for name, own in zip(frame.columns, numeric, strict=True) if own is None]
+    if len(other) == p:
+        raise DataError(f"data has no numeric columns to cluster: it has {listed(other)}.")
+    if other:
+        warn(f"Left out the non-numeric response columns {listed(other)}.")
+    if any(dtype.kind not in "iuf" for dtype in frame.dtypes):
+        kept = pd.DataFrame(dict(enumerate(own.array for own in numeric if own is not None)))
+        frame = kept.set_axis(frame.index).set_axis(frame.columns.drop(other), axis=1)
     for name in frame.columns:
         if re.fullmatch(r"Unnamed: \d+", str(name)):
             raise DataError(
                 f"data has a column {name!r}, which is what read_csv calls a saved index or a "
                 "column with no header. Drop it, rename it, or read the file with index_col=0."
             )
-    if any(dtype.kind not in "iuf" for dtype in frame.dtypes):  # numbers held as objects
-        frame = frame.apply(lambda column: column.mask(columns.missing(column)).astype("Float64"))
     return table._replace(frame=frame)
 
 
-def _complete_rows(
-    frame: pd.DataFrame, needed: Sequence[tuple[Hashable, pd.Series]], with_gaps: bool
-) -> Array:
+def _complete_rows(responses: list[Column], needed: list[Column], with_gaps: bool) -> Array:
     """The rows that have every ``needed`` column, and unless ``with_gaps`` every response."""
-    n, found = len(frame), []
-    for parts in (frame.items(), needed):
-        found.append({name: gap for name, c in parts if (gap := columns.missing(c)).any()})
-        for name in (name for name, gap in found[-1].items() if gap.all()):
-            raise DataError(f"Column {name!r} has no values. Leave it out.")
+    n = len(responses[0].raw)
+    for column in (column for column in (*responses, *needed) if column.missing.all()):
+        raise DataError(f"Column {column.name!r} has no values. Leave it out.")
+    found = [{c.name: c.missing for c in own if c.missing.any()} for own in (responses, needed)]
     unanswered, lacking = (np.any([np.zeros(n, bool), *gaps.values()], axis=0) for gaps in found)
     keep = ~lacking if with_gaps else ~(lacking | unanswered)
     where = listed([*found[1]] if with_gaps else [*found[0], *found[1]])
-    saved = 0 if with_gaps or frame.shape[1] == 1 else (unanswered & ~lacking).sum()
+    saved = 0 if with_gaps or len(responses) == 1 else (unanswered & ~lacking).sum()
     remedy = f' missing="fit" would keep {saved} of them.' * bool(saved)
     if keep.sum() < 2:
         cause = f" once those with missing values in {where} are dropped" * (not keep.all())
@@ -82,17 +83,15 @@ def _complete_rows(
     return keep
 
 
-def _kept(column: pd.Series, keep: Array) -> pd.Series:
-    return column if keep.all() else column[keep]
-
-
-def response_matrix(frame: pd.DataFrame, keep: Array) -> Array:
-    """The kept rows of numeric columns, with NaN for gaps."""
-    values = np.full((keep.sum(), frame.shape[1]), np.nan, order="F")  # columns get summed
-    for j, (name, column) in enumerate(frame.items()):
-        there = keep & ~columns.missing(column)
-        values[there[keep], j] = columns.clean(name, _kept(column, there))
-    return values
+def _response_matrix(responses: list[Column], keep: Array) -> Array:
+    """Their kept rows, with NaN for gaps."""
+    y = np.full((keep.sum(), len(responses)), np.nan, order="F")  # columns get summed
+    for j, column in enumerate(responses):
+        y[~column.missing[keep], j] = column.on(keep)
+        warn_of_codes(column.name, column.on(keep))
+    if len(y) > 10 and y[-1].all() and np.allclose(y[:-1].sum(axis=0), y[-1], rtol=1e-6, atol=0):
+        warn("The last row of data is the sum of the others. If it is a row of totals, drop it.")
+    return y
 
 
 def check_responses(responses: Responses, family: str) -> None:
@@ -103,20 +102,19 @@ def check_responses(responses: Responses, family: str) -> None:
     FAMILIES[family].check(responses.values, responses.names)
 
 
-def _usable(names: Iterable[str], sources: Sources, among: Array) -> list[str]:
-    """Of columns that the user did not pick by name, those that can be covariates."""
-    usable, skipped = [], []
-    for name in names:
-        column = sources.columns[name]
-        present = _kept(column, among & ~columns.missing(column))
-        reason = columns.why_useless(columns.clean(name, present)) if len(present) else "is empty"
+def _usable(
+    found: dict[str, Column], named: set[str], sources: Sources, among: Array | bool
+) -> dict[str, Column]:
+    """Less those that the user did not pick by name, and that cannot be covariates."""
+    skipped = {}
+    for name in (name for name in found if name not in named):
+        values = found[name].on(among)
+        reason = columns.why_useless(values) if len(values) else "is empty"
         if reason := reason or sources.copied_by(name):
-            skipped.append(f"{name!r}, which {reason}")
-        else:
-            usable.append(name)
+            skipped[name] = f"{name!r}, which {reason}"
     if skipped:
-        warn(f"Skipped as covariates: {'; '.join(skipped)}.")
-    return usable
+        warn(f"Skipped as covariates: {'; '.join(skipped.values())}.")
+    return {name: column for name, column in found.items() if name not in skipped}
 
 
 def _noise_start(control: MoEControl, sources: Sources, keep: Array, roles: Roles) -> NoiseStart:
@@ -159,45 +157,42 @@ def read_sample(
     for name in (name for name in wanted if name in named):
         if sources.is_response(name):
             raise FormulaError(f"{name!r} is a response, so it cannot also be a covariate.")
-    n = len(sources.rows)
-    usable = _usable([c for c in wanted if c not in named], sources, np.ones(n, dtype=bool))
-    wanted = [name for name in wanted if name in named or name in usable]
-    needed = [*((c, sources.columns[c]) for c in wanted), *row_options.needed]
-    keep = _complete_rows(table.frame, needed, control.missing == "fit")
-    if not keep.all():
-        usable = _usable(usable, sources, keep)
-
-    covariates = {}
-    for name in (name for name in wanted if name in named or name in usable):
-        declared = name not in candidates and all(f.declares_levels(name) for f in formulas)
-        covariates[name] = columns.clean(name, _kept(sources.columns[name], keep), declared)
-        text = not columns.is_categorical(sources.columns[name])
-        if text and columns.is_categorical(covariates[name]):
-            columns.warn_of_typos(name, covariates[name])
-        if not declared:
-            warn_of_codes(name, covariates[name])
+    declared = {
+        c for c in wanted if c not in candidates and all(f.declares_levels(c) for f in formulas)
+    }
+    found = {name: Column(name, sources.columns[name], name in declared) for name in wanted}
+    found, responses = (
+        _usable(found, named, sources, True),
+        [Column(*pair) for pair in table.frame.items()],
+    )
+    keep = _complete_rows(
+        responses, [*found.values(), *row_options.needed], control.missing == "fit"
+    )
+    found = found if keep.all() else _usable(found, named, sources, keep)
+    covariates = {name: column.on(keep) for name, column in found.items()}
+    for name, values in covariates.items():
+        if columns.is_categorical(values) and not columns.is_categorical(found[name].raw):
+            columns.warn_of_typos(name, values)
+        if name not in declared:
+            warn_of_codes(name, values)
         if name in named and (copy := sources.copied_by(name, unless_linear=True)):
             warn(f"The covariate {name!r} {copy}, so the fit will look far better than it is.")
-    y = response_matrix(table.frame, keep)
-    for name, values in zip(table.frame.columns, y.T, strict=True):
-        warn_of_codes(name, pd.Series(values[~np.isnan(values)]))
-    if len(y) > 10 and y[-1].all() and np.allclose(y[:-1].sum(axis=0), y[-1], rtol=1e-6, atol=0):
-        warn("The last row of data is the sum of the others. If it is a row of totals, drop it.")
-
     index = sources.rows.index.copy() if keep.all() else sources.rows.index[keep]
     names = tuple(table.frame.columns)
     own_names = table.named and names != tuple(range(len(names)))
-    origin = GivenRows(n, np.flatnonzero(keep), sources.rows.indexed)
-    responses = Responses(y, names, index, own_names, origin=origin)
-    sample = row_options.applied_to(Sample(responses, covariates), keep)
-    return _with_background(sample, control, sources, keep)
+    origin = GivenRows(len(keep), np.flatnonzero(keep), sources.rows.indexed)
+    y = Responses(_response_matrix(responses, keep), names, index, own_names, origin=origin)
+    sample = row_options.applied_to(Sample(y, covariates), keep)
+    return _with_noise_and_starts(sample, control, sources, keep)
 
 
-def _with_background(sample: Sample, control: MoEControl, sources: Sources, keep: Array) -> Sample:
+def _with_noise_and_starts(
+    sample: Sample, control: MoEControl, sources: Sources, keep: Array
+) -> Sample:
     """The noise and the rounding, found from the rows that count, and any given starts."""
     y, weights = sample.counted.responses, sample.counted.roles.row_weights
     check_responses(y, control.family)
-    steps = steps_of(control.resolution, y.values, y.counts, y.names)
+    steps = steps_of(control.resolution, y)
     region = noise = None
     if has_noise(control):
         if y.gaps is not None and control.noise_meth != "hypvol" and not control.noise_vol:

@@ -12,7 +12,7 @@ from ..errors import listed
 from ..families.gaussian.gaps import filled_in
 from ..numerics import Array
 from ..numerics.regression import independent_columns
-from .regularisers import lattice_step, value_counts
+from .data.lattice import lattice_step, value_counts
 
 
 class GivenRows(NamedTuple):

@@ -11,6 +11,7 @@ from ..errors import DataError, did_you_mean, listed, warn
 from ..numerics import Array
 from .control import ROW_OPTIONS, MoEControl
 from .data import columns
+from .data.columns import Column
 from .data.ids import group_codes, is_same_partition, joined_ids, warn_of_doubtful_ids
 from .data.missing_codes import warn_of_unknown_class
 from .data.sources import Sources
@@ -34,7 +35,11 @@ class RowOptions:
         given = {name: v for name in ROW_OPTIONS if (v := getattr(control, name)) is not None}
         self._group_columns: tuple[str, ...] = ()
         self._columns = {
-            name: (self._ids if name == "groups" else self._found)(name, value, sources)
+            name: Column(
+                name,
+                (self._ids if name == "groups" else self._found)(name, value, sources),
+                name == "labels",
+            )
             for name, value in given.items()
         }
         self._index, self._rows_given = pd.Index([]), sources.rows
@@ -66,21 +71,21 @@ class RowOptions:
         return ids
 
     @property
-    def needed(self) -> list[tuple[Hashable, pd.Series]]:
+    def needed(self) -> list[Column]:
         """The columns without which a row is dropped."""
-        groups = self._columns.get("groups")
-        return [] if groups is None else [(groups.name or "groups", groups)]
+        ids = self._columns.get("groups")
+        return [] if ids is None else [Column(ids.raw.name or "groups", ids.raw)]
 
     def _rows(self, which: Array) -> str:
         return listed(self._index[which], 5)
 
-    def _weights(self, option: str, column: pd.Series, roles: Roles) -> Array:
-        if (missing := columns.missing(column)).any():
+    def _weights(self, option: str, keep: Array, roles: Roles) -> Array:
+        if (missing := self._columns[option].missing[keep]).any():
             raise DataError(
                 f"{option} is missing in rows {self._rows(missing)}. Fill those in; a weight of 0 "
                 "leaves a row out of the fit."
             )
-        if columns.is_categorical(clean := columns.clean(option, column)):
+        if columns.is_categorical(clean := self._columns[option].on(keep)):
             raise DataError(f"{option} must be numbers, and holds {listed(clean, 3)}.")
         if ((weights := clean.to_numpy(dtype=float)) < 0).any():
             raise DataError(
@@ -105,15 +110,15 @@ class RowOptions:
     def _labels(self, keep: Array, roles: Roles) -> tuple[Array | None, tuple[Hashable, ...]]:
         """One labelled row speaks for its group, even if that row is dropped."""
         column, ids = self._columns["labels"], self._columns.get("groups")
-        if not (known := ~columns.missing(column)).any():
+        if not (known := ~column.missing).any():
             return None, ()
-        classes = columns.categorical(columns.clean("labels", column[known], as_levels=True))
-        if not warn_of_unknown_class("labels", classes) and not columns.is_categorical(column):
+        classes = columns.categorical(column.on())
+        if not warn_of_unknown_class("labels", classes) and not columns.is_categorical(column.raw):
             columns.warn_of_typos("labels", pd.Series(classes), lone_levels=False)
-        codes = np.full(len(column), -1)
+        codes = np.full(len(keep), -1)
         codes[known] = classes.codes
         if ids is not None:
-            units = group_codes(ids)
+            units = group_codes(ids.raw)
             known &= np.isin(units, units[keep])
             labels = np.full(units.max() + 2, -1)  # the last is for the rows without an id
             labels[units[known][::-1]] = codes[known][::-1]
@@ -149,15 +154,14 @@ class RowOptions:
 
     def applied_to(self, sample: Sample, keep: Array) -> Sample:
         """The sample of the kept rows, with their roles."""
-        self._index, roles = sample.responses.index, Roles()
-        own = {name: column[keep] for name, column in self._columns.items()}
+        self._index, roles, own = sample.responses.index, Roles(), self._columns
         if "groups" in own:
-            codes = group_codes(own["groups"])
+            codes = group_codes(own["groups"].raw[keep])
             roles = Roles(groups=codes) if codes.max() + 1 < len(codes) else roles
             sample = replace(sample, group_columns=self._group_columns)
         weights = labels = None
         for option in own.keys() & {"freq_weights", "sampling_weights"}:
-            weights = self._weights(option, own[option], roles)
+            weights = self._weights(option, keep, roles)
             weights = weights / weights[weights > 0].mean() if option != "freq_weights" else weights
             weights = None if np.allclose(weights, 1, rtol=1e-15, atol=0) else weights
         if "labels" in own:

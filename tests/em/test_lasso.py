@@ -84,11 +84,16 @@ def test_the_gates_path_meets_the_lassos_conditions(ais):
 
 @pytest.mark.parametrize(
     ("features", "model", "more"),
-    [((), "VVV", {}), (ALL[0], "EVE", {}), (ALL[1], "VEI", {}), ((), "EEE", {"shared": "a + b"})],
+    [
+        ((), "VVV", {}),
+        (ALL[0], "EVE", {}),
+        (ALL[1], "VEI", {}),
+        ((), "EEE", {"shared": "a + b", "expert": "x + c"}),
+    ],
 )
 def test_the_refit_is_a_maximum_with_the_errors_of_one(features, model, more):
     y, options = with_idle(features, units=200)
-    fit, definition = m.moe_clust(y, 2, model, tol=1e-12, **options, **more), Definition(y, options)
+    fit, definition = m.moe_clust(y, 2, model, tol=1e-12, **options | more), Definition(y, options)
     assert_at_maximum(fit, definition)
     assert_errors(fit, *likelihood_about(fit, definition), definition.weights)
     assert "ignore the selection" in str(fit.inference())

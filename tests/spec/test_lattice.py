@@ -5,7 +5,12 @@ import pytest
 from scipy.stats import zscore
 from support import BLOOD
 
-from moeclust.spec.regularisers import lattice_steps
+from moeclust.spec.data.lattice import lattice_step, value_counts
+
+
+def lattice_steps(y):
+    return np.array([lattice_step(*value_counts(column, None)) for column in y.T])
+
 
 RNG = np.random.default_rng(0)
 NORMAL = RNG.normal(size=400)

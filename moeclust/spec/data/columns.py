@@ -232,3 +232,26 @@ def clean_like(name: object, column: pd.Series, trained: pd.Series) -> pd.Series
             f"Column {name!r} held {expected} in the fit, but holds {listed(column, 3)}."
         )
     return result
+
+
+class Column:
+    """One of the user's columns on its way into a fit. It is searched for gaps and cleaned once."""
+
+    def __init__(self, name: object, raw: pd.Series, as_levels: bool = False) -> None:
+        self.name, self.raw, self.missing = name, raw, missing(raw)
+        self._as_levels, self._cleaned_rows = as_levels, np.zeros(len(raw), dtype=bool)
+
+    def on(self, rows: Array | bool = True) -> pd.Series:
+        """The clean values that some rows have. The other rows need not be fit to use."""
+        rows = rows & ~self.missing
+        if not rows.any():
+            return pd.Series(dtype=float)
+        if (rows & ~self._cleaned_rows).any():
+            self._cleaned_rows = rows
+            self._clean = clean(
+                self.name, self.raw if rows.all() else self.raw[rows], self._as_levels
+            )
+        if (among := rows[self._cleaned_rows]).all():
+            return self._clean
+        values = self._clean.array[among]
+        return pd.Series(categorical(values) if is_categorical(values) else values)
