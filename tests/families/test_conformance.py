@@ -1,0 +1,179 @@
+"""Every family, through every question of the protocol and every layer above it.
+
+The exponential is no part of the package. It shows that nothing above a family assumes a Gaussian.
+"""
+
+import pickle
+from functools import cache
+
+import numpy as np
+import pandas as pd
+import pytest
+from exponential import Exponential
+from numpy.testing import assert_allclose
+from scipy import integrate, optimize, special
+from sklearn.metrics import adjusted_rand_score
+from statsmodels.tools.numdiff import approx_fprime, approx_hess
+from support import ignoring
+
+import moeclust as m
+from moeclust.em.problem import Rules
+from moeclust.families import FAMILIES
+from moeclust.fitting.handover import Problems
+
+N, NAMES = 500, [*FAMILIES, "exponential"]
+# By family: responses about some linear predictors.
+RESPONSES = {
+    "gaussian": lambda rng, linear: rng.normal(linear),
+    "t": lambda rng, linear: (
+        linear
+        + rng.standard_t(4, (N, 1)) * rng.choice([-1, 1], (N, 2)) / 2
+        + rng.normal(size=(N, 2)) / 2
+    ),
+    "exponential": lambda rng, linear: rng.exponential(np.exp(linear)),
+}
+
+
+@pytest.fixture(autouse=True, params=NAMES)
+def name(request, monkeypatch):
+    monkeypatch.setitem(FAMILIES, "exponential", Exponential)
+    return request.param
+
+
+@cache
+def data(name):
+    rng = np.random.default_rng(1)
+    x = pd.DataFrame(rng.normal(size=(N, 2)), columns=["x", "w"])
+    second = rng.random(N) < special.expit(x["w"].to_numpy())
+    linear = np.where(second, 5 - 0.3 * x["x"], 0.5 * x["x"])[:, None] + [0.0, 0.5]
+    return pd.DataFrame(RESPONSES[name](rng, linear), columns=["a", "b"]), x, second
+
+
+def fit_of(name, y=None, G=2, **options):
+    whole, x, _ = data(name)
+    model = FAMILIES[name].models(N, 2)[-1]
+    options = {"gating": "w", "expert": "x", "tol": 1e-10} | options
+    return m.moe_clust(whole if y is None else y, G, model, family=name, network_data=x, **options)
+
+
+fitted = cache(fit_of)
+
+
+def parts(name):
+    e = fitted(name)._estimate
+    return e.family, e.parameters, e.responses.values, e.expert.matrix
+
+
+def test_it_finds_the_clusters(name):
+    assert adjusted_rand_score(fitted(name).classification, data(name)[2]) > 0.85
+    assert np.diff(fitted(name).loglik).min() > -1e-8
+
+
+def test_the_density_integrates_to_the_cdf_and_the_quantiles_invert_that(name):
+    family, parameters, _, x = parts(name)
+    linear, shares = (x[:1] @ parameters.gamma)[:, :, 1].T, (0.01, 0.4, 0.99)
+    ends = np.vstack([family.quantiles(parameters, 1, linear, share) for share in shares])
+    for g, own in enumerate(ends.T):
+        assert_allclose(family.cdf(parameters, 1, linear.repeat(3, 0), own)[:, g], shares)
+        y = np.column_stack([np.full(2001, np.nan), np.linspace(own[0], own[2], 2001)])
+        density = np.exp(family.log_densities(parameters, y, x[[0] * len(y)])[:, g])
+        assert integrate.simpson(density, x=y[:, 1]) == pytest.approx(0.98, abs=1e-6)
+        assert_allclose(family.marginal(parameters, g, [1], y[:, 1:], x[:1])[:, 0], density)
+
+
+def test_draws_have_the_means_and_the_distribution(name):
+    (family, parameters, _, x), rng = parts(name), np.random.default_rng(0)
+    x, component = x[[0] * 40_000], np.arange(40_000) % 2
+    y, linear = family.draw(parameters, x, component, rng), x @ parameters.gamma
+    for g in range(2):
+        own, mean = y[component == g], family.link.mean(linear[g, 0])
+        assert (np.abs(own.mean(axis=0) - mean) < 4 * own.std(axis=0) / len(own) ** 0.5).all()
+        shares = family.cdf(parameters, 0, linear[:, : len(own), 0].T, own[:, 0])[:, g]
+        assert_allclose(np.quantile(shares, [0.1, 0.5, 0.9]), [0.1, 0.5, 0.9], atol=0.015)
+
+
+def test_the_m_step_ends_where_a_general_optimiser_does(name):
+    problem = Problems().at(fitted(name)._estimate.spec, 2)
+    family, step = problem.family, problem.m_step(fitted(name)._estimate.cell.model_name, Rules())
+    y, x = step.rows.responses.observed, step.rows.by_row[1]
+    weights = np.abs(np.eye(2)[data(name)[2].astype(int)] - 1e-3)
+    found, memory = None, {}
+    for _ in range(300):  # an M-step need only improve on the last
+        found = problem.blank_parameters()._replace(
+            **dict(
+                zip(("gamma", "spread"), family.maximise(step, weights, found, memory), strict=True)
+            )
+        )
+    top, _ = family.flattened(found, np.ones(2))
+
+    def loss(point):
+        trial = family.unflattened(step, point, found, weights)
+        return -(weights * family.log_densities(trial, y, x)).sum() if trial else np.inf
+
+    best = optimize.minimize(loss, 1.01 * top, method="Powell", options={"ftol": 1e-12})
+    assert loss(top) - 1e-6 < best.fun < loss(top) + 0.01 < loss(1.01 * top)
+
+
+@pytest.mark.parametrize("gaps", [False, True])
+def test_scores_and_information_are_the_finite_differences(name, gaps):
+    family, parameters, y, x = parts(name)
+    y, weights = (
+        np.where(gaps * (np.arange(N)[:, None] % 5 == [0, 1]), np.nan, y),
+        data(name)[2] * 1.0,
+    )
+    g, model = (
+        fitted(name).z.to_numpy()[weights > 0].sum(0).argmax(),
+        fitted(name)._estimate.cell.model_name,
+    )
+
+    def logs(own):
+        gamma = parameters.gamma.copy()
+        gamma[g] = own.reshape(2, 2)
+        return family.log_densities(parameters._replace(gamma=gamma), y, x)[:, g]
+
+    at, derivatives = parameters.gamma[g], family.derivatives(parameters, model, ())
+    scores, complete, lost = derivatives.of_rows(g, y, x, x @ at, weights)
+    assert_allclose(scores[:, :4], approx_fprime(at.ravel(), logs, centered=True), atol=1e-6)
+    curvature = approx_hess(at.ravel(), lambda own: weights @ logs(own))
+    assert_allclose((complete - lost)[:4, :4], -curvature, rtol=1e-3, atol=0.02)
+    assert derivatives.size == family.spread_count(model, 2, 2)
+
+
+def test_a_saved_fit_is_the_original(name, tmp_path):
+    fit, (y, x, _) = fitted(name), data(name)
+    fit.save(tmp_path / "fit.json")
+    for again in m.moe_load(tmp_path / "fit.json"), pickle.loads(pickle.dumps(fit)):
+        assert str(again.summary()) == str(fit.summary())
+        assert_allclose(again.predict(x.join(y)).z, fit.z, atol=1e-9)
+
+
+def test_weights_are_repeated_rows_and_gaps_cost_little(name):
+    (y, x, _), fit, counts = data(name), fitted(name), np.arange(N) % 3 + 1
+    rows, start = np.arange(N).repeat(counts), fit.z.to_numpy()
+    weighted = fit_of(name, freq_weights=counts, z_list=[start])
+    options = {"family": name, "gating": "w", "expert": "x", "tol": 1e-10, "z_list": [start[rows]]}
+    y_long, x_long = (frame.iloc[rows].reset_index(drop=True) for frame in (y, x))
+    model = fit._estimate.cell.model_name
+    repeated = m.moe_clust(y_long, 2, model, network_data=x_long, **options)
+    assert weighted.llf == pytest.approx(repeated.llf, abs=1e-5)
+    gappy = fit_of(name, y.mask(np.arange(N)[:, None] % 10 == [0, 1]), missing="fit")
+    assert adjusted_rand_score(gappy.classification, fit.classification) > 0.9
+
+
+def test_the_layers_above_serve_it(name):
+    fit = fitted(name)
+    with ignoring(m.MoEWarning):
+        assert fit_of(name, G=range(1, 4), tol=1e-5).G == 2
+    errors = m.moe_bootstrap(fit, 40, "parametric", random_state=0).table["std_error"]
+    assert 0.8 < (errors / fit.inference().table["std_error"]).median() < 1.25
+    assert fit_of(name, tau0=0.05, tol=1e-5).z.shape == (N, 3)
+    assert all(fit.plot(what).figure.axes[0].has_data() for what in ("gpairs", "gating", "density"))
+
+
+def test_an_option_that_it_refuses_is_named(name):
+    values = {"resolution": 0.1, "prior": True, "shared": "w", "penalty": "lasso", "n_factors": 1}
+    for option in FAMILIES[name].refuses:
+        with pytest.raises(m.OptionError, match=f"{option}.*{name}"):
+            fit_of(name, **{option: values[option]})
+    with pytest.raises(m.DataError, match="'b'"):
+        fit_of(name, data(name)[0].assign(b=-1.0))
