@@ -37,11 +37,8 @@ def test_imports_point_down_the_layers():
             assert height(imported) <= height(module), (module, imported)
 
 
-def test_no_layer_has_a_circle_even_of_late_imports():
-    graph = {
-        module: [m for m in imports(module, ast.walk(tree)) if height(m) == height(module)]
-        for module, tree in MODULES.items()
-    }
+def test_there_is_no_circle_even_of_late_imports():
+    graph = {module: [*imports(module, ast.walk(tree))] for module, tree in MODULES.items()}
     assert set(TopologicalSorter(graph).static_order()) >= set(MODULES)
 
 

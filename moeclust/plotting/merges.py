@@ -2,12 +2,11 @@
 
 from typing import Any
 
-from ..selection.combination import Combination
 from ..spec.spelling import choice
 from .style import FAINT, INK, Palette, finish, new_axes, ring, set_levels, whole_numbers
 
 
-def _entropy(ax: Any, merged: Combination) -> Any:
+def _entropy(ax: Any, merged: Any) -> Any:
     entropy, handles = merged.entropy, []
     ax.plot(entropy.index, entropy, "o-", color=INK, ms=5, linewidth=1.2)
     if elbow := merged.elbow:
@@ -16,7 +15,7 @@ def _entropy(ax: Any, merged: Combination) -> Any:
     return finish(ax, "Clusters", "Entropy (lower is clearer)", handles)
 
 
-def _tree(ax: Any, merged: Combination) -> Any:
+def _tree(ax: Any, merged: Any) -> Any:
     levels, palette = merged._partitions, Palette(merged._estimate)
     G = len(levels)
     leaves = sorted(
@@ -38,7 +37,7 @@ def _tree(ax: Any, merged: Combination) -> Any:
     return finish(ax, "", "Clusters")
 
 
-def plot_merges(merged: Combination, what: str, *, ax: Any = None) -> Any:
+def plot_merges(merged: Any, what: str, *, ax: Any = None) -> Any:
     """See ``Combination.plot``."""
     draw = _tree if choice("what", what, ("entropy", "tree")) == "tree" else _entropy
     return draw(new_axes(ax), merged)

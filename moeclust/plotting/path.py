@@ -9,7 +9,6 @@ from matplotlib.ticker import FormatStrFormatter, LogLocator, NullFormatter
 
 from ..errors import OptionError
 from ..results.fitted.estimate import Estimate, estimate_of
-from ..results.views.path import LassoPath, path_of
 from .style import COLOURS, FAINT, INK, RULE, Palette, finish, new_figure
 from .text import PLAIN, in_legend, shortened
 
@@ -44,7 +43,7 @@ def _slopes(ax: Any, slopes: dict[str, pd.Series], chosen: int) -> list[Any]:
     return handles
 
 
-def draw_path(path: LassoPath) -> Any:
+def draw_path(path: Any) -> Any:
     """See ``LassoPath.plot``."""
     e, table, chosen = path._estimate, path.table, path._path.chosen
     panels: dict[tuple[str, str], dict[str, pd.Series]] = {}
