@@ -8,7 +8,7 @@ import pandas as pd
 from matplotlib.ticker import FormatStrFormatter, LogLocator, NullFormatter
 
 from ..errors import OptionError
-from ..results.fitted.estimate import Estimate, estimate_of
+from ..results.fitted.estimate import Estimate
 from .style import COLOURS, FAINT, INK, RULE, Palette, finish, new_figure
 from .text import PLAIN, in_legend, shortened
 
@@ -82,6 +82,6 @@ def draw_path(path: Any) -> Any:
 
 def plot_path(fit: Any) -> Any:
     """``fit.path.plot()``."""
-    if (path := path_of(estimate_of(fit))) is None:
+    if fit.path is None:
         raise OptionError("Only a fit with penalty='lasso', and G above 0, has a path to plot.")
-    return draw_path(path)
+    return draw_path(fit.path)
