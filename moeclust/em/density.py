@@ -18,11 +18,11 @@ def log_priors(parameters: Parameters, gating: Array) -> Array:
     """ln tau_k(x_i), (n, K), for an (n, r) gating design."""
     with np.errstate(divide="ignore"):  # CEM can leave the noise with no share at all
         # Stored column by column, which makes the sums across a row several times faster.
-        logs = np.tile(np.log(parameters.tau)[:, None], len(gating)).T
+        logs = np.log(parameters.tau)[:, None].repeat(len(gating), axis=1).T
     if classes := len(parameters.beta):
         linear = (parameters.beta @ gating.T).T
         linear -= linear.max(axis=1, keepdims=True)
-        logs[:, :classes] += linear - log_sum_exp(linear)
+        logs[:, :classes] += linear - np.log(np.exp(linear).sum(axis=1, keepdims=True))
     return logs
 
 

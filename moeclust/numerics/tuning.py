@@ -8,24 +8,6 @@ from typing import Any
 from .backend import OBSTACLE, numba
 
 
-def _optimise_once(library: Any) -> None:
-    """numba optimises each function, and then the whole twice, to prune reference counts.
-
-    There are none here, so once will do.
-    """
-    codegen = library._codegen
-
-    def lay_out(module: Any) -> None:
-        module.data_layout = codegen._data_layout
-
-    def optimise() -> None:
-        manager, builder = codegen._module_pass_manager()
-        manager.run(library._final_module, builder)
-
-    if NO_ALLOCATION and hasattr(codegen, "_pass_builder"):
-        library._optimize_functions, library._optimize_final_module = lay_out, optimise
-
-
 def _from_the_start(signature: Any) -> Any:
     """That of an array's lookup or assignment, with an unsigned index.
 
@@ -53,7 +35,6 @@ def _compact_pipeline() -> type:
         def pre_lower(self) -> None:
             super().pre_lower()
             self.function.attributes.add("optsize")
-            _optimise_once(self.library)
 
         def lower_getitem(self, *args: Any) -> Any:
             return super().lower_getitem(*args[:-1], _from_the_start(args[-1]))

@@ -82,6 +82,6 @@ def draw_path(path: Any) -> Any:
 
 def plot_path(fit: Any) -> Any:
     """``fit.path.plot()``."""
-    if fit.path is None:
+    if (path := getattr(fit, "optimal", fit).path) is None:
         raise OptionError("Only a fit with penalty='lasso', and G above 0, has a path to plot.")
-    return draw_path(fit.path)
+    return draw_path(path)

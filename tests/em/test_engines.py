@@ -9,6 +9,9 @@ from statsmodels.api import WLS, MNLogit
 from support import MODELS, ignoring, joint_by_scipy, simulated
 
 import moeclust as m
+from moeclust.em.compiled.engine import CompiledEngine
+from moeclust.families import FAMILIES
+from moeclust.families.gaussian.family import Gaussian
 
 NOISES = {
     "none": {},
@@ -50,6 +53,17 @@ def test_engines_agree(p, gate, noise, expert, algo):
     assert_allclose(fast.LOGLIK, slow.LOGLIK, rtol=0, atol=1e-6)
     assert_allclose(fast.ICL, slow.ICL, rtol=0, atol=1e-4)  # z moves at first order, llf at second
     assert fast.DF.equals(slow.DF)
+
+
+@pytest.mark.parametrize("noise", ["none", "gated", "ungated", "exact"])
+def test_the_core_with_our_own_solvers_agrees_and_needs_no_statsmodels(noise, monkeypatch):
+    options = {"gate": "logit", "noise": noise, "expert": "x + f", "tol": 1e-10, "itmax": 25}
+    fast = fit(3, 2, **options)
+    monkeypatch.setitem(FAMILIES, "gaussian", type("WithoutFastPath", (Gaussian,), {}))
+    monkeypatch.setattr(MNLogit, "fit", None)
+    monkeypatch.setattr(WLS, "fit", None)
+    monkeypatch.setattr(CompiledEngine, "iterate", None)
+    assert_allclose(fit(3, 2, **options).LOGLIK, fast.LOGLIK, rtol=0, atol=1e-6)
 
 
 @pytest.mark.parametrize("model", MODELS)

@@ -181,4 +181,4 @@ def test_refusals(ais):
         with pytest.raises(OptionError, match="cannot hold single slopes"):
             _ = network.results
     with pytest.raises(OptionError, match="has a path to plot"):
-        m.moe_clust(y, 2).plot("path")
+        m.moe_compare(m.moe_clust(y, 2), m.moe_clust(y, 1)).plot("path")

@@ -98,7 +98,7 @@ def test_a_full_disk_only_costs_the_cache(toy, tmp_path):
     [
         "del numba.core.compiler_machinery.register_pass",
         "del numba.core.cpu.CPUTargetOptions",
-        "import moeclust; moeclust.numerics.tuning._optimise_once = None",
+        "import moeclust; moeclust.numerics.tuning._from_the_start = None",
     ],
 )
 def test_stock_numba_takes_over_from_a_private_hook(toy, change):

@@ -30,15 +30,22 @@ class Distances(NamedTuple):
         return -0.5 * (self.squared + (self.seen * math.log(2 * math.pi) + self.log_det))
 
 
-def _of_whole_rows(residuals: Array, sigma: Array, rounding: Array | None) -> tuple[Array, float]:
+def whitening(sigma: Array) -> tuple[Array, Array]:
+    """The inverse of Cholesky's factor, and the log-determinant, of one matrix or several."""
     factor = np.linalg.cholesky(sigma)
-    whiten = np.linalg.inv(factor)
+    return np.linalg.inv(factor), 2 * np.log(factor.diagonal(0, -2, -1)).sum(axis=-1)
+
+
+def of_whole_rows(
+    residuals: Array, whiten: Array, log_det: Array, rounding: Array | None
+) -> Distances:
+    """``distances`` without gaps, when ``seen`` and ``log_det`` are single numbers."""
     whitened = whiten @ residuals.T
     squared = np.einsum("ji,ji->i", whitened, whitened)
     if rounding is not None:
         squared += (whiten**2 @ rounding).sum()
     # Finite, so that rows still compare.
-    return np.minimum(squared, 1e300), 2 * np.log(factor.diagonal()).sum()
+    return Distances(np.minimum(squared, 1e300), np.array(len(whiten)), log_det)
 
 
 def patterns_if_any(y: Array) -> list[Pattern]:
@@ -53,13 +60,12 @@ def distances(
     patterns: list[Pattern] | None = None,
 ) -> Distances:
     """Those of (n, p) residuals under ``sigma``. If they have gaps, give their ``patterns``."""
-    (n, p), (squared, log_det) = residuals.shape, np.zeros((2, len(residuals)))
     if not patterns:
-        squared, log_det[:] = _of_whole_rows(residuals, sigma, rounding)
-        return Distances(squared, np.full(n, p), log_det)
+        return of_whole_rows(residuals, *whitening(sigma), rounding)
+    squared, log_det = np.zeros((2, len(residuals)))
     for seen, rows in patterns:
-        own = residuals[np.ix_(rows, seen)], sigma[np.ix_(seen, seen)]
-        squared[rows], log_det[rows] = _of_whole_rows(
+        own = residuals[np.ix_(rows, seen)], *whitening(sigma[np.ix_(seen, seen)])
+        squared[rows], _, log_det[rows] = of_whole_rows(
             *own, None if rounding is None else rounding[seen]
         )
     return Distances(squared, (~np.isnan(residuals)).sum(axis=1), log_det)

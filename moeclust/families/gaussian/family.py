@@ -16,7 +16,7 @@ from ..gaps import Pattern, gap_patterns
 from ..protocol import Derivatives, Family, Line, MStep, Parameters
 from ..rows import ScaledResponses, scale_responses
 from . import mstep, regression
-from .density import Distances, Spread, distances, patterns_if_any
+from .density import Distances, Spread, distances, of_whole_rows, patterns_if_any, whitening
 from .derivatives import GaussianDerivatives, reported_entries
 from .gaps import completed, conditionals
 from .prior import PseudoRows, pseudo_rows
@@ -63,8 +63,13 @@ class Gaussian(Family):
 
     def distances(self, parameters: Parameters, y: Array, x: Array, patterns: list[Pattern]) -> Any:
         """The rows' distances from each component in turn."""
-        for gamma, sigma in zip(parameters.gamma, parameters.spread.sigma, strict=True):
-            yield distances(y - (gamma.T @ x.T).T, sigma, self.rounding, patterns)
+        sigma = parameters.spread.sigma
+        for g, factors in enumerate(zip(*whitening(sigma), strict=True)):
+            residuals = y - (parameters.gamma[g].T @ x.T).T
+            if patterns:
+                yield distances(residuals, sigma[g], self.rounding, patterns)
+            else:
+                yield of_whole_rows(residuals, *factors, self.rounding)
 
     def log_density(self, spread: Spread, g: int, own: Distances) -> Array:
         """That of rows at some distances from component g."""
@@ -157,7 +162,7 @@ class Gaussian(Family):
 
     def stretches(self, spread: Spread, g: int, own: Distances, rng: Any) -> Array:
         """A column of factors for normal draws, in rows whose known part is at some distances."""
-        return np.ones((len(own.seen), 1))
+        return np.ones((len(own.squared), 1))
 
     def _root(self, sigma: Array) -> Array:
         """Of the covariance to draw from, so that a fit to the rounded draws gives ``sigma``.
@@ -209,10 +214,10 @@ class Gaussian(Family):
     def marginal(
         self, parameters: Parameters, g: int, which: list[int], points: Array, x: Array
     ) -> Array:
-        whiten = np.linalg.inv(np.linalg.cholesky(parameters.spread.sigma[g][np.ix_(which, which)]))
+        whiten, log_det = whitening(parameters.spread.sigma[g][np.ix_(which, which)])
         at, means = points @ whiten.T, x @ parameters.gamma[g][:, which] @ whiten.T
         squared = np.add.reduce([(at[:, [j]] - means[:, j]) ** 2 for j in range(len(which))])
-        own = Distances(squared, np.array(len(which)), -2 * np.log(whiten.diagonal()).sum())
+        own = Distances(squared, np.array(len(which)), log_det)
         return np.exp(np.maximum(self.log_density(parameters.spread, g, own), -700.0))
 
     # The shape of a component

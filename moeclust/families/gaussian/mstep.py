@@ -26,12 +26,12 @@ def weighted_rows(
     """Each component's share of the rows. ``before`` fills their gaps; ``scales`` are a t's."""
     (y, x), patterns, shares = step.rows.by_row, step.rows.responses.patterns, []
     blur = np.diag(np.zeros(y.shape[1]) if rounding is None else rounding)
-    for g, (own, u) in enumerate(zip(weights.T, scales, strict=True)):
-        filled, unseen = y, (own * u).sum() * blur
+    for g, (own, size, u) in enumerate(zip(weights.T, weights.sum(axis=0), scales, strict=True)):
+        filled, unseen = y, blur if rounding is None else (own * u).sum() * blur
         if before and patterns:
             mean, sigma = x @ before.gamma[g], before.spread.sigma[g]
             filled, unseen = expected_rows(y, mean, sigma, own, rounding, patterns, u)
-        shares.append(WeightedRows(x, filled, own * u, own.sum(), unseen))
+        shares.append(WeightedRows(x, filled, own * u, size, unseen))
     return shares
 
 
