@@ -100,7 +100,7 @@ def main(works):
                 f"{a:,.0f} / {b:,.0f}" * (work in [*TITLES][:4])
                 for a, b in zip(now[2:], then[2:], strict=True)
             ]
-            times = duration(now[0]), duration(then[0]), f"{then[0] / now[0]:.1f}x"
+            times = duration(now[0]), duration(then[0]), f"{now[0] / then[0]:.2f}"
             row(TITLES[work], *times, *counts, f"{now[1] - then[1]:+.2f}")
             if work == "gvhd":
                 fit = "t <- system.time(m <- Mclust(y, verbose = FALSE))[[3]]; cat(t, m$bic)"

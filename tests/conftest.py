@@ -1,3 +1,4 @@
+import gc
 import os
 
 # The tests' matrices are small, and BLAS's idle threads would spin on the other workers' cores.
@@ -9,6 +10,10 @@ import pytest
 import moeclust
 
 matplotlib.use("Agg")
+
+
+def pytest_collection_finish():
+    gc.freeze()  # or every full collection would trace all the modules and tests again
 
 
 @pytest.fixture

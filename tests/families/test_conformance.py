@@ -170,6 +170,26 @@ def test_the_layers_above_serve_it(name):
     assert all(fit.plot(what).figure.axes[0].has_data() for what in ("gpairs", "gating", "density"))
 
 
+def test_labels_groups_and_the_search_serve_it(name):
+    (y, x, second), fit = data(name), fitted(name)
+    known = fit_of(name, labels=second, tol=1e-5)
+    assert adjusted_rand_score(known.classification, second) == 1
+    pairs = second.argsort(kind="stable").argsort() // 2
+    grouped = fit_of(name, groups=pairs, gating="1", tol=1e-5)
+    assert adjusted_rand_score(grouped.classification, second) > 0.95
+    search = m.moe_stepwise(y, x, family=name, model_names=fit.model_name).optimal
+    assert (search.G, search.gating.formula, search.expert.formula) == (2, "~w", "~x")
+
+
+def test_intervals_and_margins_agree_with_predictions(name):
+    (y, x, _), fit = data(name), fitted(name)
+    interval = fit.interval(x, level=0.9)
+    assert 0.87 < ((interval.lower < y) & (y < interval.upper)).to_numpy().mean() < 0.93
+    up, down = (fit.predict(x.assign(x=x["x"] + step)).y.mean() for step in (1e-4, -1e-4))
+    margins = fit.margins().table.query("network == 'mean' and term == 'x'")
+    assert_allclose(margins["estimate"], (up - down) / 2e-4, rtol=1e-4)
+
+
 def test_an_option_that_it_refuses_is_named(name):
     values = {"resolution": 0.1, "prior": True, "shared": "w", "penalty": "lasso", "n_factors": 1}
     for option in FAMILIES[name].refuses:

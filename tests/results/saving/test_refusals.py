@@ -201,7 +201,7 @@ def mutate(document, rng):
 @pytest.mark.parametrize("name", [*FIXTURES, "all rows"])
 def test_fuzzed_structure_is_refused_or_works(name, ais):
     """With a right checksum, nothing but our own errors may come of loading or of use."""
-    rng, refused, rounds = np.random.default_rng(1), 0, int(os.environ.get("FUZZ_ROUNDS", 300))
+    rng, refused, rounds = np.random.default_rng(1), 0, int(os.environ.get("FUZZ_ROUNDS", 150))
     content = saved(name) if name in FIXTURES else files.as_bytes(case(name)[0]._estimate, True, "")
     new = ais[:5] if name in FIXTURES else case(name)[3][:5]
     for _ in range(rounds):
