@@ -43,9 +43,9 @@ def m_step(
     if problem.gating:
         targets, design = roles.weighted(gate_targets(gate, z)), problem.gating.x[:, : len(z)].T
         if step.by_statsmodels and not problem.gate_slots:
-            from .mnlogit import fit_gate
+            from ..numerics.mnlogit import fit_mnlogit
 
-            others = fit_gate(targets, design, beta, rules.gate_tol, rules.gate_itmax).params.T
+            others = fit_mnlogit(targets, design, beta, rules.gate_tol, rules.gate_itmax).params.T
         else:
             others = fit_logit(targets, design, beta, rules, problem.gate_slots)
         beta = np.vstack([beta[0], others])

@@ -8,12 +8,6 @@ from ..families.protocol import Family, Parameters
 from ..numerics import Array
 
 
-def log_sum_exp(logs: Array) -> Array:
-    """ln sum_k exp(logs[i, k]) for each row, as a column, without overflow."""
-    top = logs.max(axis=1, keepdims=True)
-    return top + np.log(np.exp(logs - top).sum(axis=1, keepdims=True))
-
-
 def log_priors(parameters: Parameters, gating: Array) -> Array:
     """ln tau_k(x_i), (n, K), for an (n, r) gating design."""
     with np.errstate(divide="ignore"):  # CEM can leave the noise with no share at all

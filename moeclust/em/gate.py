@@ -7,15 +7,9 @@ import numpy as np
 from ..numerics import Array
 from ..numerics.jit import on_both_sides
 
-# Per row of an orthonormal design: the ridge that keeps a Newton step finite under separation,
-# and a change in the logit's objective too small to tell from rounding.
-GATE_RIDGE, GATE_ROUNDING = 1e-14, 1e-13
 # The logit's targets are moved this far from 0. A probability that fell below rounding error
 # could never rise again, so a component that lost a level's rows could never win them back.
 LEAST_TARGET = 1e-12
-# An M-step's first Newton step is taken down to this share of the tolerance, so that EM's
-# small last moves are not lost.
-FIRST_STEP = 0.01
 
 
 class Gate(NamedTuple):
@@ -96,14 +90,3 @@ def gate_targets(gate: Gate, z: Array) -> Array:
         sums = targets.sum(axis=1, keepdims=True)
         targets = np.divide(targets, sums, out=np.zeros_like(targets), where=sums > 1e-304)
     return targets + LEAST_TARGET * (targets.sum(axis=1, keepdims=True) - gate.classes * targets)
-
-
-def logit_information(design: Array, tau: Array, weights: Array) -> Array:
-    """Minus the Hessian of a multinomial logit, given tau for every class but the first."""
-    n, r = design.shape
-    spread = (tau.T[:, None] * design.T).reshape(-1, n)  # rows last, which is twice as fast
-    weighted = spread * weights
-    information, own = -(weighted @ spread.T), weighted @ design
-    for block in (np.s_[k * r : (k + 1) * r] for k in range(tau.shape[1])):
-        information[block, block] += own[block]
-    return information

@@ -3,8 +3,8 @@
 import numpy as np
 
 from ..numerics import Array
+from ..numerics.logit import FIRST_STEP, GATE_RIDGE, GATE_ROUNDING, logit_information
 from ..numerics.slots import Slots
-from .gate import FIRST_STEP, GATE_RIDGE, GATE_ROUNDING, logit_information
 from .problem import Rules
 
 

@@ -9,7 +9,8 @@ from functools import cached_property
 import numpy as np
 
 from ..numerics import Array
-from .density import log_sum_exp, memberships
+from ..numerics.logit import log_sum_exp
+from .density import memberships
 
 NOT_NOISE = -2  # the label of a simulated unit that lies outside the noise's region
 _MOST_COPIES = 200_000  # rows

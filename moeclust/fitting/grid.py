@@ -50,7 +50,7 @@ class GridFitter:
         judge: Callable[[ModelSpec], Judge],
     ) -> None:
         if control.engine == "statsmodels":  # now, so that the pool sees the BLAS that it loads
-            importlib.import_module("..em.mnlogit", __package__)
+            importlib.import_module("..numerics.mnlogit", __package__)
         elif OBSTACLE and isinstance(pool, Pool):
             warn(
                 f"This fit runs without compiled kernels, far more slowly: {OBSTACLE}.", MoEWarning

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import block_diag
 
-from ..em.gate import logit_information
 from ..numerics import Array
+from ..numerics.logit import logit_information
 from ..numerics.scaling import orthonormaliser
 from ..results.fitted.estimate import Estimate
 from ..results.fitted.renumbering import rebased

@@ -8,8 +8,9 @@ from itertools import combinations
 import numpy as np
 
 from ..em.cell import Cell
-from ..em.density import log_sum_exp, memberships
+from ..em.density import memberships
 from ..numerics import Array
+from ..numerics.logit import log_sum_exp
 from ..results.fitted.estimate import Estimate
 from ..spec.model import ModelSpec
 from ..starts.hierarchical import fixed_sample

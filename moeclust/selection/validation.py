@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..em.density import log_sum_exp
 from ..em.threads import Threads
 from ..errors import DataError, FitError
 from ..fitting.parallel import Pool, Serial
 from ..numerics import Array
+from ..numerics.logit import log_sum_exp
 from ..results.fit import MoEClust
 from ..results.fitted.estimate import Estimate
 from ..results.text.display import Block, Result

@@ -8,11 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..em.density import log_sum_exp, memberships
+from ..em.density import memberships
 from ..em.problem import Problem
 from ..families.protocol import Parameters
 from ..numerics import Array
 from ..numerics.lanes import padded
+from ..numerics.logit import log_sum_exp
 
 
 class Seed(NamedTuple):

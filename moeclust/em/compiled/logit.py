@@ -11,8 +11,8 @@ import math
 from ...numerics import Array, atomics, linalg
 from ...numerics.jit import Routine, kernel, spliced
 from ...numerics.lanes import WIDTH, if_greater, load, repeat, store, total
+from ...numerics.logit import FIRST_STEP, GATE_RIDGE, GATE_ROUNDING
 from ...numerics.quadratic import penalty_after
-from ..gate import FIRST_STEP, GATE_RIDGE, GATE_ROUNDING
 from ..problem import Rules
 from .shared_passes import GRADIENT, HESSIAN, run_pass
 from .slot_steps import constrained_newton_step

@@ -3,9 +3,9 @@
 import numpy as np
 
 from ...em.density import log_priors
-from ...em.gate import logit_information
 from ...families.protocol import Parameters
 from ...numerics import Array
+from ...numerics.logit import logit_information
 from ...numerics.scaling import orthonormaliser
 
 # Per row of an orthonormal design, less information than this about some direction of the

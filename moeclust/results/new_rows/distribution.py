@@ -5,10 +5,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...em.density import log_priors, log_sum_exp
+from ...em.density import log_priors
 from ...errors import DataError, listed
 from ...fitting.cores import with_one_blas_thread
 from ...numerics import Array
+from ...numerics.logit import log_sum_exp
 from ..fitted.estimate import Estimate
 from ..fitted.matrices import Matrices
 from ..fitted.row_summary import row_summary

@@ -14,10 +14,11 @@ from statsmodels.base.model import LikelihoodModelResults
 from statsmodels.discrete.discrete_model import MultinomialResults, MultinomialResultsWrapper
 from statsmodels.regression.linear_model import WLS, RegressionResults, RegressionResultsWrapper
 
-from ...em.gate import gate_targets, logit_information
-from ...em.mnlogit import SoftLogit, fit_gate
+from ...em.gate import gate_targets
 from ...fitting.cores import with_one_blas_thread
 from ...numerics import Array
+from ...numerics.logit import logit_information
+from ...numerics.mnlogit import SoftLogit, fit_mnlogit
 from ...numerics.scaling import inverse_factor, orthonormaliser
 from ...spec.control import rules_of
 from ...spec.data.tables import is_frame
@@ -77,7 +78,7 @@ def gating_results(e: Estimate, beta: Array) -> Any:
     design = matrix @ basis
     # Newton's method starts at the estimate, and is told not to push a separated gate further.
     tol = np.inf if e.separated else 1e4 * rules.gate_tol
-    fitted = fit_gate(targets, design, np.linalg.solve(basis, beta.T).T, tol, rules.gate_itmax)
+    fitted = fit_mnlogit(targets, design, np.linalg.solve(basis, beta.T).T, tol, rules.gate_itmax)
     information = logit_information(design, fitted.predict()[:, 1:], targets.sum(axis=1))
     curvature, axes = np.linalg.eigh(information)
     # A flat direction must give a huge variance, where a pseudo-inverse would give none.

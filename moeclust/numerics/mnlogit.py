@@ -1,4 +1,4 @@
-"""The gate's M-step as a fit of statsmodels' MNLogit. It is slow to import, so this is late."""
+"""A logit's M-step as a fit of statsmodels' MNLogit. It is slow to import, so this is late."""
 
 from functools import partial
 from typing import Any
@@ -6,9 +6,8 @@ from typing import Any
 import numpy as np
 from statsmodels.discrete.discrete_model import MNLogit
 
-from ..numerics import Array
-from .density import log_sum_exp
-from .gate import FIRST_STEP, GATE_RIDGE, GATE_ROUNDING, logit_information
+from . import Array
+from .logit import FIRST_STEP, GATE_RIDGE, GATE_ROUNDING, log_sum_exp, logit_information
 
 
 class SoftLogit(MNLogit):
@@ -79,7 +78,7 @@ def _halving_newton(
     return params, {"fopt": value, "iterations": steps, "converged": converged}
 
 
-def fit_gate(targets: Array, design: Array, beta: Array, tol: float, itmax: int) -> Any:
+def fit_mnlogit(targets: Array, design: Array, beta: Array, tol: float, itmax: int) -> Any:
     """The multinomial logit of (n, classes) targets on a design, starting from ``beta``."""
     model = SoftLogit(targets, design, check_rank=False)
     return model.fit(
