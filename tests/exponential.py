@@ -3,14 +3,14 @@
 import numpy as np
 
 from moeclust.errors import DataError
-from moeclust.families.protocol import Derivatives, Family, Link
+from moeclust.families.links import LOG_LINK
+from moeclust.families.protocol import Derivatives, Family
 
 
 class Exponential(Family):
-    link = Link(np.exp, np.exp, lambda linear, move: np.exp(linear) * np.expm1(move))
+    link = LOG_LINK
 
-    @staticmethod
-    def check(y, names):
+    def check(self, y, names):
         for j in np.flatnonzero((y <= 0).any(axis=0)):
             raise DataError(f"The response {names[j]!r} must be positive.")
 
@@ -32,11 +32,11 @@ class Exponential(Family):
                 break
         return gamma, self.spread_type()
 
-    def cdf(self, parameters, j, linear, values):
-        return -np.expm1(-values.clip(0)[:, None] / np.exp(linear))
+    def cdf(self, parameters, j, x, values):
+        return -np.expm1(-values.clip(0)[:, None] / np.exp(x @ parameters.gamma[:, :, j].T))
 
-    def quantiles(self, parameters, j, linear, share):
-        return -np.log1p(-share) * np.exp(linear)
+    def quantiles(self, parameters, j, x, share):
+        return -np.log1p(-share) * np.exp(x @ parameters.gamma[:, :, j].T)
 
     def draw(self, parameters, x, component, rng):
         gamma = parameters.gamma.take(component, axis=0, mode="clip")

@@ -36,7 +36,9 @@ def _tested_model(
             model_name = e.cell.model_name
     else:
         spec = specify(data, *networks, with_options(control, options, ("model_name", "max_g")))
-    if not isinstance(model_name, str):
+    if not (
+        isinstance(model_name, str) or (model_name is None and spec.sample.responses.discrete.all())
+    ):
         raise OptionError("model_name must be one covariance model, such as 'V' or 'VVV'.")
     if spec.control.z_list is not None or spec.control.noise_init is not None:
         raise OptionError(
@@ -73,7 +75,7 @@ def moe_bootstrap_lrt(
         The responses; or a fit, whose responses, networks, options and, from G = 2 on,
         covariance model are then used.
     model_name : str
-        The covariance model.
+        The covariance model, if any response is continuous.
     gating, expert, control, network_data, **options
         As in ``moe_clust``. With ``random_state`` the result repeats exactly.
     n_boot : int

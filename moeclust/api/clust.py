@@ -9,7 +9,7 @@ from typing_extensions import Unpack
 from ..fitting.cores import with_one_blas_thread
 from ..fitting.parallel import Pool
 from ..results.fit import MoEClust
-from ..results.text.endings import warn_of_convergence
+from ..results.text.endings import warn_of_convergence, warn_of_unidentified
 from ..selection.artefacts import warn_of_artefact
 from ..selection.choice import choose, fit_cells
 from ..spec.control import MoEControl, with_options
@@ -30,19 +30,21 @@ def moe_clust(
     network_data: Any = None,
     **options: Unpack[Options],
 ) -> MoEClust:
-    """Fit Gaussian parsimonious mixtures of experts, and return the best.
+    """Fit mixtures of experts, and return the best. ``family=`` says what the responses are.
 
     Parameters
     ----------
     data : DataFrame, Series, array or list
         The responses, one row for each observation.
     G : int or iterable of int, optional
-        The numbers of Gaussian components. By default 1 to 9, and with noise 0 to 9.
+        The numbers of components. By default 1 to 9, and with noise 0 to 9.
     model_names : str or iterable of str, optional
         The covariance models, such as "EVE". By default all that the data allow.
-        With ``n_factors`` they are the factor models, such as "CUU".
+        With ``n_factors`` they are the factor models, such as "CUU". They are for the continuous
+        responses: without any, leave this out.
     gating, expert : str
         Formulas, such as "~ x + sex", for the mixing proportions and the component means.
+        ``offset(log(t))`` in ``expert`` gives counts the exposure t.
     control : MoEControl, optional
         From ``moe_control``.
     network_data : DataFrame, optional
@@ -69,6 +71,7 @@ def moe_clust(
     with Pool(control.n_jobs, control.verbose, "fit") as pool:
         cells = fit_cells(spec, *grid, pool)
     estimate = choose(spec, cells)
+    warn_of_unidentified(cells)
     warn_of_convergence(estimate)
     warn_of_artefact(estimate)
     return MoEClust(_estimate=estimate)

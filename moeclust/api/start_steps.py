@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import DataError
+from ..families.gaussian.family import Gaussian
 from ..fitting.cores import with_one_blas_thread
 from ..numerics import Array
 from ..results.fitted.estimate import estimate_of
@@ -15,7 +16,8 @@ from ..spec.data.sources import Sources, caller_scope
 from ..spec.data.tables import Table, as_numbers, as_table
 from ..spec.formulas.formula import parse
 from ..spec.options import VOLUMES
-from ..spec.reading import check_responses, read_responses
+from ..spec.reading import check_responses
+from ..spec.response_columns import read_responses
 from ..spec.responses import Responses
 from ..spec.spelling import choice, flag, whole
 from ..spec.volume import noise_region
@@ -88,7 +90,7 @@ def noise_vol(data: Any, method: str = "hypvol", reciprocal: bool = False) -> Vo
     """
     frame = read_responses(data).frame
     y = as_numbers(frame, "data")
-    check_responses(Responses(y, tuple(frame.columns), frame.index), "gaussian")
+    check_responses(Responses(y, tuple(frame.columns), frame.index), Gaussian())
     region = noise_region(y, choice("method", method, VOLUMES))
     volume = 1 / region.volume if flag("reciprocal", reciprocal) else region.volume
     return Volume(volume, pd.Series(region.centre, frame.columns))

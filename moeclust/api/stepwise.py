@@ -15,7 +15,7 @@ from ..results.fit import MoEClust
 from ..results.fitted.estimate import estimate_of
 from ..selection.initial import first_step, inherited_control, joined_sample
 from ..selection.moves import Candidate, Moves
-from ..selection.offers import constant_in_groups, offers, usable
+from ..selection.offers import constant_in_groups, offers, usable, without_offsets
 from ..selection.search import Search
 from ..spec.control import (
     DEFAULTS,
@@ -26,11 +26,13 @@ from ..spec.control import (
     with_options,
 )
 from ..spec.data.sources import Sources, caller_scope
+from ..spec.family import with_default_start
 from ..spec.formulas.formula import Formula, parse_shared
 from ..spec.model import covariance_models, sizes
 from ..spec.options import CommonOptions
-from ..spec.reading import read_responses, read_sample
+from ..spec.reading import read_sample
 from ..spec.refusals import refuse
+from ..spec.response_columns import read_responses
 from ..spec.row_options import RowOptions
 from ..spec.spelling import choice, flag, r_keywords, whole
 
@@ -76,7 +78,8 @@ def moe_stepwise(
         The candidate covariates. Responses among them are left out.
     gating, expert : list of str, optional
         Each network's candidates: by default all columns, and with ``[]`` none. A candidate may be
-        a term, such as "bs(age, df=4)" or "a:b".
+        a term, such as "bs(age, df=4)" or "a:b". An "offset(log(t))" among the experts' is in
+        every model.
     model_names : str or iterable of str, optional
         The covariance models. By default all.
     full_moe : bool
@@ -137,10 +140,12 @@ def moe_stepwise(
     equal_pro = "yes" if equal_pro == "all" and control.equal_pro else equal_pro
     noise_gate = "no" if noise_gate == "all" and not control.noise_gate else noise_gate
 
-    table = read_responses(data)
+    table = read_responses(data, control.family)
     sources = Sources(table, network_data, caller_scope())
     row_options = RowOptions(control, sources)
     in_gate, in_experts = offers(gating, "gating", sources), offers(expert, "expert", sources)
+    fixed, named = parse_shared(control.shared, sources)
+    in_experts, fixed, offset = without_offsets(in_gate, in_experts, fixed)
     if flag("full_moe", full_moe):
         given = (in_gate if gating is not None else []) + (in_experts if expert is not None else [])
         every = in_gate if gating is None and expert is None else given
@@ -149,13 +154,13 @@ def moe_stepwise(
         as_shared = in_experts if shared else []
     else:
         as_shared = offers(shared, "shared", sources)
-    fixed, named = parse_shared(control.shared, sources)
     reading = changed(control, **{k: DEFAULTS[k] for k in NOISE_OPTIONS}) if initial else control
     every = [*in_gate, *in_experts, *as_shared]
     formulas = [fixed, *(offer.formula for offer in every if offer.named)]
     named = named.union(*(offer.named for offer in every))
     columns = [offer.name for offer in every if not offer.named]
-    sample = read_sample(table, sources, reading, row_options, formulas, named, columns)
+    sample = read_sample(table, sources, reading, row_options, formulas, named, offset, columns)
+    control = with_default_start(control, sample.responses)
     in_gate, in_experts, as_shared = (
         usable(own, sample) for own in (in_gate, in_experts, as_shared)
     )

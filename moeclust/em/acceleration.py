@@ -20,6 +20,7 @@ PLAIN, FIRST, LEAP, LAND, RETREAT = range(5)
 # Plain iterations before the first leap, so that short fits keep R's. On few rows more of them
 # cost next to nothing, and the paper's ICLs are those of where R's iterations stop.
 _PATIENCE, _PATIENCE_ON_FEW = 50, 150
+SHORT_PATIENCE = 5  # where R has no iterations to keep
 # Just after a leap the gains shrink fast for a while, which would fool Aitken's rule. So it
 # is asked only after this many cycles have gained nothing, and this many plain iterations.
 _IDLE_CYCLES, _SETTLING = 2, 5

@@ -58,7 +58,7 @@ class Cell(NamedTuple):
     aic: float = math.nan
     trace: Array = np.zeros(0)
     positive: bool = False
-    sizes: tuple[float, ...] = ()  # each Gaussian component's weight n_g
+    sizes: tuple[float, ...] = ()  # each component's weight n_g
     parameters: Parameters | None = None
     previous: Parameters | None = None  # their E-step gave the last M-step its weights
     starts: int = 1
@@ -82,6 +82,13 @@ class Cell(NamedTuple):
     def n_factors(self) -> int | None:
         """None unless it has a factor model."""
         return model.k if self.G and (model := factor_model(self.model_name)) else None
+
+    @property
+    def words(self) -> str:
+        """As a message names it."""
+        return (
+            f"{self.model_name}, G = {self.G}".removeprefix(", ") if self.G else "the noise alone"
+        )
 
     @property
     def loglik(self) -> float:
@@ -125,7 +132,7 @@ class CellFitter:
     def _noise_alone(self) -> Outcome:
         problem = self._problem
         spread = problem.family.read_spread(
-            lambda _, *shape: np.zeros(shape), "", *problem.shapes[:2]
+            lambda _, *shape, **limits: np.zeros(shape), "", 0, len(problem.floor)
         )
         parameters = problem.blank_parameters()._replace(tau=np.ones(1), spread=spread)
         logs = problem.log_joint(parameters)
@@ -168,6 +175,10 @@ class CellFitter:
         ``resumed`` are the parameters that those came from, for an M-step that needs them.
         """
         problem, G, df = self._problem, self._problem.gate.G, self._problem.df(model)
+        if (
+            G and problem.gate.K > 1 and df - problem.gate.noise > problem.free_cells
+        ):  # its volume is not estimated
+            return Cell(G, model, df, stopping.UNIDENTIFIED)
         resumed = problem.in_scaled_units(resumed) if resumed and problem.extended else None
         outcome = self._run(model, start, resumed) if G else self._noise_alone()
         if outcome.status not in SURVIVED:

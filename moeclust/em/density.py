@@ -27,17 +27,26 @@ class NoiseDensity(NamedTuple):
     log_sides: Array | None = None  # (p,) of its box, for rows with gaps
 
 
+def with_noise(experts: Array, K: int, family: Family, y: Array, noise: NoiseDensity) -> Array:
+    """ln f_k(y_i | x_i), (n, K), from the experts'. A row with gaps has its marginal density."""
+    if (G := experts.shape[1]) == K:
+        return np.asfortranarray(experts)
+    logs, gaps = np.full((len(y), K), -noise.log_volume, order="F"), np.isnan(y)
+    logs[:, :G] = experts
+    if noise.log_sides is not None and gaps.any():
+        logs[:, G] = np.where(gaps.any(axis=1), -(~gaps @ noise.log_sides), logs[:, G])
+    if (stretch := family.noise_stretch()) is not None:
+        logs[:, G] -= (~gaps * np.log(stretch)).sum(axis=1)
+    return logs
+
+
 def log_densities(
     family: Family, parameters: Parameters, y: Array, x: Array, noise: NoiseDensity
 ) -> Array:
-    """ln f_k(y_i | x_i), (n, K), with the noise last. A row with gaps has its marginal density."""
-    G, K = len(parameters.gamma), len(parameters.tau)
-    logs = np.full((len(y), K), -noise.log_volume, order="F")
-    if G:
-        logs[:, :G] = family.log_densities(parameters, y, x)
-    if K > G and noise.log_sides is not None and (gaps := np.isnan(y)).any():
-        logs[:, G] = np.where(gaps.any(axis=1), -(~gaps @ noise.log_sides), logs[:, G])
-    return logs
+    """``with_noise`` of any rows."""
+    has_experts = len(parameters.gamma)
+    experts = family.log_densities(parameters, y, x) if has_experts else np.zeros((len(y), 0))
+    return with_noise(experts, len(parameters.tau), family, y, noise)
 
 
 def e_step(logs: Array) -> tuple[Array, float]:

@@ -13,12 +13,12 @@ LEAST_TARGET = 1e-12
 
 
 class Gate(NamedTuple):
-    """How the mixing proportions of G Gaussian components and any noise are modelled."""
+    """How the mixing proportions of G components and any noise are modelled."""
 
     G: int
     noise: bool = False
     classes: int = 0  # how many components the covariates choose among; 0 for a constant gate
-    equal: bool = False  # the Gaussian components have equal proportions
+    equal: bool = False  # the G components have equal proportions
     equal_noise: bool = False  # and so has the noise
     exact: bool = False  # with ungated noise, the logit keeps the row weights 1 - z_0
 
@@ -82,7 +82,7 @@ def update_shares(gate: Gate, weight: Array, n: float, tau: Array) -> None:
 def gate_targets(gate: Gate, z: Array) -> Array:
     """The columns of z that the logit is fitted to.
 
-    With ungated noise, R rescales each row of the Gaussian columns to sum to 1. Left as they
+    With ungated noise, R rescales each row of the other columns to sum to 1. Left as they
     are, they carry the row weights 1 - z_0 of a true EM step.
     """
     targets = z[:, : gate.classes]

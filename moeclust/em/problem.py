@@ -13,7 +13,7 @@ from ..families.rows import COLLAPSE, ExpertArrays, expert_arrays
 from ..numerics import Array
 from ..numerics.scaling import slopes_of
 from ..numerics.slots import Slots, slots_of
-from .density import NoiseDensity, log_densities, log_priors
+from .density import NoiseDensity, log_priors, with_noise
 from .gate import Gate
 from .gate_arrays import GateArrays
 from .roles import PLAIN, Roles
@@ -53,14 +53,17 @@ class Problem:
     penalty: float = 0.0  # the lasso's, on the support's slopes. It holds the spread
     extended: bool = False  # the M-step may only improve on the parameters before it
     unidentified: int = 0  # how many of the experts' coefficients the data leave free
+    free_cells: float = math.inf  # of the data's table; a model cannot have more parameters
+    has_discrete: bool = False  # some response is a count or has levels
 
     @cached_property
     def expert_slots(self) -> Slots | None:
         """The experts' free numbers; None if every coefficient is one."""
-        shared, shape = self.expert.shared, (self.gate.G, len(self.expert.x), len(self.floor))
+        shared, shape = self.expert.shared, self.blank_parameters().gamma.shape
         if self.support is None and shared is None:
             return None
         kept = self.support.gamma if self.support else np.ones(shape, dtype=bool)
+        kept = kept & ~np.isin(np.arange(shape[2]), self.family.baselines)
         shared = np.zeros(shape[1], dtype=bool) if shared is None else shared
         return slots_of(kept, shared, slopes_of(self.expert.x, self.n), self.penalty)
 
@@ -114,8 +117,9 @@ class Problem:
 
     @cached_property
     def _df_beside_spread(self) -> int:
-        G, p, q, r = self.shapes
-        experts = self.expert_slots.size if self.expert_slots else G * p * q
+        G, m, q, r = self.shapes
+        experts = G * q * (m - len(self.family.baselines))
+        experts = self.expert_slots.size if self.expert_slots else experts
         experts -= self.unidentified
         held = int((self.gate_slots.places < 0).sum()) if self.gate_slots else 0
         return experts + self.gate.parameter_count(r) - held + self.gate.noise
@@ -136,15 +140,15 @@ class Problem:
 
     @property
     def shapes(self) -> tuple[int, int, int, int]:
-        """G, the responses p, and the columns q of the experts and r of the gate."""
+        """G, the outcomes m, and the columns q of the experts and r of the gate."""
         r = len(self.gating.x) if self.gating else 1
-        return self.gate.G, len(self.floor), len(self.expert.x), r
+        return self.gate.G, len(self.expert.responses.centre), len(self.expert.x), r
 
     def blank_parameters(self) -> Parameters:
         """Zeros of the right shapes, and no spread."""
-        G, p, q, r = self.shapes
+        G, m, q, r = self.shapes
         return Parameters(
-            np.zeros(self.gate.K), np.zeros((self.gate.classes, r)), np.zeros((G, q, p))
+            np.zeros(self.gate.K), np.zeros((self.gate.classes, r)), np.zeros((G, q, m))
         )
 
     def m_step(self, model: str, rules: Rules) -> MStep:
@@ -159,12 +163,13 @@ class Problem:
     def log_joint(self, scaled: Parameters) -> Array:
         """ln of prior times density, (units, K), as it would be in the user's units."""
         responses, units = self.expert.responses, self.roles.units(self.n)
-        x = self.expert.x[:, : self.n].T
-        densities = log_densities(self.family, scaled, responses.observed, x, self.noise)
-        seen = len(self.floor) - (
-            0 if responses.gaps is None else responses.gaps.sum(axis=1)[:, None]
-        )
-        densities[:, : self.gate.G] -= seen * math.log(responses.scale)
+        experts = np.zeros((self.n, 0))
+        if self.gate.G:
+            experts = self.family.fitted_log_densities(scaled, self.expert)
+        if responses.scale != 1:
+            gaps = 0 if responses.gaps is None else responses.gaps.sum(axis=1)[:, None]
+            experts -= (len(self.floor) - gaps) * math.log(responses.scale)
+        densities = with_noise(experts, self.gate.K, self.family, responses.observed, self.noise)
         gating = self.gating.x[:, :units].T if self.gating else np.ones((units, 1))
         return self.roles.log_joint(densities, log_priors(scaled, gating))
 
@@ -198,7 +203,7 @@ class Problem:
 
 def plain_problem(y: Array, G: int) -> Problem:
     """A mixture of G Gaussians on (n, p) responses, with no covariates and no noise."""
-    responses, family = Gaussian().scaled(y, centred=True)
+    responses, family = Gaussian(widths=(1,) * y.shape[1]).scaled(y, centred=True)
     expert = expert_arrays(responses, np.ones((len(y), 1)))
     return Problem(family, expert, None, Gate(G), expert.floor(COLLAPSE))
 

@@ -5,7 +5,7 @@ import math
 from ..numerics.jit import on_both_sides
 from .problem import Rules
 
-RUNNING, CONVERGED, OUT_OF_ITERATIONS, EMPTIED, COLLAPSED, POSITIVE_DENSITY = range(6)
+RUNNING, CONVERGED, OUT_OF_ITERATIONS, EMPTIED, COLLAPSED, POSITIVE_DENSITY, UNIDENTIFIED = range(7)
 SURVIVED = (CONVERGED, OUT_OF_ITERATIONS)
 
 # A component whose memberships sum to less than this has emptied. A faint start sums to more.

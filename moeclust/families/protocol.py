@@ -2,11 +2,14 @@
 
 The gate, the memberships, the starts, the search and the tables are the same for every family.
 Shapes: n rows, p responses, G components, q columns in the experts' design x. Gaps in y are NaN.
+There are m *outcomes*, each with coefficients and a mean: a response is one, or one for each level.
 """
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import pairwise
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -14,6 +17,7 @@ import numpy as np
 from ..gpcm.models import available
 from ..numerics import Array
 from ..numerics.slots import Slots
+from .links import IDENTITY_LINK, Link
 from .rows import ExpertArrays, ScaledResponses, unscaled_responses
 
 
@@ -26,19 +30,16 @@ class Parameters(NamedTuple):
 
     tau: Array  # (K,) the constant part of the mixing proportions
     beta: Array  # (classes, r) the logit's coefficients; the first row is 0
-    gamma: Array  # (G, q, p) the experts' coefficients
+    gamma: Array  # (G, q, m) the experts' coefficients
     spread: Any = NoSpread()  # the family's others: a named tuple of arrays by component, or None
 
 
-class Link(NamedTuple):
-    """From a linear predictor to a mean."""
+class Fault(NamedTuple):
+    """Values that a response cannot have."""
 
-    mean: Callable[[Array], Array]
-    slope: Callable[[Array], Array]
-    change: Callable[[Array, Array], Array]  # in the mean, if the predictor moves by so much
-
-
-IDENTITY_LINK = Link(lambda linear: linear, np.ones_like, lambda _, move: move)
+    rows: Array  # (n,) which have them
+    words: str  # as in "The response is negative"
+    remedy: str
 
 
 class MStep(NamedTuple):
@@ -66,16 +67,22 @@ class Derivatives(ABC):
         self.size = 0  # how many parameters the spread has
         self.places = [np.zeros(0, dtype=int)] * G  # which of them each component has
 
+    def exposed(self, exposure: Array | None) -> "Derivatives":
+        """As ``Family.exposed``."""
+        return self
+
     @abstractmethod
     def of_rows(self, g: int, y: Array, x: Array, linear: Array, weights: Array) -> list[Array]:
-        """Each row's scores under component g, in its (q, p) coefficients and then its spread.
+        """Each row's scores under component g, in its (q, m) coefficients and then its spread.
 
         Then two weighted sums: the information that complete data would give, and what is lost
         of it to whatever the family does not see.
         """
 
-    def of_prior(self, x: Array, y: Array, weights: Array | None, gamma: Array) -> Iterator[Array]:
-        """Each component's information from any prior."""
+    def of_prior(
+        self, x: Array, y: Array, gaps: Array | None, weights: Array | None, gamma: Array
+    ) -> Iterator[Array]:
+        """Each component's information from any prior. ``y`` has first guesses in its gaps."""
         return iter(())
 
     def of_reported(self, order: Array) -> Iterator[tuple[Array, Array]]:
@@ -93,6 +100,8 @@ class Family(ABC):
 
     rounding: Array | None = None  # (p,) the variance of each response's rounding error
     prior: Any = None
+    widths: tuple[int, ...] = ()  # how many outcomes each response has
+    exposure: Array | None = None  # (n, p) a factor in each row's means; None for 1
 
     link: ClassVar[Link] = IDENTITY_LINK
     spread_type: ClassVar[Any] = NoSpread
@@ -100,23 +109,62 @@ class Family(ABC):
     refuses: ClassVar[tuple[str, ...]] = ("resolution", "prior", "shared", "penalty", "n_factors")
     is_iterative: ClassVar[bool] = True  # its M-step goes on from the last parameters
     is_wls: ClassVar[bool] = False  # each expert is a weighted least squares fit, errors and all
+    is_discrete: ClassVar[bool] = False
+    most_levels: ClassVar[int] = 0  # if its responses are read as levels, numbered from 0
+    exposed_by: ClassVar[str] = ""  # what gives the exposure, if it takes any: "offset" or "trials"
     reach: ClassVar[float] = 6.0  # a plot covers this many deviations about each mean
 
     # The data
 
-    @staticmethod
     @abstractmethod
-    def check(y: Array, names: Sequence[Hashable]) -> None:
-        """Raise a ``DataError`` for responses that it cannot describe."""
+    def check(self, y: Array, names: Sequence[Hashable]) -> None:
+        """Raise a ``DataError`` for responses that it cannot be fitted to."""
+
+    @staticmethod
+    def faults(y: Array, exposure: Array | None) -> Iterator[Fault]:
+        """The impossible values in one response, of fitted rows or of new ones."""
+        return iter(())
+
+    @staticmethod
+    def outcomes(name: Hashable, levels: Sequence[Hashable]) -> list[Hashable]:
+        """The names of one response's."""
+        return [name]
+
+    @cached_property
+    def firsts(self) -> Array:
+        """Each response's first outcome, and last the number of outcomes."""
+        return np.cumsum([0, *self.widths])
+
+    @property
+    def baselines(self) -> Array:
+        """The outcomes whose coefficients are 0 by definition."""
+        return np.zeros(0, dtype=int)
+
+    def links(self) -> list[tuple[slice, Link]]:
+        """Each response's outcomes, and their link."""
+        return [(slice(*ends), self.link) for ends in pairwise(self.firsts.tolist())]
+
+    def value_counts(self) -> Array:
+        """(p,) how many values each response can take."""
+        return np.full(len(self.widths), np.inf)
+
+    def exposed(self, exposure: Array | None) -> "Family":
+        """The family for some rows. Every question is then about those rows."""
+        changes = self.exposed_by and exposure is not self.exposure
+        return replace(self, exposure=exposure) if changes else self
 
     @staticmethod
     def models(n: int, p: int) -> tuple[str, ...]:
         """The covariance models that it has for such data."""
         return available(n, p)[:1]
 
+    def start_points(self, y: Array) -> Array:
+        """A new matrix of numbers that vary about as much as a yes-no answer does, NaN in gaps."""
+        return (y - np.nanmean(y, axis=0)) / (2 * np.nanstd(y, axis=0))
+
     def scaled(self, y: Array, centred: bool) -> tuple[ScaledResponses, "Family"]:
         """The responses in the units that EM works in, and the family in those units."""
-        return unscaled_responses(y), self
+        return unscaled_responses(y, sum(self.widths)), self
 
     def rescaled(self, spread: Any, factor: float) -> Any:
         """The spread of responses that are multiplied by a factor."""
@@ -127,6 +175,10 @@ class Family(ABC):
     @abstractmethod
     def log_densities(self, parameters: Parameters, y: Array, x: Array) -> Array:
         """ln f_g(y_i | x_i), (n, G). A row with gaps has the density of what it has."""
+
+    def fitted_log_densities(self, parameters: Parameters, rows: ExpertArrays) -> Array:
+        """Those of the rows that EM works on. It asks many times, so preparing them may pay."""
+        return self.log_densities(parameters, rows.responses.observed, rows.by_row[1])
 
     @abstractmethod
     def maximise(
@@ -161,14 +213,18 @@ class Family(ABC):
         """For the lasso: each coefficient's score and information, with the intercept profiled."""
         raise NotImplementedError
 
-    # Prediction. ``linear`` is x gamma for response j, (n, G).
+    # Prediction
+
+    def means(self, linear: Array) -> Array:
+        """Those of all the outcomes, from their linear predictors, (..., n, m)."""
+        return self.link.mean(linear)
 
     @abstractmethod
-    def cdf(self, parameters: Parameters, j: int, linear: Array, values: Array) -> Array:
+    def cdf(self, parameters: Parameters, j: int, x: Array, values: Array) -> Array:
         """The probability, (n, G), that response j is at most each row's value."""
 
     @abstractmethod
-    def quantiles(self, parameters: Parameters, j: int, linear: Array, share: float) -> Array:
+    def quantiles(self, parameters: Parameters, j: int, x: Array, share: float) -> Array:
         """The inverse of ``cdf``."""
 
     @abstractmethod
@@ -176,8 +232,8 @@ class Family(ABC):
         """Responses from each row's component. Those of a component past the last are not used."""
 
     def gap_means(self, parameters: Parameters, g: int, y: Array, x: Array) -> Array:
-        """What component g expects in the gaps, given the rest of each row."""
-        return self.link.mean(x @ parameters.gamma[g])
+        """What component g expects in the gaps, (n, m), given the rest of each row."""
+        return self.means(x @ parameters.gamma[g])
 
     def gap_draws(
         self, parameters: Parameters, y: Array, x: Array, component: Array, rng: Any
@@ -189,19 +245,34 @@ class Family(ABC):
         self, parameters: Parameters, g: int, which: list[int], points: Array, x: Array
     ) -> Array:
         """Component g's density of some responses, at each of some points and rows of x."""
-        y = np.full((len(points), parameters.gamma.shape[2]), np.nan)
+        y = np.full((len(points), len(self.widths)), np.nan)
         y[:, which] = points
         logs = (self.log_densities(parameters, y, np.tile(row, (len(y), 1)))[:, g] for row in x)
         return np.exp(np.column_stack([*logs]))
 
-    # The shape of a component
+    # The noise, which is uniform on a box. A whole number takes up a width of 1 in it.
+
+    def whole_range(self, y: Array) -> Array:
+        """(2, p) each discrete response's least and greatest value in the box; else NaN."""
+        return np.full((2, y.shape[1]), np.nan)
+
+    def noise_stretch(self) -> Array | None:
+        """(n, p) how many times wider than that each row's own range is; None for 1."""
+        return None
+
+    def noise_means(self, centre: Array) -> Array:
+        """The outcomes' means, (m,) or (n, m), given the centre of the box."""
+        stretch = self.noise_stretch()
+        return centre if stretch is None else (centre + 0.5) * stretch - 0.5
+
+    # The shape of a component, in the c continuous responses
 
     @abstractmethod
     def dispersion(self, parameters: Parameters) -> Array:
-        """(G, p, p) the matrices by which the guard and the plots measure a component's width."""
+        """(G, c, c) the matrices by which the guard and the plots measure a component's width."""
 
     def covariances(self, parameters: Parameters) -> Array:
-        """(G, p, p) those of the responses."""
+        """(G, c, c) those of the responses."""
         return self.dispersion(parameters)
 
     def ellipses(self, parameters: Parameters) -> tuple[Array, str]:

@@ -4,9 +4,10 @@ Arrays are stored rows-last and padded with zeros, as ``numerics.lanes`` needs t
 """
 
 import math
-from dataclasses import dataclass
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from ..numerics.regression import independent_columns, triangular_factor
 from ..numerics.scaling import middle_of, orthonormaliser, standardiser, thinned
 from .gaps import Pattern, gap_patterns
 
+T = TypeVar("T")
 COLLAPSE = 1e-10  # the default share of its yardstick below which a variance has collapsed
 
 
@@ -45,12 +47,30 @@ class ScaledResponses:
 
     y: Array  # (p, N)
     n: int
-    centre: Array  # (p,)
+    centre: Array  # (m,) by outcome
     scale: float
     variance: Array  # (p,) the local variance of y
     precision: Array  # (p,) a variance that would be nothing but floating-point error
     gaps: Array | None = None  # (n, p) where y holds only a first guess
     weights: Array | None = None  # (n,)
+
+    def once(self, name: Hashable, make: Callable[[], T]) -> T:
+        """Something that is derived from these rows, made at its first use."""
+        made = self.__dict__.setdefault("_made", {})
+        return made[name] if name in made else made.setdefault(name, make())
+
+    def of_responses(self, which: Array, outcomes: Array) -> "ScaledResponses":
+        """Some of the responses."""
+
+        def make() -> ScaledResponses:
+            gaps = None if self.gaps is None else self.gaps[:, which]
+            parts: dict[str, Any] = {
+                k: getattr(self, k)[which] for k in ("y", "variance", "precision")
+            }
+            parts["gaps"] = gaps if gaps is not None and gaps.any() else None
+            return replace(self, centre=self.centre[outcomes], **parts)
+
+        return self.once(which.tobytes(), make)
 
     @cached_property
     def observed(self) -> Array:
@@ -87,10 +107,21 @@ def scale_responses(responses: Array, centred: bool) -> ScaledResponses:
     return ScaledResponses(y, n, centre, scale, variance, precision)
 
 
-def unscaled_responses(responses: Array) -> ScaledResponses:
+def unscaled_responses(responses: Array, m: int) -> ScaledResponses:
     """The same for responses, such as counts, whose units are their own."""
     zeros = np.zeros(responses.shape[1])
-    return ScaledResponses(padded(responses), len(responses), zeros, 1.0, zeros, zeros)
+    return ScaledResponses(padded(responses), len(responses), np.zeros(m), 1.0, zeros, zeros)
+
+
+def joined_responses(parts: Sequence[tuple[ScaledResponses, Array, Array]]) -> ScaledResponses:
+    """Several, each with the places of its responses and outcomes. They are centred, not scaled."""
+    each, responses, outcomes = zip(*parts, strict=True)
+    order, n = np.concatenate(responses).argsort(), each[0].n
+    y = np.vstack([own.y * own.scale for own in each])[order]
+    centre = np.concatenate([own.centre for own in each])[np.concatenate(outcomes).argsort()]
+    variance = np.concatenate([own.variance * own.scale**2 for own in each])[order]
+    precision = np.concatenate([own.precision * own.scale**2 for own in each])[order]
+    return ScaledResponses(y, n, centre, 1.0, variance, precision)
 
 
 class PooledRegression(NamedTuple):
@@ -140,6 +171,14 @@ class ExpertArrays:
         basis, shared = self.basis[np.ix_(columns, columns)], self.shared
         shared = None if shared is None else shared[columns]
         return ExpertArrays(self.responses, self.x[columns], basis, self.yardstick, shared)
+
+    def of_responses(self, which: Array, outcomes: Array) -> "ExpertArrays":
+        """Some of the responses."""
+        made = self.__dict__.setdefault("_parts", {})
+        if (key := which.tobytes()) not in made:
+            responses = self.responses.of_responses(which, outcomes)
+            made[key] = replace(self, responses=responses, yardstick=self.yardstick[which])
+        return made[key]
 
     def floor(self, share: float) -> Array:
         """The variances at which a component has collapsed."""

@@ -145,16 +145,16 @@ class StudentT(Gaussian):
         ahead = super().unflattened(step, point, like, weights)
         return ahead and ahead._replace(spread=self._with_best_nu(step, weights, ahead))
 
-    def cdf(self, parameters: Parameters, j: int, linear: Array, values: Array) -> Array:
+    def cdf(self, parameters: Parameters, j: int, x: Array, values: Array) -> Array:
         from scipy.special import stdtr
 
-        sigma, nu = parameters.spread[:2]
+        (sigma, nu), linear = parameters.spread[:2], x @ parameters.gamma[:, :, j].T
         return stdtr(nu, (values[:, None] - linear) / np.sqrt(sigma[:, j, j]))
 
-    def quantiles(self, parameters: Parameters, j: int, linear: Array, share: float) -> Array:
+    def quantiles(self, parameters: Parameters, j: int, x: Array, share: float) -> Array:
         from scipy.special import stdtrit
 
-        sigma, nu = parameters.spread[:2]
+        (sigma, nu), linear = parameters.spread[:2], x @ parameters.gamma[:, :, j].T
         return linear + np.sqrt(sigma[:, j, j]) * stdtrit(nu, share)
 
     def stretches(self, spread: Any, g: int, own: Distances, rng: Any) -> Array:

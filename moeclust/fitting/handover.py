@@ -3,6 +3,8 @@
 from collections.abc import Callable
 from dataclasses import replace
 
+import numpy as np
+
 from ..em.cell import Method
 from ..em.compiled.engine import has_fast_path
 from ..em.gate_arrays import GateArrays, gate_arrays
@@ -54,7 +56,7 @@ class Problems:
         design, gate, centred = spec.expert, spec.gate(G), spec.expert.has_intercept
         y, roles, wide = spec.sample.responses, spec.sample.roles, bool(spec.control.penalty)
         if centred not in self._responses:
-            scaled, family = spec.family.scaled(y.filled, centred)
+            scaled, family = spec.family.exposed(y.exposure).scaled(y.filled, centred)
             self._responses[centred] = (
                 replace(scaled, gaps=y.gaps, weights=roles.row_weights),
                 family,
@@ -71,6 +73,14 @@ class Problems:
         expert, gating = self._experts[design], self._gates[spec.gating] if gate.classes else None
 
         floor = expert.floor(spec.control.eps)
-        idle = 0 if wide else idle_coefficients(design, of_gaps(design, spec.sample), G)
+        free = [] if wide else of_gaps(design, spec.sample)
+        by_outcome = [free[j] for j in np.delete(y.owners, family.baselines) if free]
+        idle = idle_coefficients(design, by_outcome, G)
         known = family, expert, gating, gate, floor, spec.sample.noise_density, roles
-        return Problem(*known, extended=spec.extended, unidentified=idle)
+        return Problem(
+            *known,
+            extended=spec.extended,
+            unidentified=idle,
+            free_cells=spec.free_cells,
+            has_discrete=bool(y.discrete.any()),
+        )

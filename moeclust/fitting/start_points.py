@@ -11,6 +11,7 @@ from ..spec.formulas.formula import Formula
 from ..spec.model import ModelSpec
 from ..starts.hierarchical import transformed, with_indicators
 from ..starts.plan import Starter, StartSettings
+from ..starts.points import points_of
 from ..starts.reallocation import CategoricalCovariate, Experts
 from ..starts.varied import Views
 from .handover import engine_of
@@ -70,7 +71,9 @@ def _for_partitions(spec: ModelSpec) -> tuple[Design, Array]:
 
     The lasso's starts have no terms, since most of them would be idle.
     """
-    design, y = spec.expert, spec.sample.responses.filled
+    design, responses, y = spec.expert, spec.sample.responses, spec.sample.responses.filled
+    if responses.discrete.any():
+        y = points_of(spec.family.exposed(responses.exposure), responses.values, responses.counts)
     if spec.control.penalty:
         return build_design(Formula(), {}, len(y)), y
     if not design.shared_names:
@@ -85,6 +88,7 @@ def starter_for(spec: ModelSpec, seed: int) -> Starter:
     """The maker of a specification's starts, with its trees not yet built."""
     control, (design, y) = spec.control, _for_partitions(spec)
     rows, roles, original = _chosen_rows(spec)
+    discrete = bool(spec.sample.responses.discrete.any())
     best, round_x = control.init_z == "best", None
     if best or roles.groups is not None:
         round_x = (design.matrix @ orthonormaliser(design.matrix))[rows]
@@ -105,7 +109,7 @@ def starter_for(spec: ModelSpec, seed: int) -> Starter:
             CategoricalCovariate(codes[rows], columns)
             for codes, columns in design.categorical_covariates()
         ]
-        identity = y.shape[1] == 1 if control.identity is None else control.identity
+        identity = y.shape[1] == 1 or discrete if control.identity is None else control.identity
         experts = Experts(
             x[rows].T.copy(), centred[rows].T.copy(), factors, identity, control.drop_break, roles
         )
@@ -124,6 +128,7 @@ def starter_for(spec: ModelSpec, seed: int) -> Starter:
         estart=control.estart,
         max_init=control.max_init,
         from_classes=control.init_z in (None, "best"),
+        with_trees=not (best and discrete),
     )
     views = None
     if best and roles.groups is None:

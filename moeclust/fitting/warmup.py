@@ -27,7 +27,7 @@ def targets_for(spec: ModelSpec, model_names: Iterable[str], starts: bool = True
     """Those for some covariance models, and with ``starts`` for the first partitions too."""
     control = spec.control
     kind = kind_of(spec.extended, spec.sample.has_roles)
-    names = ["loop", "entry", "rows", "leap", *map(covariance_step, model_names)]
+    names = ["loop", "entry", "rows", "leap", *map(covariance_step, filter(None, model_names))]
     names += ["gate", "logit"] * spec.gating.has_covariates + ["held"] * bool(control.penalty)
     if control.penalty:  # its path begins under a diagonal model
         names.append("diagonal")
@@ -35,6 +35,7 @@ def targets_for(spec: ModelSpec, model_names: Iterable[str], starts: bool = True
     by_tree = control.init_z in ("hc", "best") or (
         control.init_z in (None, "mclust") and not one_column
     )
+    by_tree &= not (control.init_z == "best" and spec.sample.responses.discrete.any())
     names *= engine_of(spec) == "compiled"
     return [Target.of(name, kind) for name in dict.fromkeys(names)] + [TREE] * (by_tree and starts)
 

@@ -13,6 +13,7 @@ import numpy as np
 from ..numerics import Array
 from .factors import factor_model
 
+NO_MODEL = ""  # where no response is continuous
 UNIVARIATE = ("E", "V")
 DIAGONAL = ("EII", "VII", "EEI", "VEI", "EVI", "VVI")
 MULTIVARIATE = (*DIAGONAL, "EEE", "VEE", "EVE", "VVE", "EEV", "VEV", "EVV", "VVV")
@@ -62,17 +63,20 @@ def letters_of(name: str) -> str:
 
 def in_order(names: Iterable[str]) -> list[str]:
     """Distinct names, in the order of the paper's table, or by their number of factors."""
-    known = {*names}
+    if (known := {*names}) == {NO_MODEL}:
+        return [NO_MODEL]
     factored = sorted(known - {*CONSTRAINTS}, key=lambda name: (int(name[3:]), name))
     return [name for name in CONSTRAINTS if name in known] + factored
 
 
 def is_nested(small: str, large: str) -> bool:
     """Whether one model is a special case of another."""
+    if small == large:
+        return False
     if (inner := factor_model(small)) and (outer := factor_model(large)):
-        return small != large and inner.is_nested_in(outer)
+        return inner.is_nested_in(outer)
     pairs = zip(CONSTRAINTS[small], CONSTRAINTS[large], strict=True)
-    return small != large and all(ours <= theirs for ours, theirs in pairs)
+    return all(ours <= theirs for ours, theirs in pairs)
 
 
 @cache

@@ -55,37 +55,43 @@ def change_in_probabilities(e: Estimate, gate: Shift, weights: Array) -> tuple[A
     return new[0] - old[0], new[1] - old[1]
 
 
-def change_in_means(e: Estimate, gate: Shift, expert: Shift, weights: Array) -> tuple[Array, Array]:
-    """That of the weighted sum of each response's mean, as ``predict`` has it, and its gradient.
+def change_in_means(
+    e: Estimate, gate: Shift, expert: Shift, weights: Array, exposure: Array | None = None
+) -> tuple[Array, Array]:
+    """That of the weighted sum of each outcome's mean, as ``predict`` has it, and its gradient.
 
     Each row's means are taken from where it began, so that a large response loses no digits.
     """
-    (G, q, p), region = e.parameters.gamma.shape, e.spec.sample.region
+    (G, q, m), region = e.parameters.gamma.shape, e.spec.sample.region
     centre = None if region is None or e.spec.control.discard_noise else region.centre
     counts = np.arange(e.gate.K) < G + (centre is not None)
     taus = [_priors(e, x, gate.columns) for x in (gate.before, gate.after)]
     masses = [np.maximum(tau @ counts, 1e-300)[:, None] for tau in taus]
     old, new = (tau * counts / mass for tau, mass in zip(taus, masses, strict=True))
-    move, link = expert.after - expert.before, e.family.link
-    values, gradients = np.zeros(p), []
-    for j in range(p):
-        gamma = e.parameters.gamma[:, expert.columns, j].T
-        linear, shift = expert.before @ gamma, move @ gamma
-        before = np.full(old.shape, 0.0 if centre is None else centre[j])
-        before[:, :G] = link.mean(linear)
-        before -= (old * before).sum(axis=1, keepdims=True)
-        after = before.copy()
-        after[:, :G] += link.change(linear, shift)
-        means, of_gate = [], []
-        for x, tau, mass, own in zip(gate[1:], taus, masses, (before, after), strict=True):
-            means.append((tau * counts / mass * own).sum(axis=1, keepdims=True))
-            pulls = weights[:, None] * counts * (own - means[-1]) / mass
-            of_gate.append(_through_gate(e, x, gate.columns, tau, pulls))
-        experts = np.zeros((G, p, q))
-        first, last = old[:, :G] * link.slope(linear), new[:, :G] * link.slope(linear + shift)
-        experts[:, j, expert.columns] = (
-            weights * last.T @ move + weights * (last - first).T @ expert.before
-        )
-        values[j] = weights @ (means[1] - means[0])[:, 0]
-        gradients.append(np.append(of_gate[1] - of_gate[0], experts))
-    return values, np.array(gradients)
+    move, values, gradients = expert.after - expert.before, [], []
+    noise = np.zeros(m) if centre is None else e.family.exposed(exposure).noise_means(centre)
+    for j, (columns, link) in enumerate(e.family.links()):
+        gamma = e.parameters.gamma[:, expert.columns, columns]
+        linear, shift = expert.before @ gamma, move @ gamma  # (G, n, the response's outcomes)
+        size = 1.0 if exposure is None else exposure[:, [j]]
+        starts, changes = size * link.mean(linear), size * link.change(linear, shift)
+        for k in range(gamma.shape[2]):
+            before = np.zeros(old.shape) + noise[..., [columns.start + k]]
+            before[:, :G] = starts[:, :, k].T
+            before -= (old * before).sum(axis=1, keepdims=True)
+            after = before.copy()
+            after[:, :G] += changes[:, :, k].T
+            means, of_gate = [], []
+            for x, tau, mass, own in zip(gate[1:], taus, masses, (before, after), strict=True):
+                means.append((tau * counts / mass * own).sum(axis=1, keepdims=True))
+                pulls = weights[:, None] * counts * (own - means[-1]) / mass
+                of_gate.append(_through_gate(e, x, gate.columns, tau, pulls))
+            first, last = (
+                weights * (size * tau.T[:G, :, None] * link.slope(at, k)).transpose(0, 2, 1)
+                for tau, at in ((old, linear), (new, linear + shift))
+            )
+            experts = np.zeros((G, m, q))
+            experts[:, columns, expert.columns] = last @ move + (last - first) @ expert.before
+            values.append(weights @ (means[1] - means[0])[:, 0])
+            gradients.append(np.append(of_gate[1] - of_gate[0], experts))
+    return np.array(values), np.array(gradients)

@@ -17,6 +17,7 @@ from ..results.fitted.renumbering import rebased
 from .table import estimated_shares
 
 _NUMBERS_AT_ONCE = 2_000_000
+_AMPLE_EVENTS = 1000.0
 
 
 class Information(NamedTuple):
@@ -92,10 +93,12 @@ class Coordinates:
             e.responses.values[rows],
             e.expert.matrix[rows],
         )
+        exposure = e.responses.exposure
+        experts = self.experts.exposed(None if exposure is None else exposure[rows])
         for k in range(e.gate.K):
             scores, where, weight = self._gate_scores(k, w, tau), gate, weights * z[:, [k]]
             if k < e.G:
-                own, known, lost = self.experts.of_rows(
+                own, known, lost = experts.of_rows(
                     k,
                     y,
                     x @ self.expert_basis,
@@ -119,7 +122,7 @@ class Coordinates:
     def information(self) -> Information:
         """Sum over the units, a few at a time."""
         e, (complete, missing, outer) = self.estimate, np.zeros((3, self.size, self.size))
-        step = max(100, _NUMBERS_AT_ONCE // (self.size + len(e.responses.names) ** 2))
+        step = max(100, _NUMBERS_AT_ONCE // (self.size + len(e.responses.outcomes) ** 2))
         units = e.roles.units(e.n)
         for part in np.array_split(np.arange(units), min(units, -(-e.n // step))):
             self._add_units(part, complete, missing, outer)
@@ -127,12 +130,15 @@ class Coordinates:
             e.expert.matrix @ self.expert_basis,
             np.linalg.solve(self.expert_basis, e.parameters.gamma),
         )
+        y, experts = e.responses, self.experts.exposed(e.responses.exposure)
         for g, known in enumerate(
-            self.experts.of_prior(x, e.responses.filled, e.roles.row_weights, gamma)
+            experts.of_prior(x, y.filled, y.gaps, e.roles.row_weights, gamma)
         ):
             complete[np.ix_(self._places(g), self._places(g))] += known
         unit = np.abs(complete.diagonal())
         unit[: self.gate_size] = e.spec.sample.total  # a saturated gate has none of its own
+        discrete = self.gamma.reshape(gamma.shape)[:, :, y.discrete[y.owners]]
+        unit[discrete] = unit[discrete].clip(_AMPLE_EVENTS)  # nor has a probability of 0
         return Information(complete - missing, outer, np.where(unit > 0, unit, 1.0))
 
     def allowed(self) -> Array | None:

@@ -52,9 +52,8 @@ class BootstrapLRT(Result):
         return pd.DataFrame(self._boot, copy=True)
 
     def _blocks(self) -> list[Block]:
-        title = (
-            f"Bootstrap likelihood ratio tests: model {self.model_name}, {self.n_boot} replicates"
-        )
+        model = f"model {self.model_name}, " * bool(self.model_name)
+        title = f"Bootstrap likelihood ratio tests: {model}{self.n_boot} replicates"
         untested = self.G not in self._boot
         verdict = (
             f"G is at least {self.G}; the tests went no further" if untested else f"G = {self.G}"

@@ -100,7 +100,8 @@ class _Effects:
     def _at(self, e: Estimate, gate: Shift, expert: Shift, scale: Any) -> tuple[Array, Array]:
         of_units, of_rows = (own * scale for own in self._weights)
         classes = change_in_probabilities(e, gate, of_units)
-        means = change_in_means(e, gate, expert, of_rows)
+        exposure = None if e.responses.exposure is None else e.responses.exposure[self._rows]
+        means = change_in_means(e, gate, expert, of_rows, exposure)
         return np.append(classes[0], means[0]), np.vstack([classes[1], means[1]])
 
     def _unidentified(self, in_gate: Setting, in_experts: Setting, expert: Shift) -> Array:
@@ -116,7 +117,7 @@ class _Effects:
         if in_gate.values.any():  # rows then move between the experts, whose means must be known
             columns = np.array(e.expert.kept)[expert.columns]
             means |= free.unseen(expert.before, p, columns).any(axis=0)
-        return np.append(np.full(e.gate.K, gate), means)
+        return np.append(np.full(e.gate.K, gate), means[e.responses.owners])
 
     def _of(self, change: Change, networks: list[_VariedDesign]) -> tuple[Array, Array]:
         """The estimates and their gradients."""
@@ -142,7 +143,7 @@ class _Effects:
             )
         networks = [_VariedDesign(design, rows, name) for design in (e.gating, e.expert)]
         classes = range(e.gate.classes * ("gating" in covariate.networks))
-        means = range(e.gate.K, e.gate.K + len(e.responses.names) * bool(e.G))
+        means = range(e.gate.K, e.gate.K + len(e.responses.outcomes) * bool(e.G))
         outcomes: dict[tuple[int, ...], list[int]] = {}  # each network has its own baseline
         for design, own in (
             (e.gating, classes),
@@ -171,7 +172,7 @@ def margins(fit: Estimate, level: float, method: str) -> Margins:
     effects = _Effects(fit, wald := wald_or_warn(fit, method))
     found = sorted((one for c in covariates for one in effects.of(c)), key=lambda one: one[0])
     outcomes: list[tuple[Any, ...]] = [("gating", cluster, "") for cluster in fit.clusters]
-    outcomes += [("mean", "", name) for name in fit.responses.names]
+    outcomes += [("mean", "", name) for name in fit.responses.outcomes]
     keys = [(*outcomes[k], term) for k, term, *_ in found]
     estimates, errors = np.array([one[2] for one in found]), np.full(len(found), np.nan)
     if unknown := [key[3] for key, value in zip(keys, estimates, strict=True) if np.isnan(value)]:

@@ -25,6 +25,7 @@ from ..spec.identification import NOTHING, of_gaps
 from ..spec.model import ModelSpec
 from ..spec.refusals import refuse
 from ..spec.subsets import resampled, written_out
+from .probabilities import probability_table, probability_values
 from .refit import at_maximum, continue_from
 from .table import (
     Inference,
@@ -59,14 +60,14 @@ def supported_coefficients(e: Estimate, parameters: Parameters, spec: ModelSpec)
     """The table's estimates, with NaN for a term that a component or a response had no rows for."""
     unsupported = np.count_nonzero(parameters.gamma, axis=2, keepdims=True) == 0
     unsupported[:, 0] &= not e.expert.has_intercept  # a mean may really be 0
-    free = NOTHING._replace(by_response=of_gaps(spec.expert, spec.sample))
-    unsupported = unsupported | free.coefficients(spec.expert, parameters.gamma.shape[2])
+    y, free = e.responses, NOTHING._replace(by_response=of_gaps(spec.expert, spec.sample))
+    unsupported = unsupported | free.coefficients(spec.expert, len(y.names))[:, y.owners]
     gamma = np.where(unsupported, np.nan, parameters.gamma)
     return coefficients(e.gate, parameters._replace(gamma=gamma))
 
 
 def replicate(resampling: Resampling, number: int, threads: Threads) -> Array | None:
-    """The coefficients and the spreads on one new sample, or None if it cannot be fitted."""
+    """The coefficients, spreads and probabilities of a new sample; None if its fit fails."""
     e, simulator, seed, order = resampling
     rng = np.random.default_rng((seed, number))
     whole = replace(e.spec, gating=e.gating, expert=e.expert)
@@ -77,16 +78,22 @@ def replicate(resampling: Resampling, number: int, threads: Threads) -> Array | 
     if (spec.gating.names, spec.expert.names) != (e.gating.names, e.expert.names):
         return None  # it lacks a level
 
-    roles = spec.sample.roles
-    new = Matrices(spec.gating.matrix, spec.expert.matrix, spec.sample.responses.values, roles)
+    roles, y = spec.sample.roles, spec.sample.responses
+    new = Matrices(spec.gating.matrix, spec.expert.matrix, y.values, roles, y.exposure)
     start = memberships(e.unit_logs(new), e.hard)[0]
     cell = continue_from(spec, e.cell, start, threads)
     if cell.parameters is None or not cell.converged:
         return None
     z = roles.weighted(memberships(e.unit_logs(new, cell.parameters), e.hard)[0])
     known = len(spec.sample.class_names)
-    found = renumbered(matched(cell.parameters, z, start, known), order)
-    return np.append(supported_coefficients(e, found, spec), spread_values(e, found))
+    alike = matched(cell.parameters, z, start, known)
+    found, probabilities = renumbered(alike, order), probability_values(e, alike).reshape(e.G, -1)
+    parts = (
+        supported_coefficients(e, found, spec),
+        spread_values(e, found),
+        probabilities[order[: e.G]],
+    )
+    return np.concatenate(parts, axis=None)
 
 
 def for_drawing(e: Estimate) -> Estimate:
@@ -111,14 +118,18 @@ def bootstrap_inference(
     found = [values for values in results if values is not None]
     failed, ends = n_boot - len(found), [(1 - level) / 2, (1 + level) / 2]
     check_failures(failed, n_boot)
-    of_networks, of_spreads = np.hsplit(np.array(found), [len(keys(e))])
-    variances = spread_table(e, of_spreads.std(0, ddof=1), level, np.quantile(of_spreads, ends, 0))
+    cuts = np.cumsum([len(keys(e)), len(spread_values(e, e.parameters))])
+    of_networks, *others = np.hsplit(np.array(found), cuts)
+    variances, probabilities = (
+        table(e, own.std(0, ddof=1), level, np.quantile(own, ends, 0).reshape(2, -1))
+        for table, own in zip((spread_table, probability_table), others, strict=True)
+    )
 
     # Where the fit has no estimate, or most replicates have none, their spread means nothing.
     draws = pd.DataFrame(of_networks)
     unknown = np.isnan(of_networks).mean(axis=0) > 0.5
     unknown |= np.isnan(supported_coefficients(e, e.parameters, e.spec))
-    if e.separated:
+    if e.separated or (e.responses.discrete.any() and not e.hard):
         unknown |= np.isnan(Wald(e, sandwich=False).covariance().diagonal())
     draws.loc[:, unknown] = np.nan
     cov, limits = draws.cov().to_numpy(), draws.quantile(ends).to_numpy()
@@ -126,4 +137,6 @@ def bootstrap_inference(
     if simulator and e.roles.groups is not None and not e.hard:
         with suppress(FitError):  # a model too large for the information cannot be checked
             warn_of_dependence(wald_of(estimate))
-    return inference_of(estimate, e, cov, variances, kind, level, limits, n_boot, failed)
+    return inference_of(
+        estimate, e, cov, variances, probabilities, kind, level, limits, n_boot, failed
+    )

@@ -1,6 +1,8 @@
 """The table of coefficients with their uncertainty, whichever method gave it."""
 
+from collections.abc import Mapping
 from statistics import NormalDist
+from types import MappingProxyType
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,8 +15,10 @@ from ..families.protocol import Parameters
 from ..numerics import Array
 from ..results.fitted.estimate import Estimate
 from ..results.text.display import Block, Result
+from ..spec.spelling import flag
 
 KEYS = ["network", "cluster", "response", "term"]
+_ON_ITS_SCALE = ["estimate", "lower", "upper"]
 _MOST_ROWS_SHOWN = 200
 AFTER_LASSO = (
     "They ignore the selection: the lasso chose these slopes on the same data, so the intervals\n"
@@ -45,17 +49,34 @@ def keys(e: Estimate) -> list[tuple[Any, ...]]:
     """What each of ``coefficients`` is."""
     logit = [("gating", c, "", t) for c in e.clusters[1 : e.gate.classes] for t in e.gating.names]
     shares = [("gating", e.clusters[k], "", "proportion") for k in estimated_shares(e.gate)]
-    terms, names = e.expert.names, e.responses.names
+    terms, names = e.expert.names, e.responses.outcomes
     experts = [("expert", c, name, t) for c in e.clusters[: e.G] for name in names for t in terms]
     return [*logit, *shares, *experts]
 
 
 def held(e: Estimate) -> Array:
-    """Which of ``coefficients`` the lasso holds at 0."""
-    if (support := e.cell.support) is None:
-        return np.zeros(len(coefficients(e.gate, e.parameters)), dtype=bool)
-    kept = Parameters(np.ones(e.gate.K), support.beta, support.gamma)
+    """Which of ``coefficients`` are 0 by definition: a baseline level's, or by the lasso."""
+    beta = e.cell.support.beta if e.cell.support else np.ones(e.parameters.beta.shape)
+    kept = Parameters(np.ones(e.gate.K), beta, e.expert_slots.places >= 0)
     return coefficients(e.gate, kept) == 0
+
+
+def ratios_of(e: Estimate) -> dict[Any, str]:
+    """By outcome, what the exponential of its coefficients is; for those that have such a link."""
+    each = (
+        (name, link.ratio) for own, link in e.family.links() for name in e.responses.outcomes[own]
+    )
+    return {name: ratio for name, ratio in each if ratio}
+
+
+def exponentiated(table: pd.DataFrame, ratios: dict[Any, str]) -> pd.DataFrame:
+    """A table with the estimates and limits of its logits and logs as odds and rate ratios."""
+    is_logit = (table["network"] == "gating") & (table["term"] != "proportion")
+    is_ratio = is_logit | (table["network"] == "expert") & table["response"].isin([*ratios])
+    table = table.assign(exponentiated=is_ratio)
+    with np.errstate(over="ignore"):
+        table.loc[is_ratio, _ON_ITS_SCALE] = np.exp(table.loc[is_ratio, _ON_ITS_SCALE])
+    return table
 
 
 def unidentified(e: Estimate) -> Array:
@@ -92,7 +113,7 @@ def labelled(
 
 
 def _are_covariances(table: pd.DataFrame) -> pd.Series:
-    return (table["network"] == "variance") & table["term"].str.contains(" with ")
+    return (table["network"] == "variance") & table["term"].astype(str).str.contains(" with ")
 
 
 def without_covariances(table: pd.DataFrame) -> pd.DataFrame:
@@ -105,8 +126,8 @@ def normal_limits(estimates: Array | float, errors: Array, level: float) -> Arra
     return estimates + NormalDist().inv_cdf((1 + level) / 2) * np.outer([-1, 1], errors)
 
 
-class SpreadTable(NamedTuple):
-    """The lines for the variances, and any other parameters of the family."""
+class ExtraTable(NamedTuple):
+    """Lines beside the coefficients: the family's other parameters, or its probabilities."""
 
     keys: list[tuple[Any, ...]]
     estimates: Array
@@ -115,19 +136,19 @@ class SpreadTable(NamedTuple):
 
 
 def spread_values(e: Estimate, parameters: Parameters) -> Array:
-    """The estimates of a ``SpreadTable``."""
+    """The estimates of ``spread_table``."""
     lines = e.family.reported(parameters.spread, e.cell.model_name, e.responses.names)
     return np.array([*lines.values()])
 
 
 def spread_table(
     e: Estimate, errors: Array, level: float, limits: Array | None = None
-) -> SpreadTable:
+) -> ExtraTable:
     """Unless given, the limits are normal on a scale that keeps each within its range."""
     lines = e.family.reported(e.parameters.spread, e.cell.model_name, e.responses.names)
     keys = [("variance", "shared" if g is None else e.clusters[g], *rest) for g, *rest in lines]
     limits = e.family.limits(lines, normal_limits(0.0, errors, level)) if limits is None else limits
-    return SpreadTable(keys, np.array([*lines.values()]), errors, limits)
+    return ExtraTable(keys, np.array([*lines.values()]), errors, limits)
 
 
 class Inference(Result):
@@ -153,7 +174,9 @@ class Inference(Result):
     _limits: Array  # (2, rows)
     _logit_rows: int
     _selected = False  # by the lasso
-    _variances: tuple[Any, ...] | None = None  # a SpreadTable's parts
+    _variances: tuple[Any, ...] | None = None  # an ExtraTable's parts
+    _probabilities: tuple[Any, ...] | None = None  # likewise
+    _ratios: Mapping[Any, str] = MappingProxyType({})  # as ``ratios_of``
     _baseline = "Cluster1"
     _moved = 0.0  # how many standard errors the estimates are from the fit's, at most
 
@@ -175,9 +198,25 @@ class Inference(Result):
         table.loc[~_are_covariances(table), ["z", "p_value"]] = np.nan
         return table
 
-    def tidy(self) -> pd.DataFrame:
-        """``table``, and below it ``variances`` without the covariances."""
-        return without_covariances(pd.concat([self.table, self.variances], ignore_index=True))
+    @property
+    def probabilities(self) -> pd.DataFrame | None:
+        """Those of ``parameters.probabilities``, with errors and intervals; None if it has none."""
+        if not (self._probabilities and self._probabilities[0]):
+            return None
+        table = labelled(*self._probabilities).rename(columns={"term": "level"})
+        return table.drop(columns=["network", "z", "p_value"])
+
+    def tidy(self, *, exponentiate: bool = False) -> pd.DataFrame:
+        """``table``, and below it ``variances`` without the covariances.
+
+        With ``exponentiate``, the gate's and the discrete responses' estimates and limits are odds
+        or rate ratios. A last column marks them. As in broom, ``std_error`` stays that of the log.
+        """
+        parts = [part for part in (self.table, self.variances) if len(part)] or [self.table]
+        table = without_covariances(pd.concat(parts, ignore_index=True))
+        return (
+            exponentiated(table, {**self._ratios}) if flag("exponentiate", exponentiate) else table
+        )
 
     @property
     def cov(self) -> pd.DataFrame:
@@ -203,18 +242,34 @@ class Inference(Result):
         table = self.tidy() if self._variances else self.table
         logit, rest = table[: self._logit_rows], table[self._logit_rows :]
         at_limit = (rest["response"] == "") & rest["std_error"].isna()  # the printed fit says so
+        experts, probabilities = rest[rest["network"] == "expert"], self.probabilities
+        ratios = experts["response"].map(lambda name: self._ratios.get(name, ""))
+        if probabilities is not None and (experts["term"] == "Intercept").all():
+            experts = experts[ratios != "odds_ratio"]  # the probabilities say the same more plainly
         with np.errstate(over="ignore"):
             logit = logit.assign(odds_ratio=np.exp(logit["estimate"]))
+            for ratio in filter(None, ratios[experts.index].unique()):
+                experts = experts.assign(
+                    **{ratio: np.exp(experts["estimate"]).where(ratios == ratio)}
+                )
         for title, part, hidden in (
             (f"Gating network: log odds against {self._baseline}", logit, ["response"]),
             ("Mixing proportions", rest[rest["network"] == "gating"], ["response", "z", "p_value"]),
-            ("Expert network", rest[rest["network"] == "expert"], []),
-            ("Variances", rest[(rest["network"] == "variance") & ~at_limit], ["z", "p_value"]),
+            ("Expert network", experts, []),
+            ("Probabilities", probabilities, []),
+            (
+                "Dispersion" if self._ratios else "Variances",
+                rest[(rest["network"] == "variance") & ~at_limit],
+                ["z", "p_value"],
+            ),
         ):
-            if len(part):
-                shown = part.drop(columns=["network", *hidden]).head(_MOST_ROWS_SHOWN)
+            if part is not None and len(part):
+                shown = part.drop(columns=["network", *hidden], errors="ignore").head(
+                    _MOST_ROWS_SHOWN
+                )
                 blocks += [title, shown.reset_index(drop=True)]
-                blocks += ["and more in .tidy()"] * (len(part) > _MOST_ROWS_SHOWN)
+                more = ".probabilities" if part is probabilities else ".tidy()"
+                blocks += [f"and more in {more}"] * (len(part) > _MOST_ROWS_SHOWN)
         return blocks
 
 
@@ -222,7 +277,8 @@ def inference_of(
     fit: Estimate,
     e: Estimate,
     cov: Array,
-    variances: SpreadTable,
+    variances: ExtraTable,
+    probabilities: ExtraTable,
     method: str,
     level: float,
     limits: Array | None = None,
@@ -252,6 +308,8 @@ def inference_of(
         _logit_rows=int((rows < logit_rows).sum()),
         _selected=e.cell.support is not None,
         _variances=tuple(variances),
+        _probabilities=tuple(probabilities),
+        _ratios=ratios_of(e),
         _baseline=e.clusters[0],
         _moved=float(moved.max(initial=0.0)),
     )

@@ -10,14 +10,17 @@ from ..results.fitted.estimate import Estimate
 from ..results.fitted.separation import SATURATED
 from ..spec.spelling import choice, real
 from .information import Coordinates
+from .probabilities import probability_errors, probability_table
 from .refit import at_maximum
 from .table import (
     Inference,
     coefficients,
+    exponentiated,
     held,
     inference_of,
     labelled,
     listed_keys,
+    ratios_of,
     require_coefficients,
     spread_table,
     spread_values,
@@ -148,6 +151,11 @@ def warn_of_unknown(e: Estimate, keys: list[tuple[object, ...]]) -> None:
             cause = "The gate is separated, so its coefficients have no finite estimates"
         elif e.unidentified.any():
             cause = "A response is never observed at some covariates, so it is not identified there"
+        elif any(key[2] in ratios_of(e) for key in keys):
+            cause = (
+                "A probability is 0 or 1, or a rate 0, so its logarithm has no finite estimate; or "
+                "the data cannot tell the classes apart"
+            )
         names = (" ".join(str(part) for part in key if part != "") for key in keys)
         warn(f"{cause}. These standard errors are NaN: {listed(names, 6)}.", ConvergenceWarning)
 
@@ -162,7 +170,9 @@ def _inference(estimate: Estimate, wald: Wald, method: str, level: float) -> Inf
     warn_of_gaps(wald.estimate, cov)
     warn_of_dependence(wald)
     variances = spread_table(wald.estimate, wald.errors_of_spread(), level)
-    return inference_of(estimate, wald.estimate, cov, variances, method, level)
+    errors = probability_errors(wald.estimate, wald.errors)
+    probabilities = probability_table(wald.estimate, errors, level)
+    return inference_of(estimate, wald.estimate, cov, variances, probabilities, method, level)
 
 
 @with_one_blas_thread
@@ -173,13 +183,13 @@ def wald_inference(estimate: Estimate, method: str, level: float) -> Inference:
 
 
 @with_one_blas_thread
-def tidy(estimate: Estimate, method: str, level: float) -> pd.DataFrame:
+def tidy(estimate: Estimate, method: str, level: float, exponentiate: bool) -> pd.DataFrame:
     """See ``MoEClust.tidy``."""
     method, level, e = method_for(estimate, method), real("level", level, 0, 1), estimate.active
     if not e.G:
         return labelled([], np.zeros(0), np.zeros(0), np.zeros((2, 0)))
     if wald := wald_or_warn(estimate, method):
-        return _inference(estimate, wald, method, level).tidy()
+        return _inference(estimate, wald, method, level).tidy(exponentiate=exponentiate)
     listing, spreads = (
         listed_keys(e),
         spread_table(e, spread_values(e, e.parameters) * np.nan, level),
@@ -187,4 +197,5 @@ def tidy(estimate: Estimate, method: str, level: float) -> pd.DataFrame:
     names = [*listing.values(), *spreads.keys]
     estimates = np.where(unidentified(e), np.nan, coefficients(e.gate, e.parameters))
     values = np.append(estimates[[*listing]], spreads.estimates)
-    return without_covariances(labelled(names, values, values * np.nan, np.full(2, np.nan)))
+    table = without_covariances(labelled(names, values, values * np.nan, np.full(2, np.nan)))
+    return exponentiated(table, ratios_of(e)) if exponentiate else table

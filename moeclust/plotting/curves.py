@@ -9,6 +9,7 @@ import pandas as pd
 from scipy.ndimage import gaussian_filter
 
 from ..errors import FitError
+from ..inference.probabilities import mean_gradients
 from ..inference.wald import Wald, wald_of
 from ..numerics import Array
 from ..numerics.scaling import inverse_factor
@@ -36,7 +37,7 @@ def typical_rows(e: Estimate, most: int) -> Array:
 
 
 class Densities:
-    """The fitted density of one or two responses, on grids of ``count`` values each."""
+    """The fitted density of one or two continuous responses, on grids of ``count`` values each."""
 
     def __init__(self, e: Estimate, zoom: bool = False) -> None:
         self._e, self._responses = e, responses(e, zoom)
@@ -50,8 +51,9 @@ class Densities:
     def grid(self, j: int, count: int) -> Array:
         """Values that cover a response and all but a trace of its fitted density."""
         e = self._e
-        means = e.family.link.mean(e.expert.matrix[self._rows] @ e.parameters.gamma[:, :, j].T)
-        reach = e.family.reach * np.sqrt(e.dispersion[:, j, j])
+        linear = e.expert.matrix[self._rows] @ e.parameters.gamma
+        means, k = e.family.means(linear)[:, :, e.family.firsts[j]].T, e.responses.continuous == j
+        reach = e.family.reach * np.sqrt(e.dispersion[:, k, k][:, 0])
         parts = e.counted.responses.filled[:, j], self._noise[:, j], means - reach, means + reach
         covered = np.concatenate([part.ravel() for part in parts])
         if self._responses[j].far.any():
@@ -126,20 +128,15 @@ def wald_if_any(e: Estimate) -> Wald | None:
 
 
 class Line(NamedTuple):
-    """A cluster's fitted mean along a covariate, and the half-width of its 95% band."""
+    """A cluster's fitted mean along a covariate, and the two edges of any 95% band."""
 
     x: Array
     y: Array
-    margin: Array | None
-
-    @property
-    def limits(self) -> Array | None:
-        """The band's two edges."""
-        return None if self.margin is None else self.y + np.outer([-1, 1], self.margin)
+    limits: Array | None
 
 
-def _margin(design: Array, cov: Array) -> Array:
-    return Z95 * np.sqrt(np.einsum("ia,ab,ib->i", design, cov, design))
+def _errors(design: Array, cov: Array) -> Array:
+    return np.sqrt(np.einsum("ia,ab,ib->i", design, cov, design))
 
 
 class Lines:
@@ -151,61 +148,73 @@ class Lines:
         self._fit = e
 
     @cached_property
-    def _cov(self) -> Array | None:
-        return wald.covariance() if (wald := wald_if_any(self._fit)) else None
+    def _wald(self) -> Wald | None:
+        return wald_if_any(self._fit)
 
     @property
     def caveat(self) -> str:
         """What to know of the bands."""
-        return "They take the memberships as known" * (self._cov is None)
+        if self._wald is None and self._e.responses.discrete.any():
+            return "Discrete responses have none in this fit"
+        return "They take the memberships as known" * (self._wald is None)
 
-    def _coefficient_cov(self, g: int, j: int) -> Array:
+    def _errors(self, design: Array, g: int, j: int) -> Array:
         """From the observed information; for CEM, or where that fails, with z taken as known."""
         e = self._e
-        G, q, p = e.parameters.gamma.shape
-        if self._cov is not None:
-            first = len(self._cov) - ((G - g) * p - j) * q
-            return self._cov[first : first + q, first : first + q]
-        factor = inverse_factor(e.expert.matrix, e.z[:, g] * e.row_weights)
-        return e.dispersion[g, j, j] * factor @ factor.T
-
-    def _line(self, grid: Array, linear: Array, margin: Array | None) -> Line:
-        link = self._e.family.link
-        return Line(
-            grid, link.mean(linear), None if margin is None else margin * link.slope(linear)
+        if self._wald:
+            return np.array(
+                [*map(self._wald.errors, mean_gradients(self._wald.estimate, g, j, design))]
+            )
+        if e.responses.discrete[j]:
+            return np.full((e.family.widths[j], len(design)), np.nan)
+        factor, k = (
+            inverse_factor(e.expert.matrix, e.z[:, g] * e.row_weights),
+            e.responses.continuous == j,
         )
+        return _errors(design, e.dispersion[g, k, k] * factor @ factor.T)[None]
 
-    def of(self, variable: Variable, g: int, j: int, band: bool) -> Line:
-        """Expert g's mean of response j, with the other covariates as they are in that cluster.
+    def _lines(self, grid: Array, design: Array, g: int, j: int, band: bool) -> list[Line]:
+        """One for each outcome of response j."""
+        columns, link = self._e.family.links()[j]
+        means = link.mean(design @ self._e.parameters.gamma[g, :, columns]).T
+        if not band:
+            return [Line(grid, own, None) for own in means]
+        each = zip(means, self._errors(design, g, j), strict=True)
+        return [Line(grid, y, link.limits(y, Z95 * np.outer([-1, 1], error))) for y, error in each]
+
+    def of(self, variable: Variable, g: int, y: Variable, band: bool) -> Line:
+        """Expert g's mean of an outcome, with the other covariates as they are in that cluster.
 
         For a covariate that the experts lack, it is a straight line fitted with weights z.
         """
         e, grid = self._e, covariate_grid(variable, 50)
         if variable.name not in e.expert.data:
-            return self._descriptive(variable, grid, g, j, band)
+            return self._descriptive(variable, grid, g, y.values, band)
         rows = typical_rows(e, 1000 if len(e.expert.data) > 1 else 1)
         if variable.name not in self._designs:
             self._designs[variable.name] = varied(e, e.expert, variable, grid, rows)
         defined = np.ma.masked_invalid(self._designs[variable.name])
         design = np.ma.filled(np.ma.average(defined, axis=1, weights=e.z[rows, g] + 1e-100), np.nan)
-        margin = _margin(design, self._coefficient_cov(g, j)) if band else None
-        return self._line(grid, design @ e.parameters.gamma[g, :, j], margin)
+        return self._lines(grid, design, g, y.response, band)[
+            y.outcome - e.family.firsts[y.response]
+        ]
 
     def profile(self, g: int, band: bool) -> Line:
-        """Expert g's mean of each response, with the covariates as they are in that cluster."""
-        e, every = self._e, range(len(self._e.responses.names))
-        design = np.average(e.expert.matrix, 0, e.z[:, g] * e.row_weights + 1e-100)[None]
-        margins = [_margin(design, self._coefficient_cov(g, j))[0] for j in every if band]
-        return self._line(
-            np.array(every), design[0] @ e.parameters.gamma[g], np.array(margins) if band else None
+        """Expert g's mean of each outcome, with the covariates as they are in that cluster."""
+        e, (x, weights) = self._e, self._e.class_rows(g)
+        every = range(len(e.responses.names))
+        each = [line for j in every for line in self._lines(x, (weights @ x)[None], g, j, band)]
+        limits = (
+            np.hstack([line.limits for line in each if line.limits is not None]) if band else None
         )
+        return Line(np.arange(len(each)), np.hstack([line.y for line in each]), limits)
 
-    def _descriptive(self, variable: Variable, grid: Array, g: int, j: int, band: bool) -> Line:
-        y = self._e.responses.values[:, j]
+    def _descriptive(self, variable: Variable, grid: Array, g: int, y: Array, band: bool) -> Line:
         weights, y = self._e.z[:, g] * self._e.row_weights * ~np.isnan(y), np.nan_to_num(y)
         centre, size = variable.values.mean(), variable.values.std()
         x, design = (np.vander((values - centre) / size, 2) for values in (variable.values, grid))
         inverse = np.linalg.pinv(x.T @ (weights[:, None] * x))
         coef = inverse @ x.T @ (weights * y)
         variance = weights @ (y - x @ coef) ** 2 / max(weights.sum() - 2, 1.0)
-        return Line(grid, design @ coef, _margin(design, variance * inverse) if band else None)
+        reach = Z95 * np.outer([-1, 1], _errors(design, variance * inverse))
+        return Line(grid, design @ coef, design @ coef + reach if band else None)

@@ -13,6 +13,7 @@ from ..numerics import Array
 from ..results.fitted.estimate import Estimate, estimate_of
 from ..spec.spelling import flag
 from . import curves, panels, variables
+from .rootogram import plot_rootogram
 from .style import CROWD, FAINT, INK, Palette, finish, jittered, new_axes, notes, set_scale, thinned
 from .text import PLAIN, text_width
 from .variables import Variable
@@ -23,6 +24,14 @@ _HEAT = LinearSegmentedColormap.from_list("heat", ["white", "#FBF3D0", "#D8CFA0"
 
 def _pick(name: Any, offered: list[Variable], what: str) -> Variable:
     return offered[0] if name is None else variables.named(name, offered, what)
+
+
+def _pick_outcome(e: Estimate, name: Any, zoom: bool) -> Variable:
+    """A categorical response stands for its last level."""
+    offered, names = variables.outcomes(e, zoom), [*map(str, e.responses.names)]
+    if name is None or str(name) in names:
+        return offered[e.family.firsts[1 + (0 if name is None else names.index(str(name)))] - 1]
+    return variables.named(name, offered, "response")
 
 
 def _points(
@@ -117,6 +126,7 @@ def moe_plot_expert(
     fit : MoEClust or MoECompare
     covariate, response : str, optional
         By default the first of each. Other expert covariates are averaged within each cluster.
+        A categorical response shows its last level's probability, or the one named as "item[b]".
     labels : one text for each row, or True for the index
     uncertainty : bool
         Add a bar for each row's uncertainty, on a second axis; above 500 rows, its local mean.
@@ -141,7 +151,7 @@ def moe_plot_expert(
             "moe_plot_density shows its fitted density."
         )
     x = _pick(covariate, offered, "covariate")
-    y = _pick(response, variables.responses(e, zoom), "response")
+    y = _pick_outcome(e, response, zoom)
     texts = None
     if labels is not None and labels is not False:
         if e.n > _MOST_LABELS:
@@ -153,7 +163,7 @@ def moe_plot_expert(
     rows, places, note = _points(ax, e, x, y, palette, under_lines=True)
     _frame(ax, x, y, (0.08 if texts else 0.04, 0.08))
     for g in range(e.G):
-        line = lines.of(x, g, y.response, ci)
+        line = lines.of(x, g, y, ci)
         if x.levels is None:
             panels.regression_line(ax, line, palette, g, upright=True, keep=np.s_[:])
         else:
@@ -186,7 +196,8 @@ def moe_plot_density(
 
     By default these are the first of each, and the other covariates are averaged over. A model
     without covariates gets its plain density over a histogram. With ``zoom`` an axis may leave out
-    a long tail, of at most 0.5% of the rows, and the figure says so.
+    a long tail, of at most 0.5% of the rows, and the figure says so. A discrete response gets a
+    rootogram.
 
     Examples
     --------
@@ -195,6 +206,10 @@ def moe_plot_density(
     """
     e, zoom = estimate_of(fit), flag("zoom", zoom)
     y = _pick(response, variables.responses(e, zoom), "response")
+    if e.responses.discrete[y.response]:
+        if covariate is not None:
+            raise OptionError(f"{y.name!r} is discrete. moe_plot_expert shows it by a covariate.")
+        return plot_rootogram(fit, y.column or y.name, colors=colors, markers=markers, ax=ax)
     offered = variables.covariates(e, zoom)
     palette, densities = Palette(e, colors, markers), curves.Densities(e, zoom)
     if covariate is None and not offered:

@@ -104,7 +104,7 @@ def moe_gpairs(
         Show the MAP class; on the diagonal, the responses' histograms and fitted densities. The
         densities are on by default if ``response_type`` is "density".
     colors, markers : list, optional
-        One for each Gaussian component. The noise is always grey crosses.
+        One for each component. The noise is always grey crosses.
     jitter : float or bool
         How far points stray from their level, or from a value that many share. False is 0.
     max_points : int

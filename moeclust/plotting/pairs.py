@@ -39,9 +39,12 @@ class Pairs:
         self._variables = variables
         self._rows, self._thinning = thinned(e.n, kinds.most_points)
         self._surfaces: dict[tuple[int, ...], tuple[Array, Array, Array]] = {}
-        paired = sum(variable.role == "response" for variable in variables) > 1
+        # By response, its place among the continuous ones. Only those have ellipses and densities.
+        self._places = {j: k for k, j in enumerate(e.responses.continuous.tolist())}
+        paired = sum(variable.response in self._places for variable in variables) > 1
         self._contours = paired and kinds.response == "density"
-        self._sized = paired and kinds.response == "uncertainty"
+        numeric = sum(v.role == "response" and v.levels is None for v in variables)
+        self._sized = numeric > 1 and kinds.response == "uncertainty"
         self._ellipses = paired and e.G > 0 and kinds.ellipses != "no" and not self._contours
         self._sigma, self._reach = e.family.ellipses(e.parameters) if e.G else (e.dispersion, "")
         if kinds.expert_covar:
@@ -51,9 +54,9 @@ class Pairs:
         """The range of a variable's axis, with room for its ellipses."""
         if variable.levels is not None:
             return -0.6, len(variable.levels) - 0.4
-        (low, high), j = variable.span, variable.response
-        if self._ellipses and j >= 0:
-            means, sd = self._e.means[:, j], np.sqrt(self._sigma[:, j, j])
+        (low, high), k = variable.span, self._places.get(variable.response)
+        if self._ellipses and k is not None:
+            means, sd = self._e.means[:, variable.outcome], np.sqrt(self._sigma[:, k, k])
             low, high = min(low, (means - sd).min()), max(high, (means + sd).max())
         edge = max(0.06 * (high - low), 0.6 * variable.step)
         return low - edge, high + edge
@@ -84,7 +87,7 @@ class Pairs:
         if variable.levels is not None:
             panels.count_bars(ax, variable, self._palette, side)
             return
-        heights, curves = [1e-300], kinds.densities and j >= 0
+        heights, curves = [1e-300], kinds.densities and j in self._places
         if kinds.histograms or not curves:
             component = None if curves else e.component
             heights.append(panels.histogram(ax, variable, component, self._palette))
@@ -140,16 +143,16 @@ class Pairs:
         return self._surfaces.setdefault((a, b), (xs, ys, parts.sum(axis=0).T))
 
     def _responses(self, ax: Any, x: Variable, y: Variable, area: float) -> None:
-        e, which = self._e, [x.response, y.response]
-        if self._contours:
-            panels.contours(ax, *self._surface(*which))
+        e, which = self._e, [self._places[v.response] for v in (x, y) if v.response in self._places]
+        if self._contours and len(which) == 2:
+            panels.contours(ax, *self._surface(x.response, y.response))
             return
         self._points(
             ax, x, y, area * (0.3 + 8 * e.uncertainty[self._rows]) if self._sized else area
         )
-        if self._ellipses:
-            sigmas = self._sigma[:, which][:, :, which]
-            panels.ellipses(ax, e.means[:, which], sigmas, self._palette, self._kinds.ellipses)
+        if self._ellipses and len(which) == 2:
+            means, sigmas = e.means[:, [x.outcome, y.outcome]], self._sigma[:, which][:, :, which]
+            panels.ellipses(ax, means, sigmas, self._palette, self._kinds.ellipses)
 
     def _regressions(self, ax: Any, x: Variable, y: Variable, kind: str) -> None:
         upright = y.role == "response"
@@ -160,7 +163,7 @@ class Pairs:
             return
         for g in range(self._e.G):
             if len(own := covariate.values[self._e.component == g]):
-                line = self._lines.of(covariate, g, response.response, band=kind.startswith("ci"))
+                line = self._lines.of(covariate, g, response, band=kind.startswith("ci"))
                 step = line.x[1] - line.x[0]  # only where the cluster has rows
                 keep = (line.x > own.min() - step) & (line.x < own.max() + step)
                 panels.regression_line(ax, line, self._palette, g, upright, keep)

@@ -62,10 +62,9 @@ def regression_line(
 ) -> None:
     """A cluster's line and any band, over the grid points ``keep``."""
     x, y = line.x[keep], line.y[keep]
-    if line.margin is not None:
+    if line.limits is not None:
         fill = ax.fill_between if upright else ax.fill_betweenx
-        margin = line.margin[keep]
-        fill(x, y - margin, y + margin, color=palette.colours[g], alpha=0.2, linewidth=0)
+        fill(x, *line.limits[:, keep], color=palette.colours[g], alpha=0.2, linewidth=0)
     look = {"color": palette.dark(g), "lw": 1.6, "path_effects": HALO, "zorder": 3}
     ax.plot(*_oriented(x, y, upright).T, **look)
 

@@ -8,7 +8,7 @@ import numpy as np
 from ..errors import OptionError
 from ..fitting.cores import with_one_blas_thread
 from ..numerics import Array
-from ..results.fitted.estimate import estimate_of
+from ..results.fitted.estimate import Estimate, estimate_of
 from ..results.fitted.row_summary import row_summary
 from ..spec.spelling import flag, one_or_several
 from . import curves, variables
@@ -28,6 +28,13 @@ def _moments(shown: list[variables.Variable]) -> tuple[Array, Array]:
     return means, spreads
 
 
+def _breaks(e: Estimate, shown: list[variables.Variable]) -> Array:
+    """Where a line stops: before and after the levels of a categorical response."""
+    owners = np.array([variable.response for variable in shown])
+    several = np.array(e.family.widths)[owners] > 1
+    return 1 + np.flatnonzero((np.diff(owners) != 0) & (several[1:] | several[:-1]))
+
+
 @with_one_blas_thread
 def moe_plot_profile(
     fit: Any,
@@ -39,7 +46,7 @@ def moe_plot_profile(
     markers: Any = None,
     ax: Any = None,
 ) -> Any:
-    """Each cluster's mean of each response, with 95% intervals.
+    """Each cluster's mean of each response, or probability of each level, with 95% intervals.
 
     With expert covariates it is the cluster's own expert, at its rows' average covariates.
 
@@ -61,22 +68,25 @@ def moe_plot_profile(
     'Mean, in standard deviations'
     """
     e, ci = estimate_of(fit), flag("ci", ci)
-    shown = variables.responses(e)
+    every, shown = variables.outcomes(e), variables.responses(e)
     if responses is not None:
         names = one_or_several("responses", responses)
         shown = [variables.named(name, shown, "responses") for name in names]
     if not (e.G and shown):
         raise OptionError("A profile needs a response, and a cluster beside the noise.")
-    centre, spread = _moments(shown)
+    shown = [v for response in shown for v in every if v.response == response.response]
+    (centre, spread), which = _moments(shown), [v.outcome for v in shown]
+    are_probabilities = {*which} <= {*e.responses.probabilities}
     if standardise is None:
-        standardise = bool(spread.max() > 2 * spread.min() or np.ptp(centre) > 3 * spread.mean())
+        unlike = spread.max() > 2 * spread.min() or np.ptp(centre) > 3 * spread.mean()
+        standardise = bool(unlike) and not are_probabilities
     if not flag("standardise", standardise):
         centre, spread = np.zeros(len(shown)), np.ones(len(shown))
 
     palette, lines, p = Palette(e, colors, markers), curves.Lines(e), len(shown)
     longest = min(max(text_width(v.name, 9) for v in shown), 130) * (p > 6)
     ax = new_axes(ax, (float(np.clip(3 + 0.28 * p, 7.2, 16)), 4.2 + longest / 90))
-    which, handles = [v.response for v in shown], palette.handles("-")[: e.G]
+    handles, breaks = palette.handles("-")[: e.G], _breaks(e, shown)
     shares = row_summary(e).masses / e.unit_weights.sum()
     for g, handle in enumerate(handles):
         line, colour = lines.profile(g, ci), palette.colours[g]
@@ -84,7 +94,10 @@ def moe_plot_profile(
         if line.limits is not None:
             ax.vlines(at, *(line.limits[:, which] - centre) / spread, color=colour, linewidth=1.2)
         look = {"marker": palette.markers[g], "ms": 4.5 if p <= 60 else 2, "linewidth": 1.1}
-        ax.plot(at, (line.y[which] - centre) / spread, color=colour, **look)
+        means = (line.y[which] - centre) / spread
+        ax.plot(
+            np.insert(at, breaks, np.nan), np.insert(means, breaks, np.nan), color=colour, **look
+        )
         handle.set_label(in_legend(f"{palette.plain_names[g]} ({shares[g]:.0%})", 150))
     ax.grid(axis="both", color=RULE, linewidth=0.3)
     ax.set_axisbelow(True)
@@ -94,4 +107,11 @@ def moe_plot_profile(
         f"Without the noise ({shares[-1]:.0%})" * e.gate.noise,
         *(["95% intervals", lines.caveat] if ci else []),
     )
-    return finish(ax, "", "Mean" + ", in standard deviations" * bool(standardise), handles, note)
+    label = "Probability" if are_probabilities else "Mean"
+    if (
+        are_probabilities
+        and not standardise
+        and all(e.responses.kinds[v.response].levels for v in shown)
+    ):
+        ax.set_ylim(-0.03, 1.03)
+    return finish(ax, "", label + ", in standard deviations" * bool(standardise), handles, note)

@@ -11,7 +11,7 @@ from ..em.cell import best_cell
 from ..em.criteria import CRITERIA
 from ..errors import OptionError
 from ..gpcm.factors import FACTOR_MODELS
-from ..gpcm.models import in_order
+from ..gpcm.models import CONSTRAINTS, in_order
 from ..results.fitted.estimate import estimate_of
 from ..results.text.tables import by_size_and_model
 from ..spec.spelling import choice, flag, r_keywords
@@ -44,6 +44,8 @@ def _looks(names: list[str]) -> list[dict[str, Any]]:
         if name[:3] in FACTOR_MODELS:
             colour, dashes = COLOURS[FACTOR_MODELS.index(name[:3]) // 2], ":-"[name[2] == "U"]
             marker = _BY_FACTORS[counts.index(name[3:]) % len(_BY_FACTORS)]
+        elif name not in CONSTRAINTS:  # the one model of discrete responses
+            colour, (marker, dashes) = COLOURS[0], _STROKE[""]
         else:
             colour, (marker, dashes) = _COLOUR[name[:2]], _STROKE[name[2:]]
         looks.append({"color": colour, "marker": marker, "linestyle": dashes})
@@ -56,7 +58,7 @@ def _lines(ax: Any, table: Any) -> list[Any]:
     for name, look in zip(names, looks, strict=True):
         handles += ax.plot(table.index, table[name], ms=4.5, linewidth=1.1, label=name, **look)
     whole_numbers(ax.xaxis)
-    if len(names[0]) <= 3:
+    if names[0][:3] not in FACTOR_MODELS or len(names[0]) == 3:
         return handles
     lines: dict[str, Any] = {
         name[:3]: look | {"marker": ""} for name, look in zip(names, looks, strict=True)
@@ -118,7 +120,7 @@ def moe_plot_crit(
     zoom = flag("zoom", zoom) and criterion not in ("df", "iters")
     note = _zoom(ax, table, table.loc[best.G, name]) if zoom else ""
     ax.ticklabel_format(axis="y", useOffset=False, style="plain")
-    return finish(ax, "Gaussian components, G", _TABLES[criterion], handles, note)
+    return finish(ax, "Components, G", _TABLES[criterion], handles, note)
 
 
 def plot_validation(result: Any, *, ax: Any = None) -> Any:
@@ -142,7 +144,7 @@ def plot_validation(result: Any, *, ax: Any = None) -> Any:
     if table["behind"].max() > depth:
         ax.set_ylim(top - depth, top + 0.12 * depth)
         note += ". Lower models are cut off"
-    return finish(ax, "Gaussian components, G", "Held-out log-likelihood", handles, note)
+    return finish(ax, "Components, G", "Held-out log-likelihood", handles, note)
 
 
 def moe_plot_loglik(fit: Any, *, ax: Any = None) -> Any:
@@ -173,7 +175,8 @@ def plot_steps(search: Any, *, ax: Any = None) -> Any:
     ax.plot(steps[criterion], steps.index, "o-", color=INK, ms=5, linewidth=1.2)
     labels = []
     for step, row in steps.iterrows():
-        lines = [*row["action"].rsplit(", ", 1), f"{row['model_name'] or 'noise'}, G = {row['G']}"]
+        model = f"{row['model_name'] if row['G'] else 'noise'}, G = {row['G']}"
+        lines = [*row["action"].rsplit(", ", 1), model.removeprefix(", ")]
         labels.append(shortened(lines[0], 9, 190) + "\n" + shortened(", ".join(lines[1:]), 9, 190))
         place = {"textcoords": "offset points", "fontsize": 8, "color": FAINT}
         ax.annotate(f"{row[criterion]:.2f}", (row[criterion], step), (7, 5), **place)

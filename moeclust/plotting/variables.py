@@ -32,6 +32,8 @@ class Variable:
     weights: Array | None = None  # of the rows, unless each counts once
     ordered: bool = False  # its levels are
     zoom: bool = False  # its axis may leave out a long tail
+    outcome: int = -1  # its place among the outcomes, if it is one
+    column: str = ""  # the user's name for it, if ``name`` says more
 
     def counted(self) -> tuple[Array, Array]:
         """Which rows have a value and a weight, and every row's weight."""
@@ -106,13 +108,32 @@ def classes(e: Estimate) -> Variable:
     return Variable("MAP class", "class", e.component, levels, weights=e.spec.sample.row_weights)
 
 
+def outcomes(e: Estimate, zoom: bool = False) -> list[Variable]:
+    """What the experts' means are of: a response, its rate or share, or a level's indicator."""
+    y, weights, found = e.responses, e.spec.sample.row_weights, []
+    for k, (values, j) in enumerate(zip(y.as_outcomes(y.values).T, y.owners.tolist(), strict=True)):
+        name, kind = str(y.outcomes[k]), y.kinds[j]
+        label = (
+            f"{name} = {kind.levels[1]}" if kind.type.most_levels == len(kind.levels) == 2 else name
+        )
+        if y.exposure is not None and (y.exposure[:, j] != 1).any():
+            values = values / np.where(y.exposure[:, j] > 0, y.exposure[:, j], np.nan)
+            label = f"{name} / {kind.trials or 'exposure'}"
+        found.append(Variable(label, "response", values, None, j, weights, False, zoom, k, name))
+    return found
+
+
 def responses(e: Estimate, zoom: bool = False) -> list[Variable]:
-    """The responses."""
-    y, names, weights = e.responses.values, e.responses.names, e.spec.sample.row_weights
-    return [
-        Variable(str(name), "response", y[:, j], None, j, weights, zoom=zoom)
-        for j, name in enumerate(names)
-    ]
+    """The responses. The gaps in one with levels are a level of their own."""
+    found = [*{variable.response: variable for variable in outcomes(e, zoom)}.values()]
+    for j, (name, kind) in enumerate(zip(e.responses.names, e.responses.kinds, strict=True)):
+        if kind.levels:
+            codes = np.nan_to_num(e.responses.values[:, j], nan=len(kind.levels)).astype(int)
+            levels = [*map(str, kind.levels), "(missing)"][: max(codes.max() + 1, len(kind.levels))]
+            found[j] = Variable(
+                str(name), "response", codes, levels, j, found[j].weights, kind.ordered
+            )
+    return found
 
 
 def covariates(e: Estimate, zoom: bool = False) -> list[Variable]:
@@ -152,7 +173,7 @@ def outside(e: Estimate, extra: Any, zoom: bool) -> list[Variable]:
 
 def named(name: Any, offered: list[Variable], what: str) -> Variable:
     """The variable of some name."""
-    names = [variable.name for variable in offered]
+    names = [variable.column or variable.name for variable in offered]
     if str(name) not in names:
         hint = did_you_mean(name, names)
         raise OptionError(

@@ -52,10 +52,10 @@ class MoEClust(Reportable):
 
     _estimate: Estimate
 
-    G: int = _of_cell(lambda cell: cell.G, "The number of Gaussian components.")
+    G: int = _of_cell(lambda cell: cell.G, "The number of components, without any noise.")
     model_name: str = _of_cell(
         lambda cell: letters_of(cell.model_name) if cell.G else "",
-        'The covariance model; "" if G is 0.',
+        'The covariance model; "" if G is 0 or no response is continuous.',
     )
     n_factors: int | None = _of_cell(
         lambda cell: cell.n_factors, "The number of factors; None for other models."
@@ -175,7 +175,7 @@ class MoEClust(Reportable):
     def data(self) -> pd.DataFrame:
         """The responses that were fitted."""
         responses = self._estimate.responses
-        return pd.DataFrame(responses.values.copy(), responses.index.copy(), list(responses.names))
+        return responses.frame(responses.values, responses.index)
 
     @property
     def net_covs(self) -> pd.DataFrame:
@@ -216,7 +216,7 @@ class MoEClust(Reportable):
         resid : bool
             Also give residuals, against ``map_y`` if ``map_resids`` and else against ``y``.
         discard_noise : bool, optional
-            Predict the responses from the Gaussian components only. By default, as in the fit.
+            Predict the responses without the noise. By default, as in the fit.
         use_y : bool
             Let the responses inform the memberships.
         """
@@ -315,8 +315,8 @@ class MoEClust(Reportable):
     def impute(self, newdata: Any = None, draws: int = 0, random_state: Any = None) -> Any:
         """The responses of the fitted rows, or of ``newdata``, with their gaps filled.
 
-        With ``draws=0`` it is a DataFrame that holds conditional means. Otherwise it is a list of
-        that many random completions, drawn at the fit's parameters.
+        With ``draws=0`` it is a DataFrame that holds conditional means, or the most probable
+        levels. Otherwise it is a list of that many random completions at the fit's parameters.
         """
         return impute(self._estimate, newdata, draws, random_state)
 
@@ -334,7 +334,8 @@ class MoEClust(Reportable):
         """Draw one of the plots, with its options.
 
         ``what`` is "gpairs", "profile", "gating", "effect" (the gate's curves), "criterion",
-        "loglik", "similarity", "uncertainty", "expert", "density" or, after the lasso, "path".
+        "loglik", "similarity", "uncertainty", "expert", "density", "rootogram" for counts or, after
+        the lasso, "path".
         Where there are too many responses for pairs, "gpairs" gives the Figure of the profile.
         """
         from ..plotting import plot

@@ -46,14 +46,17 @@ class Reportable(Result, HasEstimate):
 
         return margins(self._estimate, level, method)
 
-    def tidy(self, method: str = "observed", level: float = 0.95) -> pd.DataFrame:
+    def tidy(
+        self, method: str = "observed", level: float = 0.95, *, exponentiate: bool = False
+    ) -> pd.DataFrame:
         """A row for each coefficient, proportion and variance, with ``inference()``'s columns.
 
         Where that has no errors to give, as after CEM, they are NaN and a warning says why.
+        ``exponentiate`` gives odds and rate ratios, as in ``Inference.tidy``.
         """
         from ..inference.wald import tidy
 
-        return tidy(self._estimate, method, level)
+        return tidy(self._estimate, method, level, flag("exponentiate", exponentiate))
 
     def glance(self, by: str | None = None) -> pd.DataFrame:
         """One row for the model; or for the best at each "G", "model_name" or "n_factors".

@@ -61,11 +61,11 @@ def guard_choice_among(
 ) -> GuardChoice | None:
     """The guard's choice among some cells, allowing for any rounding that the fit ignored."""
     e = e.counted
-    loss = partial(_rounding_loss, e.family, _ignored_steps(e.spec.sample))
+    loss = partial(_rounding_loss, e.family, _ignored_steps(e.spec.sample)[e.responses.continuous])
     if (entry := preferred(entries, loss, singles)) is None:
         return None
     spec, cell = entry[0].spec, entry[1]
-    words = f"{cell.model_name}, G = {cell.G}" if cell.G else "the noise alone"
+    words = cell.words
     if networks and cell.G:
         words += f", gating {spec.gating.formula.text}" * bool(spec.gate(cell.G).classes)
         expert = spec.expert.formula
@@ -76,7 +76,8 @@ def guard_choice_among(
 
 def _rounding(e: Estimate, steps: Array, guard_choice: GuardChoice | None) -> str:
     # A component is narrower than the rounding if its spread, given the other responses, is.
-    narrow = np.linalg.inv(e.dispersion).diagonal(axis1=1, axis2=2) * steps**2 / 12 > 1
+    blur = steps[e.responses.continuous] ** 2 / 12
+    narrow = np.linalg.inv(e.dispersion).diagonal(axis1=1, axis2=2) * blur > 1
     if not (narrow.any() or (guard_choice and guard_choice.G < e.G and guard_choice.by_rounding)):
         return ""
     names = [name for name, step in zip(e.responses.names, steps, strict=True) if step]
@@ -86,11 +87,10 @@ def _rounding(e: Estimate, steps: Array, guard_choice: GuardChoice | None) -> st
 
 def _pile(e: Estimate, steps: Array) -> str:
     steps = steps if e.spec.sample.steps is None else steps + e.spec.sample.steps
-    for name, step, (values, counts) in zip(
-        e.responses.names, steps, e.responses.value_counts, strict=True
-    ):
+    for j in e.responses.continuous:
+        name, (values, counts) = e.responses.names[j], e.responses.value_counts[j]
         second, top = np.sort(counts)[-2:]
-        if not step and top >= max(_PILE * counts.sum(), 3 * second, 10):
+        if not steps[j] and top >= max(_PILE * counts.sum(), 3 * second, 10):
             return (
                 f"{top:.0f} rows have {name!r} = {values[counts.argmax()]:.6g}, a point mass that "
                 "no Gaussian component can describe"
@@ -161,7 +161,7 @@ def artefact_warning(e: Estimate) -> str:
         return ""
     # The last check only sums the others up, if they have failed too.
     seen = "; ".join(one.finding for one in failed if one.check != "guard" or len(failed) == 1)
-    model = f"{e.cell.model_name}, G = {e.G}" if e.G else "the noise alone"
+    model = e.cell.words
     prefers = (
         f" The guard prefers {guard_choice.words}."
         if guard_choice and guard_choice.words != model

@@ -5,6 +5,7 @@ from dataclasses import replace
 from itertools import repeat
 from typing import Any
 
+from ..em import stopping
 from ..em.cell import Cell, best_cell
 from ..errors import FitError, OptionError, listed
 from ..fitting.grid import GridFitter, Request
@@ -39,10 +40,15 @@ def choose(spec: ModelSpec, cells: list[Cell]) -> Estimate:
     best = winner(spec, cells)
     if best is None:
         responses = spec.sample.responses
-        reasons = [f"G = {c.G}, {c.model_name}: {why_failed(c, responses)}" for c in cells[:5]]
+        reasons = [
+            f"G = {c.G}, {c.model_name}".rstrip(", ") + f": {why_failed(c, responses)}"
+            for c in cells[:5]
+        ]
+        if all(cell.status == stopping.UNIDENTIFIED for cell in cells):
+            raise FitError(f"{'; '.join(reasons)}. Try fewer components, or more items.")
         remedies = {
             "fewer components": True,
-            "a simpler covariance model such as E or EEI": True,
+            "a simpler covariance model such as E or EEI": not responses.discrete.all(),
             "fewer expert covariates": spec.expert.has_covariates,
             "a noise component (tau0=0.1)": spec.sample.region is None,
             "a prior (prior=True)": not spec.control.prior,

@@ -71,18 +71,21 @@ def _heaps(e: Estimate, j: int) -> tuple[Array, Array]:
 def spike(e: Estimate) -> str:
     """A narrow component that is mostly one value, a few values, or a chance alignment."""
     steps, sizes = e.spec.sample.steps, np.array(e.cell.sizes)
+    if not len(continuous := e.responses.continuous):
+        return ""
     variances = e.dispersion.diagonal(axis1=1, axis2=2)
-    narrow = variances < _TIGHT * e.responses.variances
+    narrow = variances < _TIGHT * e.responses.variances[continuous]
     narrow[: _known(e)] = False
     narrowest = variances < _TIGHT * (sizes @ variances) / sizes.sum()
-    for j in np.flatnonzero(narrow.any(axis=0)).tolist():
+    for k in np.flatnonzero(narrow.any(axis=0)):
+        j = int(continuous[k])
         if (steps is not None and steps[j]) or e.responses.value_counts[j][1].max() < 2:
             continue
         tied, heaps = _heaps(e, j)
-        for g in np.flatnonzero(narrow[:, j]):
+        for g in np.flatnonzero(narrow[:, k]):
             own, size = heaps[:, g], sizes[g]
             distinct = size**2 / (own @ own + size - own.sum())  # copies add nothing to it
-            few = narrowest[g, j] and distinct <= 2 * (freedom(e.spec, e.cell) + 1)
+            few = narrowest[g, k] and distinct <= 2 * (freedom(e.spec, e.cell) + 1)
             if own.max() > max(size / 2, 2.5) or (few and own.max() > 1):
                 return (
                     f"{e.clusters[g]} is a spike: {own.max():.0f} of its {size:.0f} rows have "
@@ -122,16 +125,30 @@ def _flat(e: Estimate) -> str:
     return ""
 
 
-def twins(e: Estimate) -> str:
-    """Two components with nearly the same distribution."""
-    gamma, sigma = e.parameters.gamma, e.dispersion
-    g, h = np.array([pair for pair in combinations(range(e.G), 2) if pair[1] >= _known(e)]).T
-    rows = fixed_sample(e.n, _ROWS)
+def _normal_distances(e: Estimate, g: Array, h: Array) -> Array:
+    """Bhattacharyya's, between pairs of components."""
+    gamma, sigma, rows = e.parameters.gamma, e.dispersion, fixed_sample(e.n, _ROWS)
     x = e.expert.matrix[rows] * np.sqrt(e.row_weights[rows] / e.row_weights[rows].mean())[:, None]
     gaps, between = np.linalg.qr(x, mode="r") @ (gamma[g] - gamma[h]), (sigma[g] + sigma[h]) / 2
     apart = np.linalg.solve(between, gaps.transpose(0, 2, 1) @ gaps).trace(0, 1, 2) / len(x)
     log_dets = np.linalg.slogdet(sigma)[1]
-    distance = apart / 8 + (np.linalg.slogdet(between)[1] - (log_dets[g] + log_dets[h]) / 2) / 2
+    return apart / 8 + (np.linalg.slogdet(between)[1] - (log_dets[g] + log_dets[h]) / 2) / 2
+
+
+def _sampled_distances(e: Estimate, g: Array, h: Array) -> Array:
+    """The same for any family, from the ratio of the two densities at the pair's own rows."""
+    rows, roles = e.roles.on_units(units := fixed_sample(e.roles.units(e.n), _ROWS))
+    logs = roles.summed(e.log_densities(e.rows.taken(rows)))
+    z = e.unit_weights[units, None] * roles.firsts(_memberships(e, rows)) + 1e-100
+    z /= z.sum(axis=0)
+    overlap = 1 / np.cosh((logs[:, g] - logs[:, h]).clip(-500, 500) / 2)
+    return -np.log((overlap * (z[:, g] + z[:, h]) / 2).sum(axis=0))
+
+
+def twins(e: Estimate) -> str:
+    """Two components with nearly the same distribution."""
+    g, h = np.array([pair for pair in combinations(range(e.G), 2) if pair[1] >= _known(e)]).T
+    distance = (_sampled_distances if e.responses.discrete.any() else _normal_distances)(e, g, h)
     if distance[k := distance.argmin()] > _TWINS:
         return ""
     return f"{e.clusters[g[k]]} and {e.clusters[h[k]]} are nearly the same distribution"

@@ -3,8 +3,9 @@
 from dataclasses import replace
 
 from ..errors import DataError, MoEWarning, OptionError, warn
+from ..families import FAMILIES
 from ..results.fitted.estimate import Estimate
-from ..spec.control import DEFAULTS, NOISE_OPTIONS, MoEControl, changed, noise_options
+from ..spec.control import DEFAULTS, NOISE_OPTIONS, MoEControl, changed, noise_options, same
 from ..spec.sample import Sample
 from .moves import Candidate, Moves
 from .search import FittedCandidate
@@ -13,7 +14,7 @@ from .search import FittedCandidate
 def inherited_control(control: MoEControl, initial: Estimate) -> MoEControl:
     """The options with the initial model's noise, or lack of it: as in R, that model decides.
 
-    Its family and numbers of factors hold too, unless others are given.
+    Its family, trials and numbers of factors hold too, unless others are given.
     """
     given = initial.spec.control
     if noise_options(control) not in (MoEControl(), noise_options(given)):
@@ -21,8 +22,13 @@ def inherited_control(control: MoEControl, initial: Estimate) -> MoEControl:
     control = changed(control, **{name: getattr(given, name) for name in NOISE_OPTIONS})
     unset = [
         name
-        for name in ("family", *initial.spec.family.options, "n_factors")
-        if getattr(control, name) == DEFAULTS[name]
+        for name in (
+            "family",
+            "trials",
+            *(k for f in FAMILIES.values() for k in f.options),
+            "n_factors",
+        )
+        if same(getattr(control, name), DEFAULTS[name])
     ]
     return changed(control, **{name: getattr(given, name) for name in unset})
 
@@ -39,7 +45,12 @@ def joined_sample(sample: Sample, initial: Estimate) -> Sample:
         )
     if why := initial.spec.sample.why_incomparable(sample):
         raise DataError(f"initial_model cannot be compared with the search's models: {why}")
-    own = initial.spec.gating.data | initial.spec.expert.data
+    own, theirs = initial.spec.columns, initial.responses.exposure
+    if sample.offset is None and initial.spec.sample.offset is not None:  # it is in every model
+        responses = replace(sample.responses, exposure=theirs)
+        sample = replace(sample, responses=responses, offset=initial.spec.sample.offset)
+    if not same(sample.responses.exposure, theirs):
+        raise DataError("initial_model has other trials or another offset than the search.")
     for name in own.keys() & sample.covariates.keys():
         if not (own[name].to_numpy() == sample.covariates[name].to_numpy()).all():
             raise DataError(f"{name!r} differs between initial_model and network_data.")

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 from ..errors import FormulaError, did_you_mean, listed, warn
 from ..spec.data.sources import Sources
+from ..spec.exposure import split_offset
 from ..spec.formulas.design import build_design
 from ..spec.formulas.formula import Formula, column_formula, parse
 from ..spec.model import rows_varying_in_groups
@@ -46,10 +47,30 @@ def offers(wanted: Any, network: str, sources: Sources) -> list[Offer]:
     ]
 
 
+def without_offsets(
+    in_gate: list[Offer], in_experts: list[Offer], fixed: Formula
+) -> tuple[list[Offer], Formula, Formula | None]:
+    """The experts' candidates and the terms always shared, less any offsets; and those."""
+    for offer in in_gate:
+        split_offset(offer.formula, "gating")
+    fixed, offset = split_offset(fixed)
+    kept = []
+    for offer in in_experts:
+        rest, own = split_offset(offer.formula)
+        if own and rest.factors:
+            raise FormulaError(f"List the offset in {offer.name!r} as a candidate by itself.")
+        offset = (
+            split_offset(Formula().plus(offset).plus(own))[1] if own and offset else own or offset
+        )
+        kept += [offer] * (own is None)
+    return kept, fixed, offset
+
+
 def usable(candidates: Iterable[Offer], sample: Sample) -> list[Offer]:
     """Those whose columns the sample kept. A term that cannot be evaluated is an error now."""
     kept = [offer for offer in candidates if {*offer.formula.columns} <= {*sample.covariates}]
     for offer in (offer for offer in kept if offer.named):
+        split_offset(offer.formula, "the candidates to share")
         build_design(offer.formula, sample.covariates, len(sample.responses.index))
     return kept
 

@@ -8,6 +8,7 @@ from ..numerics import Array
 from ..results.fitted.estimate import Estimate
 from ..results.fitted.matrices import Matrices
 from ..spec.control import MoEControl, changed
+from ..spec.family import with_default_start
 from ..spec.formulas.design import DesignOnRows
 from ..spec.model import ModelSpec
 from ..spec.subsets import written_out
@@ -23,7 +24,7 @@ def afresh(e: Estimate, control: MoEControl, seed: int) -> ModelSpec:
         control = changed(control, z_list=None, init_z=None)
     if control.random_state is None and control.init_z in ("random", "soft_random"):
         control = changed(control, random_state=seed)
-    spec = written_out(e.spec)
+    spec, control = written_out(e.spec), with_default_start(control, e.responses)
     return replace(spec, sample=replace(spec.sample, given_starts=None), control=control)
 
 
@@ -33,7 +34,9 @@ def log_joint_on(whole: ModelSpec, part: ModelSpec, cell: Cell, units: Array) ->
     rows, roles = whole.sample.roles.on_units(units)
     gating = whole.gating.matrix[rows][:, part.gating.columns]
     expert = whole.expert.matrix[rows][:, part.expert.columns]
-    matrices = Matrices(gating, expert, whole.sample.responses.values[rows], roles)
+    y = whole.sample.responses
+    exposure = None if y.exposure is None else y.exposure[rows]
+    matrices = Matrices(gating, expert, y.values[rows], roles, exposure)
     return Estimate(whole, (cell,), cell).unit_logs(matrices)
 
 

@@ -5,7 +5,8 @@ A check takes an option's name and a value. It returns the value as it is kept, 
 
 import copy
 import math
-from collections.abc import Callable, Collection, Mapping
+import numbers
+from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
 
@@ -13,6 +14,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import OptionError
+from ..families import AUTO, FAMILIES
 from .data import limits
 from .data.ids import joined_ids
 from .data.tables import as_table, is_frame, is_vector
@@ -26,14 +28,7 @@ class OneOf:
     """One of some words."""
 
     def __init__(self, *words: str) -> None:
-        self.words: Collection[str] = words
-
-    @classmethod
-    def among(cls, table: Collection[str]) -> "OneOf":
-        """One of the keys that a table has at the time."""
-        check = cls()
-        check.words = table
-        return check
+        self.words = words
 
     def __call__(self, name: str, value: Any) -> str:
         return choice(name, value, self.words)
@@ -190,6 +185,26 @@ def counts(name: str, value: Any) -> tuple[int, ...]:
     if not (values := {whole(name, one) for one in one_or_several(name, value)}):
         raise OptionError(f"{name} is empty. R's 1:3 is range(1, 4).")
     return tuple(sorted(values))
+
+
+def family(name: str, value: Any) -> str | dict[Any, str]:
+    """One for all the responses, or a dict by response."""
+    value = value.to_dict() if isinstance(value, pd.Series) else value
+    if not isinstance(value, Mapping):
+        return choice(name, value, [*FAMILIES, AUTO])
+    each = {k: choice(f"The {name} of {k!r}", v, [*FAMILIES, AUTO]) for k, v in value.items()}
+    return each or "gaussian"
+
+
+def trials(name: str, value: Any) -> Any:
+    """As ``by_row``, or a number; or a dict of names and numbers by response."""
+    if isinstance(value, Mapping):
+        each = {
+            k: v if isinstance(v, str) else whole(f"The {name} of {k!r}", v)
+            for k, v in value.items()
+        }
+        return each or None
+    return whole(name, value) if isinstance(value, numbers.Number) else by_row(name, value)
 
 
 def nu(name: str, value: Any) -> str | float:

@@ -26,6 +26,7 @@ _SAMPLE_OPTIONS = (
     *NOISE_OPTIONS,
     *ROW_OPTIONS,
     "missing",
+    "trials",
     "resolution",
     "shared",
     "penalty",
@@ -87,7 +88,7 @@ class MoEControl:
 
 def is_by_row(name: str, value: Any) -> bool:
     """Whether an option has a value for each row, or names rows."""
-    if name in ("tau0", *ROW_OPTIONS):
+    if name in ("tau0", "trials", *ROW_OPTIONS):
         return not isinstance(value, tuple) and np.ndim(value) > 0  # a tuple names columns
     return name in ("z_list", "noise_init")
 
@@ -160,6 +161,11 @@ def has_noise(control: MoEControl) -> bool:
     return control.tau0 is not None or control.noise_init is not None
 
 
+def is_continuous(family: Any) -> bool:
+    """Whether a value of the option gives all the responses one continuous family."""
+    return isinstance(family, str) and family in FAMILIES and not FAMILIES[family].is_discrete
+
+
 def check_for_idle_options(control: MoEControl) -> None:
     """Object to options that, in this combination, would do nothing."""
     if not has_noise(control):
@@ -168,19 +174,6 @@ def check_for_idle_options(control: MoEControl) -> None:
             raise OptionError(f"noise_vol is given, but {remedy}")
         if control.noise_meth != DEFAULTS["noise_meth"]:
             warn(f"noise_meth has no effect: {remedy}", MoEWarning)
-    family = FAMILIES[control.family]
-    given = [name for name in DEFAULTS if not same(getattr(control, name), DEFAULTS[name])]
-    for owner, other in FAMILIES.items():
-        for name in (k for k in other.options if k in given and k not in family.options):
-            raise OptionError(
-                f"{name} is given, but the experts are {family.__name__}. Add family={owner!r}."
-            )
-    for name in (name for name in family.refuses if name in given):
-        raise OptionError(f"{name} cannot be used with family={control.family!r}.")
-    if (control.nstarts or 1) > 1 and control.init_z not in ("random", "soft_random", "best"):
-        warn(
-            "nstarts has no effect unless init_z is 'random', 'soft_random' or 'best'.", MoEWarning
-        )
 
 
 def check_for_endless_work(control: MoEControl) -> None:
@@ -200,7 +193,10 @@ def noise_options(control: MoEControl) -> MoEControl:
 
 def changed_sample_options(before: MoEControl, after: MoEControl) -> list[str]:
     """Which of the options that go into a sample differ. A finished fit cannot take those."""
-    return [k for k in _SAMPLE_OPTIONS if not same(getattr(before, k), getattr(after, k))]
+    names = _SAMPLE_OPTIONS + ("family",) * (
+        not all(is_continuous(c.family) for c in (before, after))
+    )
+    return [k for k in names if not same(getattr(before, k), getattr(after, k))]
 
 
 def rules_of(control: MoEControl) -> Rules:

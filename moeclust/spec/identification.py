@@ -89,7 +89,10 @@ def of_gaps(design: Design, sample: Sample) -> list[Array]:
 
 
 def idle_coefficients(design: Design, by_response: list[Array], G: int) -> int:
-    """By how many G experts' coefficients outnumber those that can be estimated."""
+    """By how many G experts' coefficients outnumber those that can be estimated.
+
+    A response is listed once for each of its outcomes that has coefficients.
+    """
     shared = (own[design.kept][design.shared] for own in by_response)
     common = sum(int(np.linalg.matrix_rank(own)) for own in shared if own.size)
     return G and G * sum(own.shape[1] for own in by_response) - (G - 1) * common

@@ -1,5 +1,6 @@
 """The frozen description of a model, and which of its cells a call fits."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -18,11 +19,13 @@ from .control import MoEControl
 from .data import limits
 from .data.columns import is_numeric
 from .data.sources import Sources, caller_scope
+from .exposure import split_offset
+from .family import family_of, free_cells, places_by_family, with_default_start
 from .formulas.design import Design, build_design
 from .formulas.formula import parse, parse_shared
 from .identification import Undetermined, undetermined, warn_of_undetermined
-from .reading import read_responses, read_sample
-from .regularisers import prior_of
+from .reading import read_sample
+from .response_columns import read_responses
 from .row_options import RowOptions, varies_within
 from .sample import Sample
 from .spelling import choice, one_or_several, whole
@@ -38,7 +41,7 @@ class ModelSpec:
     control: MoEControl
 
     def gate(self, G: int) -> Gate:
-        """The gate that this model has with G Gaussian components."""
+        """The gate that this model has with G components beside any noise."""
         return gate_for(
             G,
             noise=self.sample.region is not None,
@@ -76,10 +79,28 @@ class ModelSpec:
     @cached_property
     def family(self) -> Family:
         """The responses' family, in their own units."""
-        control, kind = self.control, FAMILIES[self.control.family]
-        own = {name: getattr(control, name) for name in kind.options}
-        return kind(
-            self.sample.rounding, prior_of(control.prior, self.sample.responses.names), **own
+        return family_of(self.control, self.sample.responses, self.sample.rounding)
+
+    @cached_property
+    def free_cells(self) -> float:
+        """How many parameters the data can determine, at most."""
+        if not self.sample.responses.discrete.all():
+            return math.inf
+        steady = self.sample.roles.groups is None or bool(self.constant_in_groups.all())
+        return free_cells(
+            self.family, self.sample, [self.gating.matrix, self.expert.matrix], steady
+        )
+
+    @property
+    def columns(self) -> dict[str, pd.Series]:
+        """The covariates of both networks, and those of the exposure."""
+        return self.gating.data | self.expert.data | self.sample.exposure_columns
+
+    def with_offset(self, text: str) -> str:
+        """The text of an expert formula, with any offset put back."""
+        offset = self.sample.offset
+        return (
+            text if offset is None else f"{text} + {offset.formula.text[1:]}".replace("~1 + ", "~")
         )
 
     @property
@@ -97,7 +118,7 @@ class ModelSpec:
         limits.check_limit(count, limits.GATING_PARAMETERS, what, remedy)
         if shared := len(self.expert.shared_names):
             count = (G * (len(self.expert.names) - shared) + shared) * len(
-                self.sample.responses.names
+                self.sample.responses.outcomes
             )
             what = f"expert coefficients at G = {G} for shared terms to tie together"
             limits.check_limit(count, limits.TIED_COEFFICIENTS, what, remedy)
@@ -128,7 +149,7 @@ def specify(
     data: Any, gating: Any, expert: Any, network_data: Any, control: MoEControl
 ) -> ModelSpec:
     """Read and check what the user gave."""
-    table = read_responses(data)
+    table = read_responses(data, control.family)
     sources = Sources(table, network_data, caller_scope())
     row_options = RowOptions(control, sources)
     gate, in_gate = parse(gating, "gating", sources)
@@ -144,8 +165,9 @@ def specify(
             MoEWarning,
         )
     experts = experts.plus(shared, shared=True) if shared.factors else experts
-    named = in_gate | in_experts | in_shared
-    sample = read_sample(table, sources, control, row_options, [gate, experts], named)
+    named, (experts, offset) = in_gate | in_experts | in_shared, split_offset(experts)
+    split_offset(gate, "gating")
+    sample = read_sample(table, sources, control, row_options, [gate, experts], named, offset)
     designs = []
     for formula, network in ((gate, "gating"), (experts, "expert")):
         formula = formula.without([c for c in formula.columns if c not in sample.covariates])
@@ -165,7 +187,7 @@ def specify(
     warn_of_undetermined(sample, *designs)
     for design in designs if control.penalty else ():
         _warn_of_far_origin(design)
-    return ModelSpec(sample, designs[0], designs[1], control)
+    return ModelSpec(sample, designs[0], designs[1], with_default_start(control, sample.responses))
 
 
 def rows_varying_in_groups(sample: Sample, name: str) -> pd.Index:
@@ -237,18 +259,26 @@ def _factor_models(model_names: Any, n: int, p: int, n_factors: tuple[int, ...])
 
 def covariance_models(model_names: Any, sample: Sample, control: MoEControl) -> list[str]:
     """The covariance models to fit, in the order of the paper's table."""
-    n, p = int(sample.counted.responses.occurrences), len(sample.responses.names)
+    n, p = int(sample.counted.responses.occurrences), len(sample.responses.continuous)
     if model_names is not None and not (model_names := one_or_several("model_names", model_names)):
         raise OptionError("model_names is empty. Leave it out to fit every model.")
+    if not p:
+        if model_names is not None and model_names != [models.NO_MODEL]:
+            raise OptionError(
+                "model_names are covariance models, and no response is continuous. Leave it out."
+            )
+        return [models.NO_MODEL]
     if control.n_factors:
         return _factor_models(model_names, n, p, control.n_factors)
     for name in (name for name in model_names or () if str(name)[:3] in FACTOR_MODELS):
         raise OptionError(f"{name!r} is a factor model. Give its number of factors as n_factors.")
-    possible = FAMILIES[control.family].models(n, p)
+    family = FAMILIES[next(iter(places_by_family(control, sample.responses)))]
+    possible = family.models(n, p)
     if model_names is None:
         return list(possible)
-    what = f"For {'one response' if p == 1 else 'several responses'}, model_names"
-    offered = FAMILIES[control.family].models(p + 1, p)
+    kind = "continuous " * bool(sample.responses.discrete.any())
+    what = f"For {'one' if p == 1 else 'several'} {kind}response{'s' * (p > 1)}, model_names"
+    offered = family.models(p + 1, p)
     wanted = {choice(what, name, offered) for name in model_names}
     if beyond := sorted(wanted - set(possible)):
         cause = f"with {n} rows and {p} responses, only {listed(possible)} can be estimated"

@@ -73,9 +73,14 @@ class CommonOptions(TypedDict, total=False):
     missing: Annotated[str, Option("drop", OneOf("drop", "fit"), "",
         """Drop a row that lacks a response, or "fit" the responses that it has.""")]
 
-    # Heavy tails, many covariates, many responses
-    family: Annotated[str, Option("gaussian", OneOf.among(FAMILIES), "",
-        """The experts' distribution. Under "t", each Sigma is a scale matrix.""")]
+    # Other kinds of response, many covariates, many responses
+    family: Annotated[str | Mapping[Any, str], Option("gaussian", checks.family, "",
+        f"""The experts' distribution: {", ".join(f'"{name}"' for name in FAMILIES)}; a dict by
+        response, where those left out are Gaussian; or "auto", which reads two values as binomial
+        and other text or factors as categorical. Under "t", each Sigma is a scale matrix.""")]
+    trials: Annotated[Any, Option(None, checks.trials, "",
+        """For binomial responses that count successes: a number, a column of ``network_data`` by
+        name, one value for each row, or a dict of numbers and names by response.""")]
     nu: Annotated[str | float, Option("equal", checks.nu, "",
         """The degrees of freedom of t experts: a number, or "equal" or "variable" to estimate one
         for all or one for each, between 2 and 200.""")]
@@ -99,7 +104,7 @@ class CommonOptions(TypedDict, total=False):
     prior: Annotated[bool | Mapping[str, Any] | None, Option(None, checks.prior, "",
         """True for a conjugate prior, under which no covariance collapses; or a dict of its
         ``shrinkage`` (0.01), ``dof`` (p + 2; 3 for diagonal and factor models) and ``scale`` (a
-        matrix, variances or a number).""")]
+        matrix, variances or a number). Discrete responses get a prior worth one row.""")]
 
     # The iterations
     algo: Annotated[str, Option("EM", OneOf("EM", "CEM", "cemEM"), "algo",
@@ -121,7 +126,8 @@ class CommonOptions(TypedDict, total=False):
     # The first partition
     init_z: Annotated[str | None, Option(None, OneOf(*STARTS), "init.z",
         """The start. By default quantiles for one column and a tree for more. "best" adds varied
-        starts to that, and lets the fitted models start one another.""")]
+        starts to that, and lets the fitted models start one another; it is the default if a
+        response is discrete.""")]
     nstarts: Annotated[int | None, Option(None, whole, "nstarts",
         """How many starts: 1 by default for the random ones, and 20 for "best".""")]
     z_list: Annotated[Any, Option(None, checks.start_matrices, "z.list",
@@ -165,7 +171,7 @@ class CommonOptions(TypedDict, total=False):
     noise_init: Annotated[Any, Option(None, checks.noise_rows, "noise.args$noise.init",
         "Add a noise component, starting with these rows: a bool for each, or positions from 0.")]
     equal_noise: Annotated[bool, Option(False, flag, "noise.args$equalNoise",
-        "With ``equal_pro``, give the noise the same share as each Gaussian component.")]
+        "With ``equal_pro``, give the noise the same share as each other component.")]
     noise_meth: Annotated[str, Option("hypvol", OneOf(*VOLUMES), "noise.args$noise.meth",
         "How the noise's volume is found.")]
     noise_vol: Annotated[float | None, Option(None, checks.positive, "noise.args$noise.vol",

@@ -1,67 +1,33 @@
 """What the user gave becomes a sample: columns are checked, and rows dropped, once."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from ..em.roles import Roles
 from ..errors import DataError, FormulaError, listed, warn
-from ..families import FAMILIES
+from ..families.protocol import Family
 from ..numerics import Array
 from ..starts.plan import NoiseStart
 from .control import MoEControl, check_for_endless_work, check_for_idle_options, has_noise
-from .data import columns, limits
+from .data import columns
 from .data.columns import Column
 from .data.missing_codes import warn_of_codes
 from .data.sources import Sources
-from .data.tables import Table, as_table
+from .data.tables import Table
+from .exposure import exposure_of, offset_design
+from .family import check_options_for, family_of
+from .formulas.design import Design
 from .formulas.formula import Formula
+from .kinds import Kind, check_values
 from .refusals import refuse
 from .regularisers import steps_of
+from .response_columns import has_levels, response_of, without_idle_levels
 from .responses import GivenRows, Responses
 from .row_options import RowOptions
 from .sample import Sample
-from .volume import noise_region
-
-
-def _numeric(name: object, raw: pd.Series) -> pd.Series | None:
-    """A column with a numeric dtype, though its numbers be held as objects; None if it has none."""
-    if raw.dtype.kind in "iuf":
-        return raw
-    column, values = Column(name, raw), np.full(len(raw), np.nan)
-    if not columns.is_numeric(column.on()):
-        return None
-    values[~column.missing] = column.on()
-    return pd.Series(values, raw.index)
-
-
-def read_responses(data: Any) -> Table:
-    """The numeric columns of ``data``, missing values and all. Others are left out, as in R."""
-    table = as_table(data, "data", "y")
-    n, p = table.frame.shape
-    if not n or not p:
-        raise DataError(f"data is empty: it has {n} rows and {p} columns.")
-    limits.check_limit(p, limits.RESPONSES, "responses", "Each row must be one observation.")
-    frame, numeric = table.frame, [_numeric(name, raw) for name, raw in table.frame.items()]
-    other = [name for name, own in zip(frame.columns, numeric, strict=True) if own is None]
-    if len(other) == p:
-        raise DataError(f"data has no numeric columns to cluster: it has {listed(other)}.")
-    if other:
-        warn(f"Left out the non-numeric response columns {listed(other)}.")
-    if any(dtype.kind not in "iuf" for dtype in frame.dtypes):
-        kept = pd.DataFrame(dict(enumerate(own.array for own in numeric if own is not None)))
-        frame = kept.set_axis(frame.index).set_axis(frame.columns.drop(other), axis=1)
-    for name in frame.columns:
-        if re.fullmatch(r"Unnamed: \d+", str(name)):
-            raise DataError(
-                f"data has a column {name!r}, which is what read_csv calls a saved index or a "
-                "column with no header. Drop it, rename it, or read the file with index_col=0."
-            )
-    return table._replace(frame=frame)
+from .volume import joint_region
 
 
 def _complete_rows(responses: list[Column], needed: list[Column], with_gaps: bool) -> Array:
@@ -83,23 +49,45 @@ def _complete_rows(responses: list[Column], needed: list[Column], with_gaps: boo
     return keep
 
 
-def _response_matrix(responses: list[Column], keep: Array) -> Array:
-    """Their kept rows, with NaN for gaps."""
-    y = np.full((keep.sum(), len(responses)), np.nan, order="F")  # columns get summed
+def _response_matrix(
+    responses: list[Column], kinds: list[Kind], keep: Array
+) -> tuple[Array, tuple[Kind, ...]]:
+    """Their kept rows, with NaN for gaps, and their settled kinds."""
+    y, kinds = np.empty((keep.sum(), len(responses)), order="F"), [*kinds]  # columns get summed
     for j, column in enumerate(responses):
-        y[~column.missing[keep], j] = column.on(keep)
-        warn_of_codes(column.name, column.on(keep))
+        kinds[j], y[:, j] = response_of(column, keep, kinds[j])
     if len(y) > 10 and y[-1].all() and np.allclose(y[:-1].sum(axis=0), y[-1], rtol=1e-6, atol=0):
         warn("The last row of data is the sum of the others. If it is a row of totals, drop it.")
-    return y
+    return y, tuple(kinds)
 
 
-def check_responses(responses: Responses, family: str) -> None:
+def with_exposure(sample: Sample, offset: Design | None) -> Sample:
+    """Any trials and offset, against which the responses' values are then checked."""
+    y = sample.responses
+    exposure = exposure_of(y.kinds, offset, sample.covariates, y.index)
+    check_values(y.kinds, y.names, y.values, exposure, y.index)
+    return replace(sample, responses=replace(y, exposure=exposure), offset=offset)
+
+
+def _with_counted_levels(sample: Sample) -> Sample:
+    y, rows = sample.responses, sample.counted_rows
+    if rows is None or sample.roles.weights is None or not y.discrete.any():
+        return sample
+    each = (
+        without_idle_levels(kind, own, rows) for kind, own in zip(y.kinds, y.values.T, strict=True)
+    )
+    kinds, values = zip(*each, strict=True)
+    return replace(sample, responses=replace(y, values=np.array(values).T, kinds=kinds))
+
+
+def check_responses(responses: Responses, family: Family) -> None:
     """Refuse responses whose distribution the rows that count cannot show."""
     for name, column in zip(responses.names, responses.values.T, strict=True):
         if np.isnan(column).all():
             raise DataError(f"The response {name!r} has no values in the rows that count. Drop it.")
-    FAMILIES[family].check(responses.values, responses.names)
+    if len({*map(str, responses.outcomes)}) < len(responses.outcomes):
+        raise DataError("A response has the name of another's level, as 'a[1]'. Rename it.")
+    family.check(responses.values, responses.names)
 
 
 def _usable(
@@ -145,6 +133,7 @@ def read_sample(
     row_options: RowOptions,
     formulas: Sequence[Formula],
     named: set[str],
+    offset: Formula | None,
     candidates: Sequence[str] = (),
 ) -> Sample:
     """Read the columns of the formulas and the search's ``candidates``, and drop rows once.
@@ -153,6 +142,14 @@ def read_sample(
     """
     check_for_idle_options(control)
     check_for_endless_work(control)
+    names = tuple(table.frame.columns)
+    kinds = row_options.kinds
+    trials = [kind.trials for kind in kinds if isinstance(kind.trials, str)]
+    formulas = [*formulas, *filter(None, [offset])]
+    candidates, named = (
+        [*candidates, *trials],
+        named | {*trials, *(offset.columns if offset else ())},
+    )
     wanted = list(dict.fromkeys([*(c for f in formulas for c in f.columns), *candidates]))
     for name in (name for name in wanted if name in named):
         if sources.is_response(name):
@@ -161,10 +158,11 @@ def read_sample(
         c for c in wanted if c not in candidates and all(f.declares_levels(c) for f in formulas)
     }
     found = {name: Column(name, sources.columns[name], name in declared) for name in wanted}
-    found, responses = (
-        _usable(found, named, sources, True),
-        [Column(*pair) for pair in table.frame.items()],
-    )
+    found = _usable(found, named, sources, True)
+    responses = [
+        Column(name, raw, has_levels(kind.family))
+        for (name, raw), kind in zip(table.frame.items(), kinds, strict=True)
+    ]
     keep = _complete_rows(
         responses, [*found.values(), *row_options.needed], control.missing == "fit"
     )
@@ -178,11 +176,14 @@ def read_sample(
         if name in named and (copy := sources.copied_by(name, unless_linear=True)):
             warn(f"The covariate {name!r} {copy}, so the fit will look far better than it is.")
     index = sources.rows.index.copy() if keep.all() else sources.rows.index[keep]
-    names = tuple(table.frame.columns)
     own_names = table.named and names != tuple(range(len(names)))
     origin = GivenRows(len(keep), np.flatnonzero(keep), sources.rows.indexed)
-    y = Responses(_response_matrix(responses, keep), names, index, own_names, origin=origin)
-    sample = row_options.applied_to(Sample(y, covariates), keep)
+    matrix, settled = _response_matrix(responses, kinds, keep)
+    y = Responses(matrix, names, index, own_names, origin=origin, kinds=settled)
+    check_options_for(y, control)
+    design = offset_design(offset, y.kinds, covariates, index) if offset else None
+    sample = with_exposure(Sample(y, covariates), design)
+    sample = _with_counted_levels(row_options.applied_to(sample, keep))
     return _with_noise_and_starts(sample, control, sources, keep)
 
 
@@ -191,13 +192,14 @@ def _with_noise_and_starts(
 ) -> Sample:
     """The noise and the rounding, found from the rows that count, and any given starts."""
     y, weights = sample.counted.responses, sample.counted.roles.row_weights
-    check_responses(y, control.family)
+    check_responses(y, family := family_of(control, y).exposed(y.exposure))
     steps = steps_of(control.resolution, y)
     region = noise = None
     if has_noise(control):
         if y.gaps is not None and control.noise_meth != "hypvol" and not control.noise_vol:
             refuse("gaps", "hull")
         noise = _noise_start(control, sources, keep, sample.roles)
-        region = noise_region(y.values, control.noise_meth, weights, control.noise_vol, steps)
+        ends, volume = family.whole_range(y.values), control.noise_vol
+        region = joint_region(y.values, control.noise_meth, weights, volume, steps, ends)
     starts = None if control.z_list is None else _given_starts(control, sources, keep)
     return replace(sample, region=region, noise_start=noise, given_starts=starts, steps=steps)

@@ -12,6 +12,7 @@ FEATURES = {
     "hull": "a hull as `noise_meth`",
     "simulated": "the parametric bootstrap or `moe_bootstrap_lrt`",
     **{name: f'`family="{name}"`' for name in FAMILIES},
+    "discrete": "a count, yes-no or categorical response",
     "shared": "`shared`",
     "lasso": '`penalty="lasso"`',
     "search": "`moe_stepwise`",
@@ -33,8 +34,11 @@ REFUSED = {
     **{
         (name, "wls"): "WLS's errors and likelihood are a Gaussian's. Use `fit.inference()`."
         for name, family in FAMILIES.items()
-        if not family.is_wls
+        if not (family.is_wls or family.is_discrete)
     },
+    ("discrete", "wls"): "Its experts are not least squares fits. Use `fit.inference()`.",
+    ("lasso", "discrete"): "Its path is that of least squares. Use `moe_stepwise`.",
+    ("discrete", "hull"): "Levels have no hull. The noise is uniform over them, and on a box.",
     ("shared", "wls"): (
         "The experts are then one regression, not a WLS each. Use `fit.inference()`."
     ),

@@ -33,6 +33,9 @@ def steps_of(resolution: Any, responses: Responses) -> Array | None:
         raise OptionError(f"resolution has {len(resolution)} steps for {len(names)} responses.")
     else:
         steps = np.broadcast_to(resolution, len(names)).astype(float)
+        steps = steps if np.ndim(resolution) else steps * ~responses.discrete
+    if (idle := responses.discrete & (steps > 0)).any():
+        raise OptionError(f"resolution has a step for {names[idle.argmax()]!r}, which is discrete.")
     if (coarse := steps > (np.nanmax(y, axis=0) - np.nanmin(y, axis=0)) * (1 + 1e-9)).any():
         raise OptionError(
             f"resolution is more than the whole range of {names[coarse.argmax()]!r}. Give each "

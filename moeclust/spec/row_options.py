@@ -1,4 +1,4 @@
-"""The options with a value for each row: weights, labels and groups."""
+"""The options with a value for each row: weights, labels, groups and trials."""
 
 from collections.abc import Hashable
 from dataclasses import replace
@@ -16,7 +16,9 @@ from .data.ids import group_codes, is_same_partition, joined_ids, warn_of_doubtf
 from .data.missing_codes import warn_of_unknown_class
 from .data.sources import Sources
 from .data.tables import as_table
+from .exposure import asked_kinds
 from .refusals import refuse
+from .response_columns import asked_families
 from .sample import Sample
 
 
@@ -42,6 +44,10 @@ class RowOptions:
             )
             for name, value in given.items()
         }
+        names = sources.response_names
+        self.kinds = asked_kinds(
+            asked_families(control.family, names), control.trials, names, sources
+        )
         self._index, self._rows_given = pd.Index([]), sources.rows
 
     @staticmethod

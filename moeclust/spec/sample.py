@@ -12,6 +12,7 @@ from ..em.roles import PLAIN, Roles
 from ..families.gaps import gap_patterns
 from ..numerics import Array
 from ..starts.plan import NoiseStart
+from .formulas.design import Design
 from .responses import Responses
 from .volume import Region
 
@@ -30,6 +31,14 @@ class Sample:
     class_names: tuple[Hashable, ...] = ()  # of the known classes, which are the first components
     group_columns: tuple[str, ...] = ()  # in which new rows can name their groups
     all_count: bool = False  # this is already some sample's ``counted``
+    offset: Design | None = None  # on all the rows that were read
+
+    @property
+    def exposure_columns(self) -> dict[str, pd.Series]:
+        """The covariates that hold trials or make the offset."""
+        trials = (kind.trials for kind in self.responses.kinds)
+        own = {name: self.covariates[name] for name in trials if isinstance(name, str)}
+        return own | (self.offset.data if self.offset else {})
 
     @property
     def rounding(self) -> Array | None:
@@ -94,14 +103,14 @@ class Sample:
     def on_rows(self, rows: Array, roles: Roles) -> "Sample":
         """Some rows, which may repeat. The noise's region and any rounding stay as they are."""
         y, start, given = self.responses, self.noise_start, self.given_starts
+        values, index = np.asfortranarray(y.values[rows]), pd.RangeIndex(len(rows))
+        exposure = None if y.exposure is None else np.asfortranarray(y.exposure[rows])
         if start is not None:
             kept = None if start.rows is None else np.flatnonzero(np.isin(rows, start.rows))
             start = NoiseStart(start.share[rows], kept)
         return replace(
             self,
-            responses=Responses(
-                np.asfortranarray(y.values[rows]), y.names, pd.RangeIndex(len(rows)), y.named
-            ),
+            responses=Responses(values, y.names, index, y.named, kinds=y.kinds, exposure=exposure),
             noise_start=start,
             given_starts=given and {G: z[rows] for G, z in given.items()},
             roles=roles,
@@ -113,10 +122,16 @@ class Sample:
         if not self.responses.same_as(other.responses):
             difference = self.responses.difference(other.responses)
             return f"they were fitted to different responses or rows. {difference}"
+        order, own = other.responses.order_of(self.responses), self.responses
+        if (unlike := own.discrete != other.responses.discrete[order]).any():
+            return (
+                f"one takes {own.names[unlike.argmax()]!r} as discrete and the other does not, "
+                "and a probability is not a density. Give every fit the same kind of family."
+            )
         ours, theirs = (
             np.zeros(len(s.responses.names)) if s.steps is None else s.steps for s in (self, other)
         )
-        if not np.allclose(ours, theirs[other.responses.order_of(self.responses)], 1e-9, 0):
+        if not np.allclose(ours, theirs[order], 1e-9, 0):
             return (
                 "they take the responses as rounded to different steps. Give every fit the same "
                 "resolution=; careful=True implies 'auto'."

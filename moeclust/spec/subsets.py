@@ -19,13 +19,13 @@ def _on_rows(spec: ModelSpec, rows: Array, roles: Roles) -> ModelSpec:
 
 
 def _if_usable(spec: ModelSpec) -> ModelSpec | None:
-    y = spec.sample.counted.responses.values
-    varies = np.fmax.reduce(y, initial=-np.inf) > np.fmin.reduce(y, initial=np.inf)
-    return spec if varies.all() else None
+    y, discrete = spec.sample.counted.responses.values, spec.sample.responses.discrete
+    low, high = np.fmin.reduce(y, initial=np.inf), np.fmax.reduce(y, initial=-np.inf)
+    return spec if np.where(discrete, low <= high, low < high).all() else None
 
 
 def on_units(spec: ModelSpec, units: Array) -> ModelSpec | None:
-    """Some rows or groups, which may repeat; None if a response is constant in them."""
+    """Some rows or groups, which may repeat; None if they cannot show how a response varies."""
     return _if_usable(_on_rows(spec, *spec.sample.roles.on_units(units)))
 
 
@@ -65,9 +65,10 @@ def with_draws(
         known = (roles.labels >= 0) & (drawn < len(sample.class_names))
         roles = replace(roles, labels=np.where(known, drawn, -1))
     if noise is not None:
-        outside = noise.lacks(y) & (component < G)
+        stretch = spec.family.exposed(old.exposure).noise_stretch()
+        outside = noise.lacks(y if stretch is None else (y + 0.5) / stretch - 0.5) & (component < G)
         labels = np.full(roles.units(len(y)), -1) if roles.labels is None else roles.labels
         beyond = (roles.summed(1 * outside) > 0) & (labels < 0)
         roles = replace(roles, labels=np.where(beyond, NOT_NOISE, labels))
-    responses = Responses(y, old.names, old.index)
+    responses = Responses(y, old.names, old.index, kinds=old.kinds, exposure=old.exposure)
     return replace(spec, sample=replace(sample, responses=responses, roles=roles))

@@ -154,6 +154,31 @@ def noise_region(
     return Region(solid.log_volume, solid.centre, log_sides(y, None, steps))
 
 
+def _continuous_part(y: Array, method: str, steps: Array | None, ends: Array) -> tuple[Any, ...]:
+    """Which responses are continuous, and their values, method and steps."""
+    own = np.isnan(ends[0])
+    method = "upright" if np.isnan(y).any() and not own.all() else method
+    return own, y[:, own], method, None if steps is None else steps[own]
+
+
+def joint_region(
+    y: Array,
+    method: str,
+    weights: Array | None,
+    volume: float | None,
+    steps: Array | None,
+    ends: Array,
+) -> Region:
+    """That of the continuous responses, times the whole numbers between the others' ``ends``."""
+    own, y, method, steps = _continuous_part(y, method, steps, ends)
+    sides, centre = np.log(ends[1] - ends[0] + 1), ends.mean(axis=0)
+    if not own.any():
+        return Region(float(sides.sum()), centre, sides)
+    inner = noise_region(y, method, weights, volume, steps)
+    sides[own], centre[own] = inner.log_sides, 0.0 if volume else inner.centre
+    return Region(inner.log_volume + sides[~own].sum(), None if volume else centre, sides)
+
+
 def _check_hull(n: int, p: int) -> None:
     remedy = "Use noise_meth='hypvol' or 'ellipsoidhull'."
     if p > _MOST_FOR_HULL:
@@ -165,12 +190,18 @@ def _check_hull(n: int, p: int) -> None:
 
 
 def solid_of(
-    y: Array, region: Region, method: str, weights: Array | None, steps: Array | None
+    y: Array, region: Region, method: str, weights: Array | None, steps: Array | None, ends: Array
 ) -> Solid:
     """A region's shape. A volume given by hand is the responses' bounding box, resized."""
+    own, y, method, steps = _continuous_part(y, method, steps, ends)
+    box = Solid("box", 0.0, ends.mean(axis=0), np.diag(ends[1] - ends[0] + 1))
+    if not own.any():
+        return box
     solid = _solid(y, "upright" if region.centre is None else method, weights, steps)
-    stretch = math.exp((region.log_volume - solid.log_volume) / y.shape[1])
-    return solid._replace(axes=solid.axes * stretch)
+    lacking = region.log_volume - region.log_sides[~own].sum() - solid.log_volume
+    box.centre[own] = solid.centre
+    box.axes[np.ix_(own, own)] = solid.axes * math.exp(lacking / y.shape[1])
+    return solid._replace(centre=box.centre, axes=box.axes)
 
 
 def log_sides(y: Array, log_volume: float | None, steps: Array | None = None) -> Array:

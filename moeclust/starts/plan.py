@@ -35,10 +35,11 @@ class StartSettings(NamedTuple):
     estart: bool
     max_init: int | None
     from_classes: bool  # the first start comes from any labelled rows
+    with_trees: bool = True  # among those of "best"; ties and few values make poor ones
 
 
 class Start(NamedTuple):
-    """A start for the Gaussian components: labels, a matrix, or the seed of a random matrix."""
+    """A start for the G components: labels, a matrix, or the seed of a random matrix."""
 
     G: int
     labels: Array | None = None
@@ -80,7 +81,7 @@ def _hard(G: int, labels: Array, extra: bool = False) -> Start:
 
 
 class NoiseStart(NamedTuple):
-    """Each row's first noise membership, and the rows that the Gaussian starts are made on."""
+    """Each row's first noise membership, and the rows that the other starts are made on."""
 
     share: Array
     rows: Array | None  # None for all
@@ -120,7 +121,8 @@ class Starter:
 
     def build_trees(self, threads: Threads) -> None:
         """Build the trees that the starts will be cut from."""
-        o = self.options
+        if not (o := self.options).with_trees:
+            return
         if o.method == "hc" or (o.method in ("mclust", "best") and self.points.shape[1] > 1):
             self.tree = build_tree(self.points, o.hc_meth, o.hc_use, o.hc_subset, threads)
         if self.views:
@@ -164,7 +166,7 @@ class Starter:
         o = self.options
         if o.method == "list":
             return Start(G, soft=self.given[G])
-        if o.method == "kmeans":
+        if o.method == "kmeans" or (not o.with_trees and self.points.shape[1] > 1):
             labels = kmeans_labels(self.points, G, o.kstarts, o.kiters, self._rng(G, 0))
         elif self.tree:
             labels = self.tree.cut(G)

@@ -14,6 +14,7 @@ from ..families.protocol import Parameters
 from ..numerics import Array
 from ..numerics.lanes import padded
 from ..numerics.logit import log_sum_exp
+from .points import points_of
 
 
 class Seed(NamedTuple):
@@ -34,15 +35,18 @@ class Seed(NamedTuple):
         """The first memberships, rows last, given the problem that the cell belongs to."""
         scaled, G = source.in_scaled_units(self.parameters), source.gate.G
         logs = source.log_joint(scaled)
-        roles, arrays = source.roles, (source.expert.responses.y, source.expert.x)
-        z, (y, x) = memberships(logs, hard)[0], (roles.means(a[:, : source.n].T) for a in arrays)
+        roles, responses, (y, x) = source.roles, source.expert.responses, source.expert.by_row
+        if source.has_discrete:
+            rows = source.family, responses.observed, responses.weights
+            y = responses.once("points", lambda: points_of(*rows))
+        z, y, x = memberships(logs, hard)[0], roles.means(y), roles.means(x)
         counts = np.ones(len(z)) if roles.counts is None else roles.counts
         if self.merge is not None:
             z, G = _merged(z, counts, G, self.merge), G - 1
         if self.split is not None:
             z = _split(z, counts, G, self.split, y, x, self.gently)
         if self.adopt is not None:
-            # Noise would hide the rows that no Gaussian fits.
+            # Noise would hide the rows that no component fits.
             density = log_sum_exp(logs[:, : source.gate.G])[:, 0] / roles.summed(np.ones(source.n))
             z = _adopted(z, counts, G, density, y, self.adopt)
         z = np.maximum(z, 1e-12)  # so that no component begins empty

@@ -77,7 +77,9 @@ class GaussianDerivatives(Derivatives):
         steady, pulls, *information = self._given_scales(g, y - linear, x, weights, np.ones(len(y)))
         return [steady + pulls, *information]
 
-    def of_prior(self, x: Array, y: Array, weights: Array | None, gamma: Array) -> Iterator[Array]:
+    def of_prior(
+        self, x: Array, y: Array, gaps: Array | None, weights: Array | None, gamma: Array
+    ) -> Iterator[Array]:
         """Its curvature makes the errors those of the posterior at its mode."""
         if prior := self._family.prior:
             x, y, size = pseudo_rows(

@@ -32,8 +32,7 @@ class Gaussian(Family):
     terms: ClassVar[tuple[str, str]] = "variance", "covariance"  # for the entries of Sigma
     models = staticmethod(models.available)
 
-    @staticmethod
-    def check(y: Array, names: Sequence[Hashable]) -> None:
+    def check(self, y: Array, names: Sequence[Hashable]) -> None:
         for name, column in zip(names, y.T, strict=True):
             if np.nanmin(column) == np.nanmax(column):
                 raise DataError(
@@ -150,14 +149,16 @@ class Gaussian(Family):
 
     # Prediction
 
-    def cdf(self, parameters: Parameters, j: int, linear: Array, values: Array) -> Array:
+    def cdf(self, parameters: Parameters, j: int, x: Array, values: Array) -> Array:
         from scipy.special import ndtr
 
+        linear = x @ parameters.gamma[:, :, j].T
         return ndtr((values[:, None] - linear) / np.sqrt(parameters.spread.sigma[:, j, j]))
 
-    def quantiles(self, parameters: Parameters, j: int, linear: Array, share: float) -> Array:
+    def quantiles(self, parameters: Parameters, j: int, x: Array, share: float) -> Array:
         from scipy.special import ndtri
 
+        linear = x @ parameters.gamma[:, :, j].T
         return linear + np.sqrt(parameters.spread.sigma[:, j, j]) * ndtri(share)
 
     def stretches(self, spread: Spread, g: int, own: Distances, rng: Any) -> Array:

@@ -14,7 +14,7 @@ from ...em.gate import Gate
 from ...em.roles import Roles
 from ...errors import listed
 from ...families.protocol import Family, Parameters
-from ...gpcm.models import letters_of
+from ...gpcm.models import NO_MODEL, letters_of
 from ...numerics import Array
 from ...numerics.slots import Slots, slots_of
 from ...spec.control import changed
@@ -75,9 +75,8 @@ class Estimate:
             roles = replace(e.roles, labels=np.where(labels < 0, -1, place[labels.astype(int)]))
             spec = replace(spec, sample=replace(spec.sample, roles=roles))
         origin = replace(e, names=tuple(present[k] for k in place)), order
-        return replace(
-            e, spec=spec, cell=renumbered_cell(e.cell, order), names=names, origin=origin
-        )
+        cell = renumbered_cell(e.cell, order, len(e.responses.names))
+        return replace(e, spec=spec, cell=cell, names=names, origin=origin)
 
     def followed_by(self, other: "Estimate") -> "Estimate":
         """Something made from ``as_fitted``, with these labels if it chose the same model."""
@@ -182,20 +181,28 @@ class Estimate:
 
     @property
     def dispersion(self) -> Array:
-        """(G, p, p) the components' covariances, or what stands for them."""
+        """(G, c, c) the continuous responses' covariances, or what stands for them."""
         return self.family.dispersion(self.parameters)
 
-    def expert_means(self, g: int, expert: Array) -> Array:
-        """(n, p) component g's, at some rows of the experts' design."""
-        return self.family.link.mean(expert @ self.parameters.gamma[g])
+    @property
+    def continuous_outcomes(self) -> Array:
+        """The places of those c responses among the outcomes."""
+        return self.family.firsts[self.responses.continuous]
 
-    def log_densities(self, y: Array, expert: Array, parameters: Parameters | None = None) -> Array:
+    def expert_means(self, g: int, expert: Array, exposure: Array | None = None) -> Array:
+        """(n, m) component g's, at some rows of the experts' design."""
+        return self.family.exposed(exposure).means(expert @ self.parameters.gamma[g])
+
+    def log_densities(self, rows: Matrices, parameters: Parameters | None = None) -> Array:
         """(n, K) of some rows under each component."""
-        noise = self.spec.sample.noise_density
-        return log_densities(self.family, parameters or self.parameters, y, expert, noise)
+        assert rows.y is not None
+        family, noise = self.family.exposed(rows.exposure), self.spec.sample.noise_density
+        return log_densities(family, parameters or self.parameters, rows.y, rows.expert, noise)
 
     def heading(self, model_name: str) -> str:
         """A model's name in a table. It keeps its number of factors only if there are several."""
+        if model_name == NO_MODEL:
+            return " and ".join(dict.fromkeys(kind.family for kind in self.responses.kinds))
         return model_name if len(self.spec.control.n_factors or ()) > 1 else letters_of(model_name)
 
     @property
@@ -229,6 +236,7 @@ class Estimate:
         """Which free number each of the experts' coefficients is."""
         shared, support = self.expert.shared, self.cell.support
         kept = support.gamma if support else np.ones(self.parameters.gamma.shape, dtype=bool)
+        kept = kept & ~np.isin(np.arange(kept.shape[2]), self.family.baselines)
         return slots_of(kept, shared, shared)
 
     @property
@@ -240,18 +248,20 @@ class Estimate:
 
     @property
     def unidentified(self) -> Array:
-        """(q, p) which of each expert's coefficients have no estimate."""
-        return self.undetermined.coefficients(self.expert, len(self.responses.names))
+        """(q, m) which of each expert's coefficients have no estimate."""
+        by_response = self.undetermined.coefficients(self.expert, len(self.responses.names))
+        return by_response[:, self.responses.owners]
 
     @property
     def covariates(self) -> dict[str, pd.Series]:
         """The columns that the chosen model uses."""
-        return self.gating.data | self.expert.data
+        return self.gating.data | self.expert.data | self.spec.sample.exposure_columns
 
     @property
     def rows(self) -> Matrices:
         """The fitted rows."""
-        return Matrices(self.gating.matrix, self.expert.matrix, self.responses.values, self.roles)
+        y = self.responses
+        return Matrices(self.gating.matrix, self.expert.matrix, y.values, self.roles, y.exposure)
 
     @property
     def labels(self) -> Array:
@@ -279,7 +289,7 @@ class Estimate:
         priors = log_priors(parameters, rows.roles.firsts(rows.gating))
         if rows.y is None:
             return priors
-        return rows.roles.log_joint(self.log_densities(rows.y, rows.expert, parameters), priors)
+        return rows.roles.log_joint(self.log_densities(rows, parameters), priors)
 
     def logs(self, rows: Matrices, parameters: Parameters | None = None) -> Array:
         """``unit_logs``, row by row."""
@@ -324,40 +334,55 @@ class Estimate:
             logs = logs[:, : self.G]
         return self.posterior(rows, logs)
 
-    def blend(self, weights: Array, expert: Array) -> Array:
+    def blend(self, weights: Array, rows: Matrices) -> Array:
         """sum_g weights_g mu_g(x), and the noise's centre if it has a column of weights."""
-        y = np.zeros((len(weights), len(self.responses.names)))
+        y = np.zeros((len(weights), len(self.responses.outcomes)))
         for g in range(self.G):
-            y += weights[:, [g]] * self.expert_means(g, expert)
+            y += weights[:, [g]] * self.expert_means(g, rows.expert, rows.exposure)
         if (region := self.spec.sample.region) and weights.shape[1] > self.G:
-            y += weights[:, [self.G]] * (np.nan if region.centre is None else region.centre)
+            means = self.family.exposed(rows.exposure).noise_means
+            y += weights[:, [self.G]] * (np.nan if region.centre is None else means(region.centre))
         return y
 
     @cached_property
     def fitted(self) -> Array:
         weights = self.mixing(self.rows, self.logs(self.rows), self.spec.control.discard_noise)
-        return self.blend(weights, self.expert.matrix)
+        return self.blend(weights, self.rows)
+
+    def class_rows(self, g: int) -> tuple[Array, Array]:
+        """Rows of the experts' design, and weights that average them over component g."""
+        if not self.expert.has_covariates:
+            return np.ones((1, 1)), np.ones(1)
+        weights = self.z[:, g] * self.row_weights + 1e-100
+        return self.expert.matrix, weights / weights.sum()
+
+    def own_means(self, parameters: Parameters) -> Array:
+        """(G, m) each expert's, at an exposure of 1, averaged over its component's rows."""
+        each = zip(map(self.class_rows, range(self.G)), parameters.gamma, strict=True)
+        means = [weights @ self.family.means(x @ gamma) for (x, weights), gamma in each]
+        return np.reshape(means, (self.G, len(self.responses.outcomes)))
 
     @cached_property
     def means(self) -> Array:
-        """(G, p). With expert covariates, the z-weighted means of the fitted values."""
-        if not self.expert.has_covariates:
-            return self.family.link.mean(self.parameters.gamma[:, 0])
-        z = self.z[:, : self.G] * self.row_weights[:, None]
-        p, kept = len(self.responses.names), np.array(self.expert.kept)
-        known = ~self.undetermined.unseen(self.expert.matrix, p, kept)
-        return z.T @ (known * self.fitted) / np.maximum(z.T @ known, 1e-300)
+        """(G, m) ``own_means``. As in R, a continuous response has its fitted values' instead."""
+        means, own = self.own_means(self.parameters), self.continuous_outcomes
+        if self.expert.has_covariates and len(own):
+            z = self.z[:, : self.G] * self.row_weights[:, None]
+            p, kept = len(self.responses.names), np.array(self.expert.kept)
+            known = ~self.undetermined.unseen(self.expert.matrix, p, kept)
+            known = known[:, self.responses.continuous]
+            means[:, own] = z.T @ (known * self.fitted[:, own]) / np.maximum(z.T @ known, 1e-300)
+        return means
 
     def widened_sigma(self, weighted: bool = True) -> Array:
         """Each Sigma_g plus the weighted covariance of the fitted values, or of its own means."""
-        sigma = self.dispersion.copy()
-        if self.expert.has_covariates:
+        sigma, own = self.dispersion.copy(), self.continuous_outcomes
+        if self.expert.has_covariates and len(own):
             z = self.mixing(self.rows, self.logs(self.rows), discard_noise=True)
             for g in range(self.G):
                 means = self.fitted if weighted else self.expert_means(g, self.expert.matrix)
-                sigma[g] += np.cov(
-                    means.T, aweights=self.row_weights * (z[:, g] if weighted else 1), ddof=0
-                )
+                weights = self.row_weights * (z[:, g] if weighted else 1)
+                sigma[g] += np.cov(means[:, own].T, aweights=weights, ddof=0)
         return sigma
 
     @cached_property

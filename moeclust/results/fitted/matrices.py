@@ -15,11 +15,12 @@ class Matrices(NamedTuple):
     expert: Array
     y: Array | None
     roles: Roles = PLAIN
+    exposure: Array | None = None
 
     def taken(self, rows: Array) -> "Matrices":
         """Some of the rows."""
-        y = None if self.y is None else self.y[rows]
-        return Matrices(self.gating[rows], self.expert[rows], y, self.roles.on_rows(rows))
+        y, exposure = (None if own is None else own[rows] for own in (self.y, self.exposure))
+        return Matrices(self.gating[rows], self.expert[rows], y, self.roles.on_rows(rows), exposure)
 
     @property
     def informed(self) -> Array:

@@ -44,10 +44,10 @@ def _support(support: Support, order: Array) -> Support:
     return Support(support.gamma[order[: len(support.gamma)]], beta)
 
 
-def renumbered_cell(cell: Cell, order: Array) -> Cell:
-    """A fitted cell in order."""
+def renumbered_cell(cell: Cell, order: Array, p: int) -> Cell:
+    """A fitted cell of p responses, in order."""
     assert cell.parameters is not None
-    p, place = cell.parameters.gamma.shape[2], order.argsort()
+    place = order.argsort()
     return cell._replace(
         sizes=tuple(cell.sizes[g] for g in order[: cell.G]),
         parameters=renumbered(cell.parameters, order),

@@ -22,7 +22,7 @@ class RowSummary:
 
     @property
     def means(self) -> Array:
-        """(G, p) as ``Estimate.means``."""
+        """(G, m) as ``Estimate.means``."""
         return self._e.means
 
     @property
@@ -91,9 +91,8 @@ class RowSummary:
             return None
         region = region._replace(log_volume=region.log_sides.sum()) if upright else region
         method = "upright" if upright else e.spec.control.noise_meth
-        return solid_of(
-            e.responses.values, region, method, e.roles.row_weights, e.spec.sample.steps
-        )
+        y, weights, steps = e.responses.values, e.roles.row_weights, e.spec.sample.steps
+        return solid_of(y, region, method, weights, steps, e.family.whole_range(y))
 
 
 class SavedRowSummary(NamedTuple):

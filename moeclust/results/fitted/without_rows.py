@@ -11,6 +11,7 @@ from ...spec.data.columns import is_categorical
 from ...spec.formulas.coding import Coding, Product
 from ...spec.formulas.design import Design
 from ...spec.formulas.formula import Formula
+from ...spec.kinds import Kind
 from ...spec.responses import Responses
 from ...spec.sample import Sample
 
@@ -27,12 +28,14 @@ _ABSENT: Any = property(lambda _: refuse_without_rows())
 
 
 class AbsentResponses(Responses):
-    """Their names alone."""
+    """Their names and kinds alone."""
 
-    values = index = _ABSENT
+    values = index = exposure = _ABSENT
 
-    def __init__(self, names: tuple[Hashable, ...], named: bool, collinear: str) -> None:
-        self.__dict__.update(names=names, named=named, collinear=collinear)
+    def __init__(
+        self, names: tuple[Hashable, ...], named: bool, kinds: tuple[Kind, ...], collinear: str
+    ) -> None:
+        self.__dict__.update(names=names, named=named, kinds=kinds, collinear=collinear)
 
 
 class AbsentSample(Sample):

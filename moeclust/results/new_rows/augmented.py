@@ -31,14 +31,14 @@ def _columns(e: Estimate, newdata: Any) -> pd.DataFrame:
     }
     frames = {".z_": found.z, ".fitted_": found.y}
     if rows.y is not None:
-        frames[".resid_"] = new.frame(rows.y, e.responses.names) - found.y.to_numpy()
+        frames[".resid_"] = new.residuals(rows.y, found.y)
         frames["."] = new.frame(row_log_densities(e, rows)[:, None], ["log_density"])
     own |= {f"{stem}{name}": v.array for stem, part in frames.items() for name, v in part.items()}
     return pd.DataFrame(own)
 
 
 def _own_data(e: Estimate) -> pd.DataFrame:
-    own = dict(zip(e.responses.names, e.responses.values.T, strict=True))
+    own = {k: v.array for k, v in e.responses.frame(e.responses.values, e.responses.index).items()}
     for name, column in e.covariates.items():
         own[f"{name} (covariate)" if name in map(str, e.responses.names) else name] = column.array
     return pd.DataFrame(own, e.responses.index, copy=True)

@@ -14,6 +14,7 @@ from ...errors import DataError, listed, warn
 from ...numerics import Array
 from ...spec.data import columns
 from ...spec.data.tables import Table, as_table, is_fresh, renumbering_caveat
+from ...spec.kinds import Kind
 from ...spec.responses import Responses
 from ..fitted.estimate import Estimate
 
@@ -58,6 +59,15 @@ def _is_monotone(ours: Array, theirs: pd.Series) -> bool:
     return bool(both.any() and ((steps >= 0).all() or (falls <= 0).all()))
 
 
+def _could_be(kind: Kind, ours: Array, theirs: pd.Series) -> bool:
+    """Whether a column could be a response, or what that was recoded from."""
+    if not kind.levels:
+        return _is_monotone(ours, theirs)
+    both = ~(np.isnan(ours) | columns.missing(theirs))
+    pairs = pd.DataFrame({"ours": ours[both], "theirs": theirs.astype(str).to_numpy()[both]})
+    return bool(both.any() and pairs.drop_duplicates()["theirs"].is_unique)
+
+
 def _is_equal(ours: pd.Series, theirs: pd.Series) -> bool:
     if columns.missing(theirs).any():
         return False
@@ -69,9 +79,9 @@ def _is_equal(ours: pd.Series, theirs: pd.Series) -> bool:
 def _agrees(e: Estimate, rows: pd.DataFrame) -> bool | None:
     """Whether some rows have the fit's values; None if they have none of its columns."""
     found = {str(name): column for name, column in rows.items()}
-    y = dict(zip(map(str, e.responses.names), e.responses.values.T, strict=True))
+    y = zip(map(str, e.responses.names), e.responses.kinds, e.responses.values.T, strict=True)
     checks = [_is_equal(column, found[k]) for k, column in e.covariates.items() if k in found]
-    checks += [_is_monotone(y[k], found[k]) for k in y if k in found]
+    checks += [_could_be(kind, ours, found[k]) for k, kind, ours in y if k in found]
     if not checks and not e.responses.named:
         numeric = (_numbers(column) for column in found.values() if column.dtype.kind in "iuf")
         first = e.responses.values[:, 0]

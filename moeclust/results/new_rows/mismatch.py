@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping
 from functools import partial
+from itertools import compress
 
 import numpy as np
 import pandas as pd
@@ -43,7 +44,7 @@ def _drawn_alike(values: Array, fitted: Array, loosely: bool) -> bool:
 
 def warn_of_other_names(e: Estimate, found: Mapping[str, pd.Series]) -> None:
     """For new rows that have no response by name: say so if they seem to have them all the same."""
-    known = e.spec.gating.data | e.spec.expert.data
+    known = e.spec.columns
     spare = {
         name: values[np.isfinite(values)]
         for name, column in found.items()
@@ -77,9 +78,8 @@ def _sds_away(e: Estimate, y: Array, expert: Array) -> Array:
         if not e.saved_summary:
             factor = e.once(f"leverage {g}", partial(inverse_factor, e.expert.matrix, e.z[:, g]))
             widening = np.hypot(1, np.linalg.norm(expert @ factor, axis=1, keepdims=True))
-        away = np.minimum(
-            away, np.abs(y - e.expert_means(g, expert)) / np.sqrt(sigma.diagonal()) / widening
-        )
+        means = e.expert_means(g, expert)[:, e.continuous_outcomes]
+        away = np.minimum(away, np.abs(y - means) / np.sqrt(sigma.diagonal()) / widening)
     return away
 
 
@@ -87,7 +87,9 @@ def warn_of_other_scales(e: Estimate, y: Array, expert: Array, index: pd.Index) 
     """Say so if responses look raw where the fitted ones were transformed, or the reverse."""
     if not e.saved_summary and np.array_equal(y, e.responses.values, equal_nan=True):
         return
-    low, high = row_summary(e).ranges
+    own = e.responses.continuous
+    y, (low, high) = y[:, own], row_summary(e).ranges[:, own]
+    names = [e.responses.names[j] for j in own]
     beyond = np.maximum(low - y, y - high) / (high - low)
     away = _sds_away(e.counted, y, expert) if (beyond > 0).any() else np.zeros(y.shape)
     # Under expert covariates a value can rightly lie outside the fitted range.
@@ -95,15 +97,15 @@ def warn_of_other_scales(e: Estimate, y: Array, expert: Array, index: pd.Index) 
     odd = ((beyond > 1) & (away > 10)).any(axis=0)
     odd |= (outside >= _SEVERAL) & (4 * outside >= (~np.isnan(y)).sum(axis=0))
     if not e.saved_summary and index.equals(e.responses.index):  # so a transformation shows exactly
-        fitted, counted = e.responses.values, e.counted.responses.values
+        fitted, counted = e.responses.values[:, own], e.counted.responses.values[:, own]
         changes = np.nan_to_num(np.abs(y - fitted)).mean(axis=0)
         for j, moved in enumerate(changes > 0.25 * np.nanstd(counted, axis=0)):
             odd[j] |= moved and Copies(fitted[:, [j]]).of(y[:, j]) is not None
     if odd.any():
         j = int(odd.argmax())
         warn(
-            f"In newdata, {listed(np.array(e.responses.names, dtype=object)[odd])} lie far from "
-            f"what was fitted: {e.responses.names[j]!r} runs from {np.nanmin(y[:, j]):.4g} to "
+            f"In newdata, {listed(compress(names, odd))} lie far from "
+            f"what was fitted: {names[j]!r} runs from {np.nanmin(y[:, j]):.4g} to "
             f"{np.nanmax(y[:, j]):.4g}, and in the fit from {low[j]:.4g} to {high[j]:.4g}. If the "
             "fit was to logged or standardised values, transform these alike; set fill values to "
             "NaN; or pass use_y=False."

@@ -22,7 +22,8 @@ class Prediction(Result):
     Attributes
     ----------
     y : DataFrame
-        The components' means, weighted by ``z``.
+        The components' means, weighted by ``z``. A yes-no item has the probability of success, and
+        a categorical response a column for each level's.
     z : DataFrame
         Membership probabilities: posterior where any responses are given, else the gate's.
     classification : Series
@@ -77,7 +78,7 @@ def read_rows(e: Estimate, new: NewRows, with_responses: bool) -> Matrices:
     """The new rows that have every covariate."""
     gating, expert = new.matrix(e.gating), new.matrix(e.expert)
     y = new.responses(expert) if with_responses else None
-    return Matrices(gating, expert, y, PLAIN if y is None else new.roles(gating))
+    return Matrices(gating, expert, y, PLAIN if y is None else new.roles(gating), new.exposure)
 
 
 def predict_rows(e: Estimate, new: NewRows, rows: Matrices, discard_noise: bool) -> Prediction:
@@ -87,12 +88,12 @@ def predict_rows(e: Estimate, new: NewRows, rows: Matrices, discard_noise: bool)
     seen = np.zeros(len(logs), dtype=int) if rows.y is None else (~np.isnan(rows.y)).sum(axis=1)
     likeliest = np.eye(weights.shape[1])[weights.argmax(axis=1)]
     return Prediction(
-        y=new.predicted(e.blend(weights, rows.expert)),
+        y=new.predicted(e.blend(weights, rows)),
         z=new.frame(z, e.clusters),
         classification=new.classes(z),
         pro=new.frame(e.priors(rows.gating), e.clusters),
         mean=new.means(rows.expert),
-        map_y=new.predicted(e.blend(likeliest, rows.expert)),
+        map_y=new.predicted(e.blend(likeliest, rows)),
         resids=None,
         _basis=_basis(seen, len(names)) + _pooling(e, rows),
     )
@@ -110,5 +111,5 @@ def predict(
         return found
     if (y := rows.y if use_y else new.responses(rows.expert)) is None:
         raise DataError(f"Residuals need the responses in newdata: {listed(e.responses.names)}.")
-    resids = new.frame(y, e.responses.names) - (found.map_y if map_resids else found.y).to_numpy()
+    resids = new.residuals(y, found.map_y if map_resids else found.y)
     return Prediction(**vars(found) | {"resids": resids})

@@ -12,8 +12,10 @@ from ...errors import DataError, did_you_mean, listed, warn
 from ...numerics import Array
 from ...spec.data import columns, tables
 from ...spec.data.ids import group_codes, is_derived, joined_ids, warn_of_doubtful_ids
+from ...spec.exposure import exposure_of
 from ...spec.formulas.design import Design
 from ...spec.identification import departs
+from ...spec.kinds import check_values
 from ...spec.row_options import varies_within
 from ...spec.spelling import respell
 from ..fitted.estimate import Estimate
@@ -32,10 +34,15 @@ class NewRows:
             self.index, self.complete = estimate.responses.index, np.ones(estimate.n, dtype=bool)
             return
         trained = {name: column for design in designs for name, column in design.data.items()}
+        of_exposure = estimate.spec.sample.exposure_columns if estimate.expert in designs else {}
+        trained = trained | of_exposure
         covariates, self._responses = self._split(newdata, list(trained))
         found = {str(name): column for name, column in covariates.items()}
         for name in (name for name in trained if name not in found):
-            raise DataError(f"newdata lacks the covariate {name!r}.{did_you_mean(name, found)}")
+            unit = " For rates or probabilities, set it to 1." * (name in of_exposure)
+            raise DataError(
+                f"newdata lacks the covariate {name!r}.{did_you_mean(name, found) or unit}"
+            )
         self.complete = np.ones(len(self.index), dtype=bool)
         id_columns = estimate.spec.sample.group_columns
         self._ids = [found[name] for name in id_columns] if {*id_columns} <= {*found} else []
@@ -106,6 +113,14 @@ class NewRows:
         return self._all_columns(design)[:, design.kept]
 
     @cached_property
+    def exposure(self) -> Array | None:
+        """That of the complete rows."""
+        y, offset = self._estimate.responses, self._estimate.spec.sample.offset
+        if self._fitted:
+            return y.exposure
+        return exposure_of(y.kinds, offset, self._columns, self.index[self.complete], new=True)
+
+    @cached_property
     def unseen(self) -> Array:
         """(complete rows, p) which responses were never observed at such covariates."""
         e, p = self._estimate, len(self._estimate.responses.names)
@@ -121,8 +136,21 @@ class NewRows:
         return unseen
 
     def predicted(self, values: Array) -> pd.DataFrame:
-        """``frame`` for what the model says of each response."""
-        return self.frame(np.where(self.unseen, np.nan, values), self._estimate.responses.names)
+        """``frame`` for the means of the outcomes."""
+        y = self._estimate.responses
+        return self.frame(np.where(self.unseen[:, y.owners], np.nan, values), y.outcomes)
+
+    def as_responses(self, values: Array, given: Array | None = None) -> pd.DataFrame:
+        """Values of the responses, with the user's levels. Any ``given`` for all the rows win."""
+        y = self._estimate.responses
+        full = self.frame(np.where(self.unseen, np.nan, values), y.names).to_numpy()
+        return y.frame(
+            full if given is None else np.where(np.isnan(given), full, given), self.index
+        )
+
+    def residuals(self, y: Array, means: pd.DataFrame) -> pd.DataFrame:
+        """The complete rows' outcomes less some predictions."""
+        return self.frame(self._estimate.responses.as_outcomes(y), [*means]) - means.to_numpy()
 
     def _group_ids(self) -> pd.Series | None:
         """None unless the new rows have every column that made the fit's groups."""
@@ -180,11 +208,16 @@ class NewRows:
                 f"newdata has some responses but lacks {listed(lacking)}.{hint} To classify by "
                 "the others, give it as a column of NaN."
             )
-        y = np.full((len(self.index), len(names)), np.nan)
-        for j, name in enumerate(names):
-            present = ~columns.missing(found[name])
-            y[present, j] = columns.clean_like(name, found[name][present], pd.Series([0.0]))
-        warn_of_other_scales(self._estimate, y[self.complete], expert, self.index[self.complete])
+        y, kinds = np.full((len(self.index), len(names)), np.nan), self._estimate.responses.kinds
+        for j, (name, kind) in enumerate(zip(names, kinds, strict=True)):
+            values = found[name][present := ~columns.missing(found[name])]
+            if kind.levels:
+                y[present, j] = kind.numbers(name, values)
+            else:
+                y[present, j] = columns.clean_like(name, values, pd.Series([0.0]))
+        own, rows = y[self.complete], self.index[self.complete]
+        check_values(kinds, names, own, self.exposure, rows)
+        warn_of_other_scales(self._estimate, own, expert, rows)
         return y
 
     def frame(self, values: Array, names: Sequence[Any]) -> pd.DataFrame:
@@ -203,7 +236,8 @@ class NewRows:
         """Each expert's prediction."""
         e = self._estimate
         return ByCluster(
-            (e.clusters[g], self.predicted(e.expert_means(g, expert))) for g in range(e.G)
+            (e.clusters[g], self.predicted(e.expert_means(g, expert, self.exposure)))
+            for g in range(e.G)
         )
 
 

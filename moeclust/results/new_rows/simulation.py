@@ -57,26 +57,35 @@ class _Recorder:
         return y.clip(*self._ends)
 
 
+def _with_noise(e: Estimate, rows: Matrices, y: Array, own: Array, points: Array) -> Array:
+    """Responses with points of the noise's region in some rows, whole where they must be."""
+    stretch = e.family.exposed(rows.exposure).noise_stretch()
+    whole = np.floor((points + 0.5) * (1.0 if stretch is None else stretch[own]))
+    y[own] = np.where(e.responses.discrete, whole, points)
+    return y
+
+
 class Simulator:
     """Draws responses and components at fixed covariates."""
 
     def __init__(self, estimate: Estimate, rows: Matrices) -> None:
-        self._family, self._parameters = estimate.family, estimate.parameters
+        self._e, self._family = estimate, estimate.family.exposed(rows.exposure)
         self._rows, self._priors = rows, estimate.priors(rows.gating)
         self._noise, self._recorded = row_summary(estimate).noise(), _Recorder(estimate)
 
     def draw(self, rng: np.random.Generator) -> tuple[Array, Array]:
         """The responses, and the column of z that each row came from."""
-        expert, G = self._rows.expert, len(self._parameters.gamma)
-        component = _components(self._priors, self._rows.roles, rng)
-        y = self._recorded(self._family.draw(self._parameters, expert, component, rng), rng)
+        e, rows = self._e, self._rows
+        component = _components(self._priors, rows.roles, rng)
+        y = self._recorded(self._family.draw(e.parameters, rows.expert, component, rng), rng)
         if self._noise:
-            y[component == G] = self._recorded(self._noise.draw(rng, int((component == G).sum())))
+            points = self._recorded(self._noise.draw(rng, int((component == e.G).sum())))
+            y = _with_noise(e, rows, y, component == e.G, points)
         return y, component
 
     def specification(self, spec: ModelSpec, rng: np.random.Generator) -> ModelSpec:
         """The fit's, with new draws for its responses."""
-        return with_draws(spec, *self.draw(rng), len(self._parameters.gamma), self._noise)
+        return with_draws(spec, *self.draw(rng), self._e.G, self._noise)
 
 
 @with_one_blas_thread
@@ -90,14 +99,14 @@ def simulate(estimate: Estimate, newdata: Any, random_state: Any) -> pd.DataFram
         )
     new = NewRows(estimate, newdata, [estimate.gating, estimate.expert])
     gating = new.matrix(estimate.gating)
-    rows = Matrices(gating, new.matrix(estimate.expert), None, new.roles(gating))
+    rows = Matrices(gating, new.matrix(estimate.expert), None, new.roles(gating), new.exposure)
     y, component = Simulator(estimate, rows).draw(np.random.default_rng(seed_of(random_state)))
     outside = (np.abs(_Recorder(estimate).within_scale(y) - y) > 1e-9 * np.abs(y)).sum(axis=0)
     if outside.max() > max(5, 0.025 * len(y)):
         share, name = outside.max() / len(y), estimate.responses.names[outside.argmax()]
         warn(f"{share:.0%} of the draws of {name!r} lie outside its scale: the model has no ends.")
     classes = new.classes(np.eye(estimate.gate.K)[component])
-    return new.predicted(y).assign(classification=classes.array)
+    return new.as_responses(y).assign(classification=classes.array)
 
 
 class _Imputer:
@@ -106,23 +115,26 @@ class _Imputer:
     def __init__(self, e: Estimate, rows: Matrices) -> None:
         assert rows.y is not None
         self._e, self._rows, self._y = e, rows, rows.y
+        self._family = e.family.exposed(rows.exposure)
         self._z = e.posterior(rows, e.logs(rows))
         self._noise, self._recorded = row_summary(e).noise(upright=True), _Recorder(e)
 
     def means(self) -> Array:
-        G, centre = self._e.G, self._noise.centre if self._noise else 0.0
-        noise = self._z[:, G:].sum(axis=1, keepdims=True) * centre
-        e, x = self._e, self._rows.expert
-        means = (
-            self._z[:, [g]] * e.family.gap_means(e.parameters, g, self._y, x) for g in range(G)
-        )
-        return sum(means, noise)
+        """Or for a response with levels, the most probable."""
+        e, x, y = self._e, self._rows.expert, self._e.responses
+        centre = self._family.noise_means(self._noise.centre) if self._noise else 0.0
+        means = self._z[:, e.G :].sum(axis=1, keepdims=True) * centre
+        for g in range(e.G):
+            means = means + self._z[:, [g]] * self._family.gap_means(e.parameters, g, self._y, x)
+        each = (kind.likeliest(means[:, y.owners == j]) for j, kind in enumerate(y.kinds))
+        return np.column_stack([*each])
 
     def draw(self, rng: np.random.Generator) -> Array:
         e, component = self._e, _components(self._z, self._rows.roles, rng)
-        y = e.family.gap_draws(e.parameters, self._y, self._rows.expert, component, rng)
+        y = self._family.gap_draws(e.parameters, self._y, self._rows.expert, component, rng)
         if self._noise:
-            y[component == self._e.G] = self._noise.draw(rng, int((component == self._e.G).sum()))
+            points = self._noise.draw(rng, int((component == e.G).sum()))
+            y = _with_noise(e, self._rows, y, component == e.G, points)
         return self._recorded(y)
 
 
@@ -134,18 +146,19 @@ def impute(estimate: Estimate, newdata: Any, draws: int, random_state: Any) -> A
     gating, expert = new.matrix(estimate.gating), new.matrix(estimate.expert)
     if (given := new.all_responses(expert)) is None:
         given = np.full((len(new.index), len(estimate.responses.names)), np.nan)
-    imputer = _Imputer(estimate, Matrices(gating, expert, given[new.complete], new.roles(gating)))
+    rows = Matrices(gating, expert, given[new.complete], new.roles(gating), new.exposure)
+    imputer = _Imputer(estimate, rows)
 
     within_scale = _Recorder(estimate).within_scale
     unlike = new.unlike_fitted(estimate.gating) | new.unlike_fitted(estimate.expert)
     if (left_open := unlike & np.isnan(given[new.complete]).any(axis=1)).any():
-        rows = listed(new.index[new.complete][left_open], 5)
+        some = listed(new.index[new.complete][left_open], 5)
         warn(
-            f"The gaps in rows {rows} stay open: the effect of their covariates is not identified."
+            f"The gaps in rows {some} stay open: the effect of their covariates is not identified."
         )
 
     def frame(values: Array) -> pd.DataFrame:
         values = np.where(unlike[:, None], np.nan, within_scale(values))
-        return new.predicted(values).where(np.isnan(given), given)
+        return new.as_responses(values, given)
 
     return [frame(imputer.draw(rng)) for _ in range(draws)] if draws else frame(imputer.means())

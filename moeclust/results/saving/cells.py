@@ -10,7 +10,7 @@ from ...em.cell import Cell, Path
 from ...em.support import Support
 from ...families.protocol import Parameters
 from ...gpcm.factors import factor_model
-from ...gpcm.models import CONSTRAINTS
+from ...gpcm.models import CONSTRAINTS, NO_MODEL
 from ...spec.data import limits
 from ...spec.model import ModelSpec
 from .values import Field, numbers
@@ -21,6 +21,7 @@ _ENDINGS = {
     "emptied": stopping.EMPTIED,
     "collapsed": stopping.COLLAPSED,
     "positive density": stopping.POSITIVE_DENSITY,
+    "not identified": stopping.UNIDENTIFIED,
 }
 _WITHHELD = Parameters(*np.zeros((3, 0)))  # the cell was fitted, all the same
 
@@ -66,8 +67,9 @@ def _parameters(field: Field, spec: ModelSpec, G: int, model: str) -> Parameters
     def read(name: str, *shape: int, low: float = -math.inf, optional: bool = False) -> Any:
         return None if optional and not field[name] else field[name].array(*shape, low=low)
 
+    gamma = read("gamma", G, q, len(spec.sample.responses.outcomes))
     spread = spec.family.read_spread(read, model, G, p)
-    return Parameters(tau, read("beta", gate.classes, r), read("gamma", G, q, p), spread)
+    return Parameters(tau, read("beta", gate.classes, r), gamma, spread)
 
 
 def _lasso(field: Field, parameters: Parameters) -> dict[str, Any]:
@@ -90,7 +92,8 @@ def read_cell(field: Field, spec: ModelSpec, whole: bool) -> Cell:
     G = field["G"].whole(not spec.sample.region, limits.REPEATS)
     p = len(spec.sample.responses.names)
     model, status = field["model"].text(), _ENDINGS[field["ending"].text(*_ENDINGS)]
-    if model not in CONSTRAINTS and not factor_model(model):
+    is_known = model in CONSTRAINTS or factor_model(model)
+    if model != NO_MODEL if spec.sample.responses.discrete.all() else not is_known:
         field["model"].refuse("is not a covariance model")
     starts = {name: field[name].whole() for name in ("starts", "starts_at_optimum")}
     cell = Cell(G, model, field["df"].whole(), status)._replace(**starts)  # type: ignore[arg-type]

@@ -5,9 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from ...spec.control import DEFAULTS, MoEControl, changed, is_by_row, same
+from ...spec.control import DEFAULTS, MoEControl, changed, is_by_row, is_continuous, same
 from ...spec.data import limits
+from ...spec.formulas.design import Design
 from ...spec.model import ModelSpec
+from ...spec.reading import with_exposure
 from ...spec.responses import Responses
 from ...spec.sample import Sample
 from ...spec.volume import Region
@@ -15,6 +17,7 @@ from ..fitted.estimate import Estimate, GuardChoice
 from ..fitted.without_rows import AbsentResponses, AbsentSample
 from .cells import plain_cell, read_cell
 from .designs import column_names, plain_column, plain_design, read_column, read_design
+from .kinds import plain_kind, read_kind
 from .rows import (
     plain_row_summary,
     plain_rows,
@@ -43,12 +46,14 @@ def plain_fit(fit: Estimate, data: bool, artefact_warning: str) -> dict[str, Any
     e = fit.as_fitted
     spec, sample, region = e.spec, e.spec.sample, e.spec.sample.region
     designs = {k: plain_design(getattr(spec, k), k, sample) for k in ("gating", "expert")}
-    covariates = spec.gating.data | spec.expert.data
+    offset = sample.offset and plain_design(sample.offset, "expert", sample)
     return {
         "responses": [*map(plain, e.responses.names)],
         "responses_named": e.responses.named,
+        "kinds": [*map(plain_kind, e.responses.kinds)],
+        "offset": offset,
         "resolution": numbers(sample.steps),
-        "covariates": {name: plain_column(column) for name, column in covariates.items()},
+        "covariates": {name: plain_column(column) for name, column in spec.columns.items()},
         "classes": [*map(plain, sample.class_names)],
         "group_columns": sample.group_columns,
         "options": _plain_options(spec.control, data),
@@ -74,6 +79,10 @@ def _region(field: Field, p: int) -> Region:
     return Region(log_volume, centre, log_sides)
 
 
+def _offset(field: Field, sample: Sample, n: int | None) -> Design | None:
+    return read_design(field["offset"], sample, n) if field["offset"] else None
+
+
 def _sample(field: Field) -> Sample:
     names, rows = tuple(name.value() for name in field["responses"]), field["rows"]
     if not 0 < (p := len(names)) == len({*names}) <= limits.RESPONSES:
@@ -90,9 +99,12 @@ def _sample(field: Field) -> Sample:
         "class_names": classes,
         "group_columns": tuple(name.text() for name in field["group_columns"]),
     }
+    if len(kinds := tuple(read_kind(own, [*parts["covariates"]]) for own in field["kinds"])) != p:
+        field["kinds"].refuse("must be one for each response")
     if not rows:
         summary = field["digest"]
-        responses = AbsentResponses(names, named, summary["collinear"].text())
+        responses: Responses = AbsentResponses(names, named, kinds, summary["collinear"].text())
+        parts["offset"] = _offset(field, Sample(responses, parts["covariates"]), None)
         return AbsentSample(float(summary["n"].array(low=1e-300)), responses=responses, **parts)
     if len(index := rows["index"].index(len(y))) != len(y):
         rows["index"].refuse(f"must label {len(y)} rows")
@@ -100,14 +112,13 @@ def _sample(field: Field) -> Sample:
         rows["responses"].refuse("are too few")
     start = read_noise_start(rows["noise_start"], len(y)) if parts["region"] else None
     roles = read_roles(rows, len(y), len(classes))
-    return Sample(
-        Responses(
-            np.asfortranarray(y), names, index, named, origin=read_given(rows["given"], len(y))
-        ),
-        noise_start=start,
-        roles=roles,
-        **parts,
-    )
+    for column, kind in zip(y.T, kinds, strict=True):
+        if kind.levels and not np.isin(column[~np.isnan(column)], range(len(kind.levels))).all():
+            rows["responses"].refuse("must hold the numbers of their levels")
+    origin = read_given(rows["given"], len(y))
+    responses = Responses(np.asfortranarray(y), names, index, named, origin=origin, kinds=kinds)
+    sample = Sample(responses, noise_start=start, roles=roles, **parts)
+    return with_exposure(sample, _offset(field, sample, len(y)))
 
 
 def _specification(field: Field) -> ModelSpec:
@@ -115,6 +126,8 @@ def _specification(field: Field) -> ModelSpec:
     for name in options.keys() - (DEFAULTS.keys() - {*_OF_THE_MACHINE}):
         options[name].refuse("is not an option")
     control = MoEControl(**{name: value.value() for name, value in options.items()})
+    if is_continuous(control.family) and sample.responses.discrete.any():
+        field["kinds"].refuse("must agree with the option family")
     n = len(sample.responses.index) if field["rows"] else None
     gating, expert = (read_design(field[k], sample, n) for k in ("gating", "expert"))
     if control.shared and not is_safe(control.shared, column_names(sample)):

@@ -9,11 +9,13 @@ from pathlib import Path
 from typing import Any
 
 from ...errors import DataError
+from ...spec.kinds import Kind
 from ..fitted.estimate import Estimate
 from .document import plain_fit, read_fit
+from .kinds import plain_kind
 from .values import Damage, Field
 
-FORMAT, VERSION = "moeclust", 2
+FORMAT, VERSION = "moeclust", 3
 MOST_BYTES = 256 * 2**20  # reading takes several times as much memory
 
 
@@ -54,6 +56,11 @@ def _from_version_1(fit: dict[str, Any]) -> dict[str, Any]:
     }
 
 
+def _from_version_2(fit: dict[str, Any]) -> dict[str, Any]:
+    """All its responses were continuous, and of the family in its options."""
+    return fit | {"kinds": [plain_kind(Kind())] * len(fit["responses"]), "offset": None}
+
+
 def from_bytes(content: bytes, name: str = "This fit") -> Estimate:
     """Whatever is wrong with them is a ``DataError``."""
     document = _parsed(content, name)
@@ -77,7 +84,9 @@ def from_bytes(content: bytes, name: str = "This fit") -> Estimate:
         raise DataError(f"{name} is damaged, or was edited: its checksum does not match.")
     try:
         fit = document["fit"]
-        return read_fit(Field(_from_version_1(fit) if version == 1 else fit, "fit"))
+        for migrate in (_from_version_1, _from_version_2)[version - 1 :]:
+            fit = migrate(fit)
+        return read_fit(Field(fit, "fit"))
     except Exception as error:  # NumPy and pandas have their own objections to odd values
         raise DataError(f"{name} is damaged: {str(error)[:300].rstrip('.')}.") from None
 

@@ -27,7 +27,9 @@ from ...spec.data import columns
 from ...spec.data.tables import are_made_up, levels_of_index
 from ...spec.formulas.design import Design
 from ...spec.formulas.formula import Formula, Unavailable
+from ...spec.kinds import Kind
 from ...spec.model import ModelSpec
+from ...spec.reading import with_exposure
 from ...spec.responses import GivenRows, Responses
 from ...spec.sample import Sample
 from ...spec.volume import Region, log_sides
@@ -37,7 +39,7 @@ from ..fitted.estimate import Estimate, GuardChoice
 from .cells import flat_parameters
 from .files import as_bytes, from_bytes
 
-FORMAT = 3
+FORMAT = 4
 State = dict[str, Any]
 
 
@@ -183,12 +185,17 @@ def plain_state(estimate: Estimate) -> State:
     labelling = {"order": estimate.order.tolist(), "cluster_names": estimate.names}
     estimate = estimate.as_fitted
     spec, responses = estimate.spec, estimate.responses
-    covariates, region = spec.gating.data | spec.expert.data, spec.sample.region
+    covariates, region = spec.columns, spec.sample.region
     return {
         "format": FORMAT,
         "responses": responses.values,
         "names": responses.names,
         "named": responses.named,
+        "kinds": [
+            kind._asdict() | {"levels": _plain_index(pd.Index(kind.levels, tupleize_cols=False))}
+            for kind in responses.kinds
+        ],
+        "offset": spec.sample.offset and _plain_design(spec.sample.offset),
         "index": _plain_index(responses.index),
         "covariates": {name: _plain_index(pd.Index(column)) for name, column in covariates.items()},
         "region": region and region._asdict(),
@@ -234,6 +241,11 @@ def _from_format_2(state: State) -> State:
     return state | {"group_columns": () if name is None else (name,), "origin": None}
 
 
+def _from_format_3(state: State) -> State:
+    """All its responses were continuous, and of the family in its options."""
+    return state | {"kinds": [], "offset": None}
+
+
 def _with_sizes(spec: ModelSpec, cell: Cell) -> Cell:
     """Format 1 did not keep the components' weights. Many rows give them from a sample."""
     if cell.failed or len(cell.sizes) == cell.G:
@@ -257,9 +269,14 @@ def restore(state: State) -> Estimate:
         state = _from_format_1(state)
     if state["format"] <= 2:
         state = _from_format_2(state)
+    if state["format"] <= 3:
+        state = _from_format_3(state)
     covariates = {name: pd.Series(_index(column)) for name, column in state["covariates"].items()}
     index, origin = _index(state["index"]), state["origin"] and GivenRows(**state["origin"])
-    responses = Responses(state["responses"], state["names"], index, state["named"], origin=origin)
+    kinds = tuple(Kind(**k | {"levels": (*_index(k["levels"]).tolist(),)}) for k in state["kinds"])
+    responses = Responses(
+        state["responses"], state["names"], index, state["named"], origin=origin, kinds=kinds
+    )
     region, start = state["region"], state["noise_start"]
     region, start = region and Region(**region), start and NoiseStart(**start)
     sample = Sample(
@@ -273,6 +290,7 @@ def restore(state: State) -> Estimate:
         state["class_names"],
         state["group_columns"],
     )
+    sample = with_exposure(sample, state["offset"] and _design(state["offset"], covariates))
     gating, expert = (_design(state[network], covariates) for network in ("gating", "expert"))
     control = MoEControl(**{name: _option(value) for name, value in state["control"].items()})
     gating.wide = expert.wide = bool(control.penalty)

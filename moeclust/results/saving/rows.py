@@ -35,7 +35,7 @@ def read_given(field: Field, n: int) -> GivenRows | None:
 
 def plain_rows(e: Estimate) -> dict[str, Any]:
     """Every value that belongs to a row."""
-    sample, covariates = e.spec.sample, e.spec.gating.data | e.spec.expert.data
+    sample, covariates = e.spec.sample, e.spec.columns
     roles, start = sample.roles, sample.noise_start
     return {
         "index": plain_index(sample.responses.index),
@@ -87,7 +87,7 @@ def plain_row_summary(e: Estimate, artefact_warning: str) -> dict[str, Any]:
     (low, high), origin = summary.ranges, summary.grid_origin
     gating, expert, by_response = e.undetermined
     if not e.saved_summary:
-        unit = 10 ** np.floor(np.log10(high - low) - 1)
+        unit = 10 ** np.floor(np.log10(np.where(high > low, high - low, 1)) - 1)
         low, high = (np.ceil(low / unit) - 1) * unit, (np.floor(high / unit) + 1) * unit
         origin = origin if steps is None else origin % np.where(steps > 0, steps, 1)
     return {
@@ -127,7 +127,7 @@ def read_row_summary(field: Field, e: Estimate) -> SavedRowSummary:
     for name, own in sizes.items():
         counts[name] = own.array(K, low=0) if name == "weight" else own.codes(K, 0, 2**53)
     return SavedRowSummary(
-        means=field["means"].array(G, p),
+        means=field["means"].array(G, len(e.responses.outcomes)),
         mean_priors=field["mean_priors"].array(K, low=0),
         masses=field["masses"].array(K, low=0),
         class_sizes=counts,

@@ -1,8 +1,10 @@
 """How a cell's EM ended, in words."""
 
+from collections.abc import Iterable
+
 from ...em import stopping
 from ...em.cell import Cell
-from ...errors import ConvergenceWarning, warn
+from ...errors import ConvergenceWarning, listed, warn
 from ...spec.responses import Responses
 from ..fitted.estimate import Estimate
 
@@ -23,12 +25,22 @@ def warn_of_convergence(e: Estimate) -> None:
             "response (a Heywood case). Fewer factors, or prior=True, may avoid it"
         )
     if faults:
-        model = f"{e.cell.model_name}, G = {e.G}"
-        warn(f"In the chosen model ({model}), {'; and '.join(faults)}.", ConvergenceWarning)
+        warn(f"In the chosen model ({e.cell.words}), {'; and '.join(faults)}.", ConvergenceWarning)
+
+
+def warn_of_unidentified(cells: Iterable[Cell]) -> None:
+    """Say which numbers of components were passed over."""
+    if sizes := [cell.G for cell in cells if cell.status == stopping.UNIDENTIFIED]:
+        warn(
+            f"Passed over G = {listed(sizes)} as not identified: such a model has more parameters "
+            "than the table of the responses has free cells. More classes need more items."
+        )
 
 
 def why_failed(cell: Cell, responses: Responses) -> str:
     """A failed cell's reason, in words."""
+    if cell.status == stopping.UNIDENTIFIED:
+        return "not identified: it has more parameters than the data's table has free cells"
     g, j = divmod(cell.culprit, len(responses.names))
     if cell.status == stopping.EMPTIED:
         return f"component {g + 1} emptied"

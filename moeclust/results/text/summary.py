@@ -3,18 +3,22 @@
 import numpy as np
 import pandas as pd
 
+from ...em import stopping
 from ...errors import listed
-from ...gpcm.models import describe, letters_of
+from ...gpcm.models import NO_MODEL, describe, letters_of
 from ..fitted.estimate import Estimate
 from ..fitted.row_summary import row_summary
 from ..views.path import path_of
 from .display import Block
+from .families import family_lines
 
 
 def _components(e: Estimate) -> str:
     if not e.G:
         return "the noise component alone"
     count = f"{e.G} component{'s' * (e.G > 1)}" + " and noise" * e.gate.noise
+    if e.cell.model_name == NO_MODEL:
+        return count
     return f"{letters_of(e.cell.model_name)} ({describe(e.cell.model_name)}), {count}"
 
 
@@ -33,22 +37,20 @@ def _formula(e: Estimate, network: str) -> str:
 def _networks(e: Estimate) -> str:
     gating = _formula(e, "gating") + " (equal proportions)" * e.gate.equal
     shared = f"\nShared: {e.expert.formula.shared_text}" * bool(e.expert.formula.shared)
-    return f"Gating: {gating}\nExpert: {_formula(e, 'expert')}{shared}"
+    return f"Gating: {gating}\nExpert: {e.spec.with_offset(_formula(e, 'expert'))}{shared}"
 
 
 def _noise(e: Estimate) -> list[Block]:
     region = e.spec.sample.region
     if region is None:
         return []
-    method = "range" if len(e.responses.names) == 1 else e.spec.control.noise_meth
+    method = "range" if len(e.responses.continuous) == 1 else e.spec.control.noise_meth
     gated = e.gate.classes == e.gate.K
     share = "share set by the gate" if gated else f"constant share {e.parameters.tau[-1]:.3f}"
+    if e.responses.discrete.all():
+        return [f"Noise: uniform over the responses' values, {share}"]
     source = "given" if region.centre is None else method
     return [f"Noise: volume {region.volume:.6g} ({source}), {share}"]
-
-
-def _family(e: Estimate) -> list[Block]:
-    return [*e.family.describe(e.parameters)] if e.G else []
 
 
 def _regularisers(e: Estimate) -> list[Block]:
@@ -67,8 +69,10 @@ def _regularisers(e: Estimate) -> list[Block]:
         lines.append(f"Lasso: kept {kept}; EBIC {line['ebic']:.2f} (see .path)")
     if e.cell.floored:
         lines.append(f"Uniqueness at its floor: {e.floored}")
-    if prior := e.family.prior:
-        dof = prior.dimension_and_dof(e.cell.model_name, len(e.responses.names))[1]
+    if e.family.prior and e.responses.discrete.any():
+        lines.append("Prior: one row like the pooled data, shared among the components")
+    if (prior := e.family.prior) and len(e.responses.continuous):
+        dof = prior.dimension_and_dof(e.cell.model_name, len(e.responses.continuous))[1]
         lines.append(f"Prior: conjugate, shrinkage {prior.shrinkage:g}, dof {dof:g}")
     return lines
 
@@ -93,6 +97,8 @@ def _selection(e: Estimate) -> str:
     failed, guard = sum(cell.failed for cell in cells), " with the guard" * e.spec.control.guard
     count = f"{len(cells)}{' selected' * bool(e.among)} model{'s' * (len(cells) > 1)}"
     text = f"Best of {count} by {criterion}{guard}; {failed} failed"
+    if unidentified := sum(cell.status == stopping.UNIDENTIFIED for cell in cells):
+        text += f", {unidentified} of them as not identified"
     text += " (see .failures)." if failed else "."
     if e.cell.starts > 1:
         text += f" {e.cell.starts_at_optimum} of {e.cell.starts} starts reached this optimum."
@@ -109,7 +115,7 @@ def headline(e: Estimate) -> list[Block]:
         f"MoEClust: {_components(e)}",
         _networks(e),
         *_names(e),
-        *_family(e),
+        *family_lines(e),
         *_rows(e),
         *_noise(e),
         *_regularisers(e),
@@ -129,11 +135,12 @@ def overview(e: Estimate, classification: bool) -> list[Block]:
     cell, n, d = e.cell, int(e.spec.sample.total), len(e.responses.names)
     figures = {"loglik": cell.loglik, "n": n, "d": d, "df": cell.df, "iters": len(cell.trace)}
     figures |= {"BIC": cell.bic, "ICL": cell.icl, "AIC": cell.aic}
+    title = "Model-based" if e.responses.discrete.any() else "Gaussian parsimonious"
     blocks: list[Block] = [
-        f"Gaussian parsimonious clustering with covariates\n\nModel: {_components(e)}",
+        f"{title} clustering with covariates\n\nModel: {_components(e)}",
         _networks(e),
         *_names(e),
-        *_family(e),
+        *family_lines(e),
         *_rows(e),
         *_noise(e),
         *_regularisers(e),

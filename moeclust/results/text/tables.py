@@ -11,6 +11,7 @@ import pandas as pd
 from ...em.cell import Cell
 from ...families import FAMILIES
 from ...gpcm.models import in_order, letters_of
+from ...spec.family import places_by_family
 from ...spec.model import ModelSpec
 from ..fitted.estimate import Estimate
 
@@ -38,7 +39,7 @@ def entry_for(name: str, spec: ModelSpec, cell: Cell) -> TableEntry:
         "aic": cell.aic,
         "loglik": cell.loglik,
         "gating": spec.gating.formula.text if gate.classes else "~1",
-        "expert": spec.expert.formula.text if cell.G else "~1",
+        "expert": spec.with_offset(spec.expert.formula.text) if cell.G else "~1",
         "algo": spec.control.algo,
         "equal_pro": gate.equal,
         "noise": gate.noise,
@@ -51,8 +52,10 @@ def entry_for(name: str, spec: ModelSpec, cell: Cell) -> TableEntry:
 def _extensions(spec: ModelSpec, cell: Cell) -> TableEntry:
     """The columns of _EXTENSIONS in which a model is not plain."""
     entry: TableEntry = {"n_factors": cell.n_factors} if cell.n_factors else {}
-    if cell.G and (family := spec.control.family) != _EXTENSIONS["family"]:
-        entry |= {"family": family} | {k: getattr(spec.control, k) for k in spec.family.options}
+    families = [*places_by_family(spec.control, spec.sample.responses)]
+    if cell.G and families != [_EXTENSIONS["family"]]:
+        own = {k: getattr(spec.control, k) for name in families for k in FAMILIES[name].options}
+        entry |= {"family": ", ".join(families)} | own
     if cell.G and spec.expert.formula.shared:
         entry["shared"] = spec.expert.formula.shared_text
     return entry | ({"charge": cell.charge} if cell.support else {})
@@ -70,6 +73,7 @@ def shown(table: pd.DataFrame, columns: list[str]) -> pd.DataFrame:
     used = [name for name in switches if table[name].any()]
     if (table["noise"] & (table["gating"] != "~1")).any() and "noise_gate" not in used:
         used.append("noise_gate")
+    columns = [name for name in columns if name != "model_name" or (table[name] != "").any()]
     columns = columns + [name for name in _EXTENSIONS if name in table]
     if "charge" in table:  # the lasso's formulas can be very long
         table = table.assign(

@@ -8,6 +8,7 @@ import pandas as pd
 
 from ...errors import FitError, warn
 from ...numerics import Array
+from ...spec.family import places_by_family
 from ...spec.formulas.design import Design
 from ...spec.refusals import refuse
 from ...spec.spelling import choice, flag, r_keywords
@@ -87,7 +88,7 @@ class GatingNetwork(_Network):
     def predict(self, newdata: Any = None, type: str = "probs", keep_noise: bool = True) -> Any:
         """The prior probabilities of rows, or with ``type="class"`` their likeliest classes.
 
-        With ``keep_noise=False`` the Gaussian components' are rescaled to sum to 1.
+        With ``keep_noise=False`` the other components' are rescaled to sum to 1.
         """
         e, new = self._estimate, NewRows(self._estimate, newdata, [self._estimate.gating])
         probabilities = self._without_noise(e.priors(new.matrix(e.gating)), keep_noise)
@@ -137,11 +138,22 @@ class GatingNetwork(_Network):
 
 
 class ExpertNetwork(_Network):
-    """The model for the component means: one weighted regression for each Gaussian component."""
+    """The model for the component means: one weighted regression for each component."""
 
     @property
     def _design(self) -> Design:
         return self._estimate.expert
+
+    @property
+    def formula(self) -> str:
+        """The formula, with any offset; "~1" without covariates."""
+        return self._estimate.spec.with_offset(super().formula)
+
+    def _table(self, values: Array, terms: list[str]) -> pd.DataFrame:
+        """Terms by outcomes, less the baseline levels."""
+        e = self._estimate
+        free = np.delete(np.arange(values.shape[1]), e.family.baselines)
+        return pd.DataFrame(values[:, free], terms, [e.responses.outcomes[k] for k in free])
 
     @property
     def _gamma(self) -> Array:
@@ -152,11 +164,12 @@ class ExpertNetwork(_Network):
         """For each cluster, terms by responses. A term that it has no rows for gets 0.
 
         Shared terms are here too, with the same values in every cluster. One that a response's
-        gaps leave unidentified is NaN.
+        gaps leave unidentified is NaN. A count's are on the log scale and an item's on the logit
+        scale, with a column for each level of a categorical response but the first.
         """
         e = self._estimate
         return ByCluster(
-            (cluster, pd.DataFrame(gamma, e.expert.names, list(e.responses.names)))
+            (cluster, self._table(gamma, e.expert.names))
             for cluster, gamma in zip(e.clusters, self._gamma, strict=False)
         )
 
@@ -164,15 +177,20 @@ class ExpertNetwork(_Network):
     def shared(self) -> pd.DataFrame:
         """The coefficients that all clusters share, terms by responses; empty if none."""
         e = self._estimate
-        values = self._gamma[:1, e.expert.shared].reshape(-1, len(e.responses.names))
-        return pd.DataFrame(values, e.expert.shared_names, list(e.responses.names))
+        values = self._gamma[:1, e.expert.shared].reshape(-1, len(e.responses.outcomes))
+        return self._table(values, e.expert.shared_names)
 
     @property
     def _unlike_wls(self) -> str:
         """The feature, if any, by which the experts are not separate weighted regressions."""
         e = self._estimate
-        family = e.spec.control.family
-        return family if e.G and not e.family.is_wls else "shared" * bool(e.expert.shared_names)
+        if not e.G or e.family.is_wls:
+            return "shared" * bool(e.expert.shared_names)
+        return (
+            "discrete"
+            if e.responses.discrete.any()
+            else next(iter(places_by_family(e.spec.control, e.responses)))
+        )
 
     @property
     def results(self) -> dict[str, dict[Hashable, Any]]:
@@ -202,7 +220,7 @@ class ExpertNetwork(_Network):
 
     def residuals(self) -> dict[str, pd.DataFrame]:
         """For each cluster, the responses less its means."""
-        y = self._estimate.responses.values
+        y = self._estimate.responses.as_outcomes(self._estimate.responses.values)
         return ByCluster((cluster, y - means) for cluster, means in self.fitted().items())
 
     def _blocks(self) -> list[Block]:

@@ -5,6 +5,8 @@ from copy import copy
 import numpy as np
 import pandas as pd
 
+from ...errors import FitError
+from ...families import FAMILIES
 from ...families.gaussian.density import Spread
 from ...families.gaussian.family import Gaussian
 from ...families.student import StudentT
@@ -61,12 +63,22 @@ def _part(estimate: Estimate, name: str) -> Array | None:
 
 def variance_of(estimate: Estimate, sigma: Array, model_name: str) -> Variance:
     """Label and decompose matrices that obey a model."""
+    if not sigma.shape[1]:
+        raise FitError("No response is continuous, so the model has no covariance matrices.")
     parts = [sigma.copy(), *decompose(model_name, sigma)]
     for part in parts:
         part.flags.writeable = False
     names = ("sigma", "scale", "shape", "orientation")
-    hidden = {"_names": list(estimate.responses.names), "_nu": _part(estimate, "nu")}
+    continuous = [estimate.responses.names[j] for j in estimate.responses.continuous]
+    hidden = {"_names": continuous, "_nu": _part(estimate, "nu")}
     return Variance(_clusters=estimate.names, **hidden, **dict(zip(names, parts, strict=True)))
+
+
+def _of_discrete_families() -> list[str]:
+    """The names of their parameters beside the coefficients."""
+    return [
+        name for own in FAMILIES.values() if own.is_discrete for name in own.spread_type._fields
+    ]
 
 
 class FittedParameters(Result):
@@ -84,16 +96,49 @@ class FittedParameters(Result):
 
     @property
     def mean(self) -> pd.DataFrame:
-        """Responses by clusters. With expert covariates, z-weighted means of the fitted values."""
+        """Responses by clusters. With expert covariates, z-weighted means of the fitted values.
+
+        A count has its mean at an exposure of 1, and a level its probability. With expert
+        covariates, these are the cluster's own expert's, averaged over the cluster's rows.
+        """
         e = self._estimate
         return pd.DataFrame(
-            row_summary(e).means.T.copy(), list(e.responses.names), e.clusters[: e.G]
+            row_summary(e).means.T.copy(), list(e.responses.outcomes), e.clusters[: e.G]
         )
 
     @property
-    def variance(self) -> Variance:
-        """The covariance matrices and their decomposition."""
-        e = self._estimate
+    def probabilities(self) -> pd.DataFrame | None:
+        """Those of each item's levels, by clusters; None without binomial or categorical responses.
+
+        The index is the response and the level. A yes-no item has one row, for its success.
+        """
+        if not (shown := self._estimate.responses.probabilities):
+            return None
+        index = pd.MultiIndex.from_tuples(shown.values(), names=["response", "level"])
+        return self.mean.iloc[[*shown]].set_axis(index)
+
+    def _by_response(self, name: str) -> pd.DataFrame | None:
+        """A discrete family's own parameter, responses by clusters; None if the model lacks it."""
+        e, rows = self._estimate, dict[object, list[float]]()
+        lines = e.family.reported(e.parameters.spread, e.cell.model_name, e.responses.names)
+        for (_, response, term), value in lines.items():
+            if term == name:
+                rows.setdefault(response, []).append(value)
+        return pd.DataFrame([*rows.values()], [*rows], e.clusters[: e.G]) if rows else None
+
+    def __getattr__(self, name: str) -> pd.DataFrame | None:
+        if name not in _of_discrete_families():
+            raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
+        return self._by_response(name)
+
+    def __dir__(self) -> list[str]:
+        return [*super().__dir__(), *_of_discrete_families()]
+
+    @property
+    def variance(self) -> Variance | None:
+        """The continuous responses' covariance matrices, decomposed; None if it has none."""
+        if (e := self._estimate).responses.discrete.all():
+            return None
         return variance_of(e, e.dispersion, e.cell.model_name if e.G else "EII")
 
     @property
@@ -127,9 +172,21 @@ class FittedParameters(Result):
             title,
             pd.DataFrame([row_summary(e).mean_priors], columns=e.clusters),
         ]
-        if e.G:
+        if not e.G:
+            return blocks
+        mean, variance = self.mean, self.variance
+        of_counts = e.responses.discrete[e.responses.owners]
+        of_counts[[*e.responses.probabilities]] = False
+        if variance is not None:
             title = "Posterior means of the fitted values" if e.expert.has_covariates else "Means"
-            blocks += [title, self.mean, *(self._factor_blocks() or self.variance._blocks())]
+            blocks += [title, mean.iloc[e.continuous_outcomes]]
+            blocks += self._factor_blocks() or variance._blocks()
+        averaged = ", averaged over each cluster's rows" * e.expert.has_covariates
+        rate = "Rates at an exposure of 1" if e.spec.sample.offset else "Mean counts"
+        tables = {f"Probabilities{averaged}": self.probabilities, rate + averaged: mean[of_counts]}
+        tables |= {name: self._by_response(name) for name in _of_discrete_families()}
+        for title, table in tables.items():
+            blocks += [] if table is None or table.empty else [title, table]
         return blocks
 
     def _factor_blocks(self) -> list[Block]:
@@ -138,8 +195,9 @@ class FittedParameters(Result):
             return []
         columns = [*(f"Factor{a + 1}" for a in range(loadings.shape[2])), "uniqueness"]
         owners = e.clusters[: e.G] if varies(e.cell.model_name) else ["every cluster"]
+        names = [e.responses.names[j] for j in e.responses.continuous]
         blocks: list[Block] = []
         for g, owner in enumerate(owners):
-            table = pd.DataFrame(np.c_[loadings[g], psi[g]], list(e.responses.names), columns)
+            table = pd.DataFrame(np.c_[loadings[g], psi[g]], names, columns)
             blocks += [f"Loadings of {owner}", table]
         return blocks

@@ -12,7 +12,7 @@ from ..fitted.row_summary import row_summary
 
 
 def _sorted_by(e: Estimate, key: Any) -> Array:
-    responses = [str(name) for name in e.responses.names]
+    responses = [str(name) for name in e.responses.outcomes]
     if key == "size" and key in responses:
         raise OptionError(
             "order='size' could mean the clusters' sizes or the response 'size'. Give a list, such "

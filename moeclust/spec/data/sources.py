@@ -26,18 +26,25 @@ def caller_scope() -> Mapping[str, Any]:
     return ChainMap(*layers, frame.f_globals)
 
 
+def _as_numbers(column: pd.Series) -> Any:
+    """Levels are numbered as they first occur."""
+    if column.dtype.kind in "iuf":
+        return column.to_numpy(dtype=float, na_value=np.nan)
+    return np.where(column.isna(), np.nan, pd.factorize(column.astype(str))[0])
+
+
 class Sources:
     """The raw columns that formulas can name, in the order of the responses' rows."""
 
     def __init__(self, responses: Table, network_data: Any, scope: Mapping[str, Any]) -> None:
         self.rows, self.scope = Aligner(responses, "data"), scope
         self.columns: dict[str, pd.Series] = {}
-        self._responses = responses
+        self._responses, self.response_names = responses, tuple(responses.frame.columns)
         if network_data is not None:
             frame = self.rows.align(as_table(network_data, "network_data", "x"), "network_data")
             self.columns = {str(name): column for name, column in frame.items()}
         self.offered = list(self.columns)
-        self.reserved: set[str] = set()  # the columns of weights, labels and groups
+        self.reserved: set[str] = set()  # the columns of weights, labels, groups and trials
 
     def reserve(self, values: pd.Series, option: str) -> None:
         """Keep ``~ .`` and the search from every column that holds an option's values."""
@@ -59,17 +66,23 @@ class Sources:
     def is_response(self, name: str) -> bool:
         """Whether a column holds the values of one of the responses."""
         column = self.columns[name]
-        if column.dtype.kind not in "iuf":
+        if column.dtype.kind not in "iuf" and self._are_numbers:
             return False
-        values = column.to_numpy(dtype=float, na_value=np.nan)
+        values = _as_numbers(column)
         first = self._response_values[:1].T  # it rules most out at once
         alike = ((first == values[:1]) | np.isnan(first)).all(axis=1)
         responses = (self._response_values[:, j] for j in np.flatnonzero(alike))
         return any(np.array_equal(values, y, equal_nan=True) for y in responses)
 
     @cached_property
+    def _are_numbers(self) -> bool:
+        return all(dtype.kind in "iuf" for dtype in self._responses.frame.dtypes)
+
+    @cached_property
     def _response_values(self) -> Any:
-        return self._responses.frame.to_numpy(dtype=float, na_value=np.nan)
+        if self._are_numbers:
+            return self._responses.frame.to_numpy(dtype=float, na_value=np.nan)
+        return np.column_stack([_as_numbers(column) for _, column in self._responses.frame.items()])
 
     @cached_property
     def _copies(self) -> Copies:
@@ -86,7 +99,7 @@ class Sources:
         x = column.to_numpy(dtype=float, na_value=np.nan)
         if (j := self._copies.of(x)) is None:
             return None
-        y = pd.Series(responses.iloc[:, j].to_numpy(dtype=float, na_value=np.nan))
+        y = pd.Series(self._response_values[:, j])
         if unless_linear and abs(y.corr(pd.Series(x))) > 1 - 1e-6:
             return None
         return f"is the response {responses.columns[j]!r} on another scale"

@@ -104,6 +104,8 @@ class Factor:
         return columns.with_levels(self.label, data, self.levels)
 
     def _check_useful(self) -> None:
+        if self.code.startswith("offset("):  # it has no coefficient, so it may be constant
+            return
         if self.levels is not None:
             reason = columns.why_useless(self.value)
         else:

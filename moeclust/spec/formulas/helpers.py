@@ -46,6 +46,7 @@ YIELDING: dict[str, Any] = {
     "mean": stateful_transform(transforms.Mean),
     "median": stateful_transform(transforms.Median),
     "ns": stateful_transform(splines.NaturalSpline),
+    "offset": transforms.offset,
     "paste": categories.paste,
     "paste0": categories.paste0,
     "pmax": transforms.pmax,

@@ -146,3 +146,10 @@ class Poly(Remembering):
                 ((x - self.centre - middle) * columns[-1] - before * columns[-2]) / length
             )
         return np.column_stack(columns[2:])
+
+
+def offset(x: Any) -> Any:
+    """R's. The term is taken out of the design, and its coefficient is 1."""
+    if np.asarray(x).dtype.kind not in "iuf" or np.ndim(x) != 1 or hasattr(x, "cat"):
+        raise ValueError("an offset must be one number for each row")
+    return x

@@ -34,10 +34,7 @@ _BOUND = re.compile(r"\bfor\s+([\w\s,]+?)\s+in\b|\blambda\s+([\w\s,]+):")
 PLACEHOLDER = re.compile(r"_matrix\(_moe\d+_(?:, _moe\d+_)*\)|_moe\d+_")
 # R's %in% nests terms between them, and tests membership inside a call.
 NESTING, MEMBERSHIP = "->", "_in_"
-_ADVICE = {
-    "offset": "Subtract the offset from the response instead.",
-    "s": "For a smooth term, use ns(x, df=4).",
-}
+_ADVICE = {"s": "For a smooth term, use ns(x, df=4)."}
 
 
 def quoted(name: str) -> str:

@@ -111,7 +111,7 @@ def test_999_terms(tail):
     ("formula", "message"),
     [
         ("offset(w)", "Subtract the offset"),
-        ("offsets(w)", r"offer it\. NumPy's"),
+        ("qwertz(w)", r"offer it\. NumPy's"),
         ("pmaxx(w)", "Did you mean 'pmax'"),
         ("matrix(w)", r"offer it\. NumPy's"),
         ("I(!wed)", r"~\(a\)"),
