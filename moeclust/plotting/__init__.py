@@ -13,6 +13,7 @@ from .gpairs import has_too_many_responses, moe_gpairs
 from .memberships import moe_similarity, moe_uncertainty
 from .path import plot_path
 from .profile import moe_plot_profile
+from .rootogram import plot_rootogram
 from .scores import moe_plot_crit, moe_plot_loglik, plot_steps
 
 _PLOTS: dict[str, Callable[..., Any]] = {
@@ -26,6 +27,7 @@ _PLOTS: dict[str, Callable[..., Any]] = {
     "uncertainty": moe_uncertainty,
     "expert": moe_plot_expert,
     "density": moe_plot_density,
+    "rootogram": plot_rootogram,
     "steps": plot_steps,
     "path": plot_path,
 }
