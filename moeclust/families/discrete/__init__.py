@@ -1,0 +1,1 @@
+"""Counts, yes-no answers and categories. ``family`` has what they share."""
