@@ -20,8 +20,10 @@ from ..spec.control import ROW_OPTIONS, MoEControl, changed, is_by_row, with_opt
 from ..spec.data.columns import missing
 from ..spec.data.sources import Sources
 from ..spec.data.tables import as_table, is_frame
-from ..spec.formulas.formula import parse
+from ..spec.exposure import split_offset
+from ..spec.formulas.formula import Formula, parse
 from ..spec.formulas.translate import quoted
+from ..spec.response_columns import count_continuous
 from ..spec.spelling import choice, one_or_several
 
 _COVARIANCE_TYPES = {"full": "VVV", "tied": "EEE", "diag": "VVI", "spherical": "VII"}
@@ -72,6 +74,12 @@ def constant_columns(frame: pd.DataFrame, control: MoEControl) -> list[str]:
     return [name for name, column in rows.items() if len(rows) > 1 and column.nunique() == 1]
 
 
+def _without(formula: Formula, constant: list[str]) -> Formula:
+    """A formula less the terms in some constant columns. An offset stays."""
+    offset = split_offset(formula)[1]
+    return formula.without([name for name in constant if not offset or name not in offset.columns])
+
+
 class BaseMixture(BaseEstimator):
     """Every row of X is fitted or predicted: one that cannot be is an error, and is not dropped."""
 
@@ -106,6 +114,13 @@ class BaseMixture(BaseEstimator):
         """What ``check_array`` is to ask of the values."""
         return "allow-nan" if self._fits_gaps else True
 
+    @property
+    def _trials(self) -> set[str]:
+        """The columns of X that ``options`` names as trials."""
+        trials = (self.options or {}).get("trials")
+        each = trials.values() if isinstance(trials, Mapping) else [trials]
+        return {name for name in each if isinstance(name, str)}
+
     def _frame(self, X: Any, fitting: bool) -> pd.DataFrame:
         """X under the fit's names, and numbered rows. A frame keeps its text and categories."""
         if not fitting:
@@ -133,7 +148,7 @@ class BaseMixture(BaseEstimator):
             if isinstance(wanted, str) and wanted not in frame:
                 nothing = as_table(frame.iloc[:, :0].assign(**{"": np.nan}), "X", "x")
                 formula = parse(wanted, network, Sources(nothing, frame, {}))[0]
-                names, fewer = formula.columns, formula.without(constant)
+                names, fewer = formula.columns, _without(formula, constant)
                 texts[network] = wanted if fewer is formula else fewer.text
             else:
                 usual = [] if network == "shared" else default
@@ -145,11 +160,11 @@ class BaseMixture(BaseEstimator):
             common = [term.strip(" ~") for term in texts["shared"].split("+")]
             own = (term for term in map(quoted, default) if term not in common)
             texts["expert"] = " + ".join(k for k in own if k not in map(quoted, constant)) or "1"
-        return texts, [name for name in frame if name in used]
+        return texts, [name for name in frame if name in used | self._trials]
 
     def _control(self, sample_weight: Any, n: int) -> MoEControl:
         control = with_options(None, self.options or {})
-        for name in (*ROW_OPTIONS, "z_list", "noise_init", "tau0"):
+        for name in (*ROW_OPTIONS, "z_list", "noise_init", "tau0", "trials"):
             value = getattr(control, name)
             if value is not None and (name in ROW_OPTIONS or is_by_row(name, value)):
                 raise OptionError(
@@ -191,7 +206,8 @@ class BaseMixture(BaseEstimator):
         names = self.covariance_type
         if names is not None:
             names = [_COVARIANCE_TYPES.get(k, k) for k in one_or_several("covariance_type", names)]
-            names = [str(name)[:1] for name in names] if y.shape[1] == 1 else names
+            alone = count_continuous(y, control.family) == 1
+            names = [str(name)[:1] for name in names] if alone else names
         gating, expert, covariates = texts["gating"], texts["expert"], x if x.shape[1] else None
         fit = partial(
             moe_clust, y, self.n_components, names, gating, expert, network_data=covariates

@@ -34,7 +34,8 @@ class MoEClusterer(ClusterMixin, BaseMixture):
         What was chosen.
     weights_, means_, covariances_ : arrays
         Of the clustered columns in each component, averaged over any covariates. Each covariance
-        is a full matrix; under t experts it can be infinite.
+        is a full matrix of the continuous columns; under t experts it can be infinite. The means
+        are ``model_.parameters.mean``'s, with a column for each level of a categorical one.
     converged_, n_iter_ : bool, int
 
     Examples
@@ -62,7 +63,8 @@ class MoEClusterer(ClusterMixin, BaseMixture):
             raise DataError(
                 "Every column of X is a covariate or constant, so none is left to cluster."
             )
-        self._fit(y, frame[covariates], texts, control, constant)
+        left_out = [name for name in constant if name not in self._trials]
+        self._fit(y, frame[covariates], texts, control, left_out)
         fit, summary = self.model_, row_summary(self.model_._estimate)
         self.labels_ = fit.classification.to_numpy() - 1
         self.weights_, self.means_ = summary.mean_priors[: fit.G], summary.means.copy()
@@ -110,7 +112,7 @@ class MoEClusterer(ClusterMixin, BaseMixture):
     def sample(self, n_samples: int = 1) -> tuple[Any, Array]:
         """Rows like X, and their labels. Any covariates are drawn from the fitted rows'.
 
-        The rows are an array, or a DataFrame if a covariate is not a number. A column of text
+        The rows are an array, or a DataFrame if a column is not a number. A column of text
         that was left out of the fit is left out here too.
         """
         check_is_fitted(self)
@@ -120,7 +122,7 @@ class MoEClusterer(ClusterMixin, BaseMixture):
         x = self._drawn_from.iloc[rows].reset_index(drop=True)
         drawn = self.model_.simulate(x if x.shape[1] else len(x), rng)
         X = pd.concat([drawn.drop(columns="classification"), x], axis=1)[self._columns]
-        numeric = all(is_numeric(column) for _, column in x.items())
+        numeric = all(is_numeric(column) for _, column in X.items())
         return X.to_numpy(dtype=float) if numeric else X, drawn["classification"].to_numpy() - 1
 
 

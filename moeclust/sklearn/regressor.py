@@ -12,9 +12,17 @@ from ..errors import ConvergenceWarning, FitError, warn
 from ..numerics import Array
 from ..results.fit import MoEClust
 from ..spec.control import MoEControl
+from ..spec.kinds import Kind
 from .base import BaseMixture, constant_columns, described
 
 _BLUR = 0.001
+
+
+def _mean(kind: Kind, outcomes: Array) -> Array:
+    if not kind.levels:
+        return outcomes[:, 0]
+    chances = outcomes if outcomes.shape[1] > 1 else np.hstack([1 - outcomes, outcomes])
+    return chances @ np.array(kind.levels, dtype=float)
 
 
 class MoERegressor(MultiOutputMixin, RegressorMixin, BaseMixture):
@@ -83,8 +91,10 @@ class MoERegressor(MultiOutputMixin, RegressorMixin, BaseMixture):
         frame = self._frame(X, fitting=True)
         responses, control = self._responses(y, frame), self._control(sample_weight, len(frame))
         constant = constant_columns(frame, control)
-        texts, covariates = self._networks(frame, constant, list(frame))
-        constant = [name for name in constant if name in covariates]
+        texts, covariates = self._networks(
+            frame, constant, [k for k in frame if k not in self._trials]
+        )
+        constant = [name for name in constant if name in {*covariates} - self._trials]
         self._fit(responses, frame[covariates], texts, control, constant)
         self._responses_in, self._flat = list(responses), np.asarray(y).ndim == 1
         return self
@@ -98,9 +108,15 @@ class MoERegressor(MultiOutputMixin, RegressorMixin, BaseMixture):
         return pd.concat([frame, responses], axis=1)
 
     def predict(self, X: Any) -> Array:
-        """The mean of y at each row."""
+        """The mean of y at each row. For a y with levels, that of the levels' numbers."""
         rows = self._rows(X)
-        means = self.model_.predict(rows, use_y=False).y.to_numpy(copy=True)
+        outcomes, y = (
+            self.model_.predict(rows, use_y=False).y.to_numpy(),
+            self.model_._estimate.responses,
+        )
+        means = np.column_stack(
+            [_mean(k, outcomes[:, y.owners == j]) for j, k in enumerate(y.kinds)]
+        )
         return means[:, 0] if self._flat else means
 
     def log_density(self, X: Any, y: Any) -> Array:
