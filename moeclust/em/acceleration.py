@@ -20,7 +20,7 @@ PLAIN, FIRST, LEAP, LAND, RETREAT = range(5)
 # Plain iterations before the first leap, so that short fits keep R's. On few rows more of them
 # cost next to nothing, and the paper's ICLs are those of where R's iterations stop.
 _PATIENCE, _PATIENCE_ON_FEW = 50, 150
-SHORT_PATIENCE = 5  # where R has no iterations to keep
+SHORT_PATIENCE = 3  # where R has no iterations to keep
 # Just after a leap the gains shrink fast for a while, which would fool Aitken's rule. So it
 # is asked only after this many cycles have gained nothing, and this many plain iterations.
 _IDLE_CYCLES, _SETTLING = 2, 5
@@ -101,21 +101,16 @@ def measure_gate(tau: Array, metric: Array) -> None:
 
 
 @on_both_sides
-def leap_length(first: Array, second: Array, third: Array, metric: Array, longest: float) -> float:
-    """The ratio of the first step to the change between the two."""
-    step = bend = 0.0
-    for k in range(len(metric)):
-        move, change = second[k] - first[k], third[k] - 2.0 * second[k] + first[k]
-        step, bend = step + metric[k] * move * move, bend + metric[k] * change * change
+def leap_length(step: float, bend: float, longest: float) -> float:
+    """The ratio of the first step to the change between the two, from their squared sizes."""
     return longest if step >= longest * longest * bend else max(math.sqrt(step / bend), 1.0)
 
 
 @on_both_sides
-def leap(first: Array, second: Array, third: Array, length: float, out: Array) -> None:
-    """The point at that length along the parabola through three."""
-    for k in range(len(out)):
-        move, change = second[k] - first[k], third[k] - 2.0 * second[k] + first[k]
-        out[k] = first[k] + length * (2.0 * move + length * change) if length > 1.0 else third[k]
+def leap(first: Any, second: Any, third: Any, length: float) -> Any:
+    """The point at that length along the parabola through three: numbers, or arrays of them."""
+    move, change = second - first, third - 2.0 * second + first
+    return first + length * (2.0 * move + length * change) if length > 1.0 else third
 
 
 @on_both_sides

@@ -55,17 +55,19 @@ def m_step(
 def leapt(problem: Problem, step: MStep, path: list[Parameters], z: Array, now: Any) -> Parameters:
     """Where three iterations lead. ``z`` made the last. It leaves the leap's length in ``now``."""
     family, last, weights = problem.family, path[-1], problem.row_weights(z)
-    parts = [family.flattened(one, weights.sum(axis=0) / problem.total) for one in path]
+    shares = weights.sum(axis=0) / problem.total
+    parts = [family.flattened(one, shares) for one in path]
     first, second, third = (
         np.concatenate([one.tau, one.beta, own], axis=None)
         for one, (own, _) in zip(path, parts, strict=True)
     )
     K, size = len(last.tau), len(last.tau) + last.beta.size
-    metric, out = np.append(np.zeros(size), parts[-1][1]), np.zeros(len(first))
+    metric = np.append(np.zeros(size), parts[-1][1])
     acceleration.measure_gate(last.tau, metric[:size])
-    now["length"] = acceleration.leap_length(first, second, third, metric, now["longest"])
+    sizes = metric @ (second - first) ** 2, metric @ (third - 2 * second + first) ** 2
+    now["length"] = acceleration.leap_length(*sizes, now["longest"])
     while now["length"] > 1:
-        acceleration.leap(first, second, third, now["length"], out)
+        out = acceleration.leap(first, second, third, now["length"])
         gate = last._replace(tau=out[:K], beta=out[K:size].reshape(last.beta.shape))
         if gate.tau.min() >= 0 and (ahead := family.unflattened(step, out[size:], gate, weights)):
             return ahead
@@ -129,6 +131,8 @@ class CoreEngine:
                 now["positive"] |= logs.max() > 0
                 trace += [loglik] * bool(now["rounds"] or history is not None)
                 advance(now, rules, objective)
+                if rules.rough and (now["idle"] or now["status"] == stopping.CONVERGED):
+                    now["status"] = stopping.OUT_OF_ITERATIONS
         certainty = float(problem.roles.weighted(np.log(z.max(axis=1, keepdims=True))).sum())
         return Outcome(
             int(now["status"]),

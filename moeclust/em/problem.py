@@ -36,6 +36,7 @@ class Rules(NamedTuple):
     covariance_itmax: int = 1000
     gate_itmax: int = 1000
     accelerate: bool = False
+    rough: bool = False  # stop unconverged once the gain is small: this only finds which optimum
 
 
 @dataclass(frozen=True)
@@ -111,6 +112,8 @@ class Problem:
 
         The relative rule stops on the way up, where R's numbers need the plain iterations.
         """
+        if self.has_discrete and self.gating:  # its experts also take one Newton step at a time
+            rules = rules._replace(gate_itmax=min(rules.gate_itmax, 1))
         inexact = self.gate.ungated_noise and not self.gate.exact
         climbs = rules.aitken and not (rules.hard or self.penalty or inexact)
         return rules if climbs else rules._replace(accelerate=False)

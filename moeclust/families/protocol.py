@@ -160,7 +160,7 @@ class Family(ABC):
 
     def start_points(self, y: Array) -> Array:
         """A new matrix of numbers that vary about as much as a yes-no answer does, NaN in gaps."""
-        return (y - np.nanmean(y, axis=0)) / (2 * np.nanstd(y, axis=0))
+        return (y - np.nanmean(y, axis=0)) / (2 * np.nanstd(y, axis=0) + 1e-300)
 
     def scaled(self, y: Array, centred: bool) -> tuple[ScaledResponses, "Family"]:
         """The responses in the units that EM works in, and the family in those units."""

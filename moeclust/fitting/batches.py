@@ -17,6 +17,7 @@ from .parallel import Pool, Serial
 
 _BRIEF = 500_000  # below this effort, a task is over before anyone could press Ctrl-C
 TRIAL_ITERATIONS = 200
+_ROUGH_TOL = 0.002  # for discrete responses, which have many starts by default
 
 
 class CellGroup(NamedTuple):
@@ -54,7 +55,10 @@ def _beginning(groups: list[CellGroup], batch: Batch) -> tuple[Method, Array]:
             z = padded(problem.roles.obeyed(problem.roles.means(z[:, : problem.n].T)))
     if batch.trial and not method.lasso:
         itmax = min(method.rules.itmax, TRIAL_ITERATIONS)
-        method = method._replace(rules=method.rules._replace(itmax=itmax))
+        rules = method.rules._replace(itmax=itmax)
+        if problem.has_discrete and rules.aitken:
+            rules = rules._replace(tol=max(rules.tol, _ROUGH_TOL), rough=True)
+        method = method._replace(rules=rules)
     return method, z
 
 

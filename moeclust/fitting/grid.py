@@ -24,6 +24,7 @@ from .start_points import starter_for
 from .warmup import targets_for, warm_up
 
 _NARROW = 30  # with more columns, even a small tree can take seconds
+_FOR_SEEDS = 2  # starts, for discrete responses at a G that was not asked for
 SKIPPED = "drop_break skipped a reallocation: a subset cannot support the experts."
 
 
@@ -33,6 +34,7 @@ class Request(NamedTuple):
     spec: ModelSpec
     sizes: list[int]
     model_names: list[str]
+    only_seeds: tuple[int, ...] = ()  # those of the sizes that are fitted just to start others
 
 
 def _cut(starters: list[Starter], wanted: tuple[int, int], threads: Threads) -> list[Start]:
@@ -103,6 +105,7 @@ class GridFitter:
     def _group(self, request: Request, G: int) -> CellGroup:
         spec, problem = request.spec, self._problems.at(request.spec, G)
         starts = self._starts[spec.expert, G] if G > 1 else [Start(G)]
+        starts = starts[:_FOR_SEEDS] if problem.has_discrete and G in request.only_seeds else starts
         starts = [start.for_logit() for start in starts] if problem.gating else starts
         models = models_at(G, request.model_names)
         return CellGroup(problem, method_of(spec), starts, self._sample.noise_start, models)
@@ -117,18 +120,17 @@ class GridFitter:
     def _is_seeded(self) -> bool:
         return self._control.init_z == "best" and self._control.nstarts != 1
 
-    def _with_smaller(self, sizes: list[int]) -> list[int]:
+    def _with_smaller(self, request: Request) -> Request:
         """Some optima are only reached by splitting a fit with one component fewer."""
+        spec, sizes, names, _ = request
         smaller = {G - 1 for G in sizes if self._is_seeded and self._sample.least_size < G}
-        return sorted({*sizes, *smaller})
+        return Request(spec.counted, sorted({*sizes, *smaller}), names, (*smaller - {*sizes},))
 
     def fit(self, requests: Iterable[Request]) -> list[list[Cell]]:
         """Every cell of every request, all in one parallel run."""
         if not (asked := list(requests)):
             return []
-        counted = [
-            Request(r.spec.counted, self._with_smaller(r.sizes), r.model_names) for r in asked
-        ]
+        counted = [*map(self._with_smaller, asked)]
         owners = [k for k, request in enumerate(counted) for _ in request.sizes]
         found = self._best_of_starts(self._groups(counted), owners, counted)
         cells: list[list[Cell]] = [[] for _ in counted]

@@ -17,6 +17,7 @@ from ..starts.varied import Views
 from .handover import engine_of
 
 _STARTS_FOR_BEST = 20
+_PER_COMPONENT, _MOST_FOR_DISCRETE = 8, 32  # the more classes, the more optima
 _MOST_SLOPES = 12
 
 
@@ -116,7 +117,8 @@ def starter_for(spec: ModelSpec, seed: int) -> Starter:
 
     options = StartSettings(
         method=_kind_of_start(spec, points.shape[1]),
-        nstarts=control.nstarts or (_STARTS_FOR_BEST if control.init_z == "best" else 1),
+        nstarts=control.nstarts
+        or ((_MOST_FOR_DISCRETE if discrete else _STARTS_FOR_BEST) if best else 1),
         seed=seed,
         hc_meth=control.hc_meth or ("EII" if mixed else None),
         hc_use=control.hc_use,
@@ -129,6 +131,7 @@ def starter_for(spec: ModelSpec, seed: int) -> Starter:
         max_init=control.max_init,
         from_classes=control.init_z in (None, "best"),
         with_trees=not (best and discrete),
+        per_component=_PER_COMPONENT * (discrete and not control.nstarts),
     )
     views = None
     if best and roles.groups is None:

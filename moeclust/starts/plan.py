@@ -36,6 +36,7 @@ class StartSettings(NamedTuple):
     max_init: int | None
     from_classes: bool  # the first start comes from any labelled rows
     with_trees: bool = True  # among those of "best"; ties and few values make poor ones
+    per_component: int = 0  # if not 0, "best" has so many starts for each after the first, at most
 
 
 class Start(NamedTuple):
@@ -196,7 +197,8 @@ class Starter:
     def _varied(self, views: Views, G: int, threads: Threads) -> list[Start]:
         """The default start, then others of several kinds, half of them reallocated."""
         starts = [self._reallocated(self._first(G, threads), threads)[0]]
-        for k in range(self.options.nstarts - 2):  # the other cells' seeds count as the last
+        count = min(self.options.nstarts, self.options.per_component * (G - 1) or np.inf)
+        for k in range(int(count) - 2):  # the other cells' seeds count as the last
             start = _hard(G, views.labels(G, k, self.options.kiters, self._rng(G, k)), extra=True)
             starts.append(start if k % 2 else self._reallocated(start, threads)[0])
         distinct: dict[bytes, Start] = {}

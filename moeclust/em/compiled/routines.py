@@ -70,11 +70,16 @@ def leap_step(
     of_gate = len(metric) - components.gamma.size - c.sigma.size
     acceleration.measure_gate(trail.tau, metric[:of_gate])
     measure_experts(sizes, total, c.sigma, q, metric[of_gate:])
-    now.length = acceleration.leap_length(first, second, third, metric, now.longest)
+    step = bend = 0.0
+    for k in range(len(metric)):
+        move, change = second[k] - first[k], third[k] - 2.0 * second[k] + first[k]
+        step, bend = step + metric[k] * move * move, bend + metric[k] * change * change
+    now.length = acceleration.leap_length(step, bend, now.longest)
     if now.length == 1.0:
         return 0
     while True:
-        acceleration.leap(first, second, third, now.length, trail.points[0])
+        for k in range(len(metric)):
+            trail.points[0, k] = acceleration.leap(first[k], second[k], third[k], now.length)
         if _adopt(components, trail, c, floor) or now.length == 1.0:
             return 1
         now.length = acceleration.shorter(now.length)

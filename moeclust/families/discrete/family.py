@@ -22,12 +22,8 @@ from .tally import Observed, Tally, prior_weights
 
 # A total that would be 0 is this instead, which keeps the coefficients finite.
 LEAST_TOTAL = 1e-10
-_FIRST_STEPS = 8  # of Newton's method, from a partition
+_FIRST_STEPS = 4  # of Newton's method, from a partition
 _LONGEST_LEAP = 2.0  # a probability that leapt to 0 would take EM too long to bring back
-
-
-def _is_plain(x: Array) -> bool:
-    return x.shape[1] == 1 and bool((x == 1.0).all())
 
 
 class Discrete(Family):
@@ -101,9 +97,13 @@ class Discrete(Family):
 
     # The E-step and the M-step
 
+    def _is_plain(self, x: Array) -> bool:
+        """Whether each component has one mean of each outcome, which its totals give."""
+        return self.is_canonical and x.shape[1] == 1 and bool((x == 1.0).all())
+
     def _log_densities(self, parameters: Parameters, tally: Tally, x: Array) -> Array:
         gamma, spread = parameters[2:]
-        if self.is_canonical and _is_plain(x):
+        if self._is_plain(x):
             logs = tally.combined(gamma[:, 0], self.cumulants(gamma[:, 0]))
         else:
             logs = np.zeros((len(gamma), len(x)))
@@ -133,12 +133,12 @@ class Discrete(Family):
         if self.prior or before is None:  # a partition must not start a probability at 0
             made_up = prior_weights(step.rows.responses.weights, len(x), step.G)
             weights = weights + made_up[:, None] * (1 if before else step.G)
-        if before and not (self.is_canonical and _is_plain(x)):
+        if not (is_plain := self._is_plain(x)) and before:
             gamma, spread, steps = before.gamma.copy(), before.spread, 1
         else:
             intercepts = self.from_totals(*(a.clip(LEAST_TOTAL) for a in tally.totals(weights)))
             spread, steps = self.first_spread(step.G), _FIRST_STEPS
-            if self.is_canonical and _is_plain(x):
+            if is_plain:
                 return intercepts[:, None], spread
             gamma = _constant_predictors(intercepts, x, step.rows.shared)
         for _ in range(steps):
@@ -187,8 +187,8 @@ class Discrete(Family):
 
     def flattened(self, parameters: Parameters, shares: Array) -> tuple[Array, Array]:
         gamma = parameters.gamma
-        means = self.exposed(None).means(gamma[:, :1].clip(-30, 30))
-        return gamma.ravel(), (shares[:, None, None] * self.weigh(means) + 0 * gamma).ravel()
+        metric = shares[:, None, None] * self.weigh(self.exposed(None).means(gamma[:, :1]))
+        return gamma.ravel(), metric.repeat(gamma.shape[1], axis=1).ravel()
 
     def weigh(self, means: Array) -> Array:
         """Roughly the information of a row with such means, by which leaps are measured."""

@@ -5,12 +5,12 @@ import numpy as np
 from ...numerics import Array
 
 # These keep a step finite where a component has no rows to go by, or a level never occurs.
-_RIDGE, _RELATIVE_RIDGE = 1e-10, 1e-13
+_RIDGE, _RELATIVE_RIDGE = 1e-10, 1e-12
 
 
 def _solved(information: Array, gradient: Array) -> Array:
-    ridge = _RIDGE + _RELATIVE_RIDGE * information.trace(axis1=-2, axis2=-1)
-    information = information + ridge[..., None, None] * np.eye(gradient.shape[-1])
+    diagonal = np.einsum("...ii->...i", information)  # a view
+    diagonal += _RIDGE + _RELATIVE_RIDGE * diagonal
     return np.linalg.solve(information, gradient[..., None])[..., 0]
 
 

@@ -30,7 +30,7 @@ class Poisson(Discrete):
         return faults_of_counts(y)
 
     def start_points(self, y: Array) -> Array:
-        return np.log((y + 0.5) / (1.0 if self.exposure is None else self.exposure))
+        return super().start_points(np.sqrt(y / (1.0 if self.exposure is None else self.exposure)))
 
     def cumulant(self, linear: Array) -> Array:
         return self.link.mean(linear)
@@ -49,7 +49,7 @@ class Poisson(Discrete):
         return np.log(counts / exposures)
 
     def weigh(self, means: Array) -> Array:
-        return means / means.max(axis=0)
+        return means / (means.max(axis=0) + 1e-300)
 
     def distribution(self, linear: Array, exposure: Array, spread: Any, j: int) -> tuple[Any, ...]:
         from scipy.stats import poisson

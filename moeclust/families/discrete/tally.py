@@ -8,6 +8,8 @@ import numpy as np
 
 from ...numerics import Array
 
+_MOST_DENSE = 100_000  # indicators
+
 
 class Observed(NamedTuple):
     """One response. In a gap, both arrays are 0."""
@@ -55,9 +57,12 @@ class Tally:
 
     @cached_property
     def _counts(self) -> tuple[Any, Any]:
-        """All of ``Observed.y`` side by side, and its transpose. Indicators are sparse."""
+        """All of ``Observed.y`` side by side, and its transpose. Many indicators are sparse."""
         if max(self._widths) == 1:
             return self.y, self.y.T
+        if len(self.y) * self._firsts[-1] <= _MOST_DENSE:
+            counts = np.hstack([own.y for own in self])
+            return counts, counts.T
         from scipy.sparse import csr_array
 
         n, p = self.y.shape
