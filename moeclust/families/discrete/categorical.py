@@ -48,6 +48,9 @@ class Categorical(Discrete):
     def noise_means(self, centre: Array) -> Array:
         return 1 / np.repeat(self.widths, self.widths)
 
+    def kernel(self, linear: Array, own: Observed, spread: Any) -> Array:
+        return (own.y * (linear - self.cumulant(linear))).sum(axis=-1)
+
     def slopes(self, linear: Array, own: Observed, spread: Any) -> tuple[Array, Array]:
         means = own.exposure * self.link.mean(linear)
         return (own.y - means)[..., 1:], means[..., 1:]

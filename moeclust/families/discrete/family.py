@@ -58,7 +58,7 @@ class Discrete(Family):
 
     def kernel(self, linear: Array, own: Observed, spread: Any) -> Array:
         """ln f without the constant, (G, n)."""
-        return (own.y * linear).sum(axis=-1) - (own.exposure * self.cumulant(linear))[..., 0]
+        return (own.y * linear - own.exposure * self.cumulant(linear))[..., 0]
 
     def slopes(self, linear: Array, own: Observed, spread: Any) -> tuple[Array, Array]:
         """The kernel's derivative in each free predictor, and what ``information`` needs."""
@@ -67,7 +67,7 @@ class Discrete(Family):
 
     def information(self, x: Array, curvature: Array, weights: Array) -> Array:
         """Each component's, in one response's free coefficients. ``weights`` are (G, n)."""
-        return x.T * (weights * curvature[..., 0])[:, None] @ x
+        return np.array([x.T * own @ x for own in weights * curvature[..., 0]])
 
     def cumulants(self, intercepts: Array) -> Array:
         """(G, p) those of all the responses."""
