@@ -8,7 +8,7 @@ import numpy as np
 from ..families.links import LOGIT_LINK
 from ..numerics import Array
 from ..results.fitted.estimate import Estimate
-from ..results.text.families import at_limits
+from ..results.fitted.row_summary import at_limits
 from .table import ExtraTable, coefficients, normal_limits
 
 
@@ -51,7 +51,8 @@ def probability_table(
         ("probability", cluster, *key) for cluster in e.clusters[: e.G] for key in shown.values()
     ]
     if shown:
-        errors = np.where(at_limits(e)[:, [*shown]].ravel(), np.nan, errors)
+        each = [at_limits(e, g, own[None]) for g, own in enumerate(e.own_means(e.parameters))]
+        errors = np.where(np.vstack(each)[:, [*shown]].ravel(), np.nan, errors)
     if limits is None:
         limits = LOGIT_LINK.limits(values, normal_limits(0.0, errors, level))
     return ExtraTable(keys, values, errors, np.where(np.isnan(errors), np.nan, limits))

@@ -248,18 +248,19 @@ class Inference(Result):
             experts = experts[ratios != "odds_ratio"]  # the probabilities say the same more plainly
         with np.errstate(over="ignore"):
             logit = logit.assign(odds_ratio=np.exp(logit["estimate"]))
-            for ratio in filter(None, ratios[experts.index].unique()):
-                experts = experts.assign(
-                    **{ratio: np.exp(experts["estimate"]).where(ratios == ratio)}
-                )
+            if kinds := {*ratios[experts.index]} - {""}:
+                name = kinds.pop() if len(kinds) == 1 else "ratio"
+                experts = experts.assign(**{name: np.exp(experts["estimate"]).where(ratios != "")})
+        spreads = rest[(rest["network"] == "variance") & ~at_limit]
+        of_counts = spreads["response"].isin([*self._ratios]).any()
         for title, part, hidden in (
             (f"Gating network: log odds against {self._baseline}", logit, ["response"]),
             ("Mixing proportions", rest[rest["network"] == "gating"], ["response", "z", "p_value"]),
             ("Expert network", experts, []),
             ("Probabilities", probabilities, []),
             (
-                "Dispersion" if self._ratios else "Variances",
-                rest[(rest["network"] == "variance") & ~at_limit],
+                "Dispersion" if of_counts else "Variances",
+                spreads,
                 ["z", "p_value"],
             ),
         ):

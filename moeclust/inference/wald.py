@@ -64,7 +64,7 @@ class Wald:
     def _roots(self, gradients: Array, columns: Array | slice) -> Array:
         """For gradients in some of the coordinates, rows whose products are the covariances."""
         root, axes = self._root[columns], self._axes[columns]
-        result = gradients @ root
+        result = gradients @ root if root.shape[1] else np.zeros((len(gradients), 1))
         if self._flat.any():
             along = gradients @ axes
             flat, whole = (np.linalg.norm(a, axis=1) for a in (along[:, self._flat], along))

@@ -68,6 +68,11 @@ class Pairs:
             shares = zip(panels.MASSES[::-1], panels.SHADES[::-1], strict=True)
             handles += [Patch(color=shade, label=f"{mass:.0%}") for mass, shade in shares]
         stepped = [v.coarse_step for v in self._variables if v.levels is None]
+        has_gaps = any(
+            np.isnan(variable.values).any()
+            for variable in self._variables
+            if variable.role == "response"
+        )
         notes = [
             "Shading holds the stated shares of the fitted density." * self._contours,
             "Larger points are less certain." * self._sized,
@@ -76,7 +81,7 @@ class Pairs:
             "Tied values are spread out." * bool(self._kinds.jitter and any(stepped)),
             "A tile's area is its count." * (len(self._variables) - len(stepped) > 1),
             "All but the points are weighted." * (self._e.roles.weights is not None),
-            "A panel omits rows that lack its values." * (self._e.responses.gaps is not None),
+            "A panel omits rows that lack its values." * has_gaps,
         ]
         far = self._palette.left_out(*self._variables)
         return handles, " ".join(filter(None, [*notes * off_diagonal, far and f"{far}."]))

@@ -23,7 +23,7 @@ def _tops(values: Array) -> tuple[Array, int]:
     """Each bar's greatest value, and how many it holds. The last bar also takes a long tail."""
     low, high = values.min(), min(values.max(), 1.3 * np.quantile(values, 0.995) + 5)
     low = 0 if low < high / 4 else low
-    width = int(np.ceil((high - low + 1) / _MOST_BARS))
+    width = int(np.ceil((high - low + 1) / min(_MOST_BARS, 10 + 2 * len(values) ** 0.5)))
     return np.arange(low, high + 1, width) + width - 1, width
 
 
@@ -91,9 +91,9 @@ def plot_rootogram(
         Line2D([], [], color=INK, label="Expected"),
     ]
     note = notes(
-        "Bars hang from the expected frequencies, and end at 0 if they agree",
+        "Bars that fit end at 0",
         f"Each holds {width} values" * (width > 1),
-        f"The last holds all from {tops[-1] - width + 1:.0f} up" * bool(values.max() > tops[-1]),
+        f"The last is for {tops[-1] - width + 1:.0f} or more" * (not levels),
     )
     each = palette.handles("-") if len(parts) > 1 else []
     return finish(ax, e.responses.names[j], "Square root of the frequency", [*handles, *each], note)

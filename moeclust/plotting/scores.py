@@ -11,7 +11,7 @@ from ..em.cell import best_cell
 from ..em.criteria import CRITERIA
 from ..errors import OptionError
 from ..gpcm.factors import FACTOR_MODELS
-from ..gpcm.models import CONSTRAINTS, in_order
+from ..gpcm.models import CONSTRAINTS, NO_MODEL, in_order
 from ..results.fitted.estimate import estimate_of
 from ..results.text.tables import by_size_and_model
 from ..spec.spelling import choice, flag, r_keywords
@@ -117,7 +117,7 @@ def moe_plot_crit(
     name = e.heading(best.model_name)
     label = f"{'Best' if ranked else 'Chosen'}: {name if best.G else 'noise'}, G = {best.G}"
     handles += ring(ax, best.G, table.loc[best.G, name], label)
-    zoom = flag("zoom", zoom) and criterion not in ("df", "iters")
+    zoom = flag("zoom", zoom) and criterion not in ("df", "iters") and best.model_name != NO_MODEL
     note = _zoom(ax, table, table.loc[best.G, name]) if zoom else ""
     ax.ticklabel_format(axis="y", useOffset=False, style="plain")
     return finish(ax, "Components, G", _TABLES[criterion], handles, note)

@@ -34,6 +34,7 @@ class Variable:
     zoom: bool = False  # its axis may leave out a long tail
     outcome: int = -1  # its place among the outcomes, if it is one
     column: str = ""  # the user's name for it, if ``name`` says more
+    indicator: bool = False  # it is 0 or 1, on an axis of probabilities
 
     def counted(self) -> tuple[Array, Array]:
         """Which rows have a value and a weight, and every row's weight."""
@@ -66,7 +67,7 @@ class Variable:
     @cached_property
     def is_whole(self) -> bool:
         """Whether it has only whole numbers."""
-        return bool((self._seen == self._seen.round()).all())
+        return not self.indicator and bool((self._seen == self._seen.round()).all())
 
     @cached_property
     def step(self) -> float:
@@ -86,6 +87,8 @@ class Variable:
         """The step, if points would print over each other in a few lines; else 0."""
         if self.levels is not None:
             return 1.0
+        if self.indicator:
+            return 0.15
         few = np.ptp(self.span) <= 30 * self.step and len(self._seen) * self.step > 5 * np.ptp(
             self.span
         )
@@ -119,7 +122,10 @@ def outcomes(e: Estimate, zoom: bool = False) -> list[Variable]:
         if y.exposure is not None and (y.exposure[:, j] != 1).any():
             values = values / np.where(y.exposure[:, j] > 0, y.exposure[:, j], np.nan)
             label = f"{name} / {kind.trials or 'exposure'}"
-        found.append(Variable(label, "response", values, None, j, weights, False, zoom, k, name))
+        own = {"zoom": zoom and not kind.levels, "indicator": bool(kind.levels)}
+        found.append(
+            Variable(label, "response", values, None, j, weights, outcome=k, column=name, **own)
+        )
     return found
 
 

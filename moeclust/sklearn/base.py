@@ -21,7 +21,7 @@ from ..spec.data.columns import missing
 from ..spec.data.sources import Sources
 from ..spec.data.tables import as_table, is_frame
 from ..spec.exposure import split_offset
-from ..spec.formulas.formula import Formula, parse
+from ..spec.formulas.formula import parse
 from ..spec.formulas.translate import quoted
 from ..spec.response_columns import count_continuous
 from ..spec.spelling import choice, one_or_several
@@ -72,12 +72,6 @@ def constant_columns(frame: pd.DataFrame, control: MoEControl) -> list[str]:
     weights = control.sampling_weights if control.freq_weights is None else control.freq_weights
     rows = frame if weights is None else frame[np.asarray(weights) > 0]
     return [name for name, column in rows.items() if len(rows) > 1 and column.nunique() == 1]
-
-
-def _without(formula: Formula, constant: list[str]) -> Formula:
-    """A formula less the terms in some constant columns. An offset stays."""
-    offset = split_offset(formula)[1]
-    return formula.without([name for name in constant if not offset or name not in offset.columns])
 
 
 class BaseMixture(BaseEstimator):
@@ -144,11 +138,15 @@ class BaseMixture(BaseEstimator):
         """
         shared = (self.options or {}).get("shared")
         texts, used = {}, set()
+        self._offset_columns: list[str] = []
         for network, wanted in ("gating", self.gating), ("expert", self.expert), ("shared", shared):
             if isinstance(wanted, str) and wanted not in frame:
                 nothing = as_table(frame.iloc[:, :0].assign(**{"": np.nan}), "X", "x")
                 formula = parse(wanted, network, Sources(nothing, frame, {}))[0]
-                names, fewer = formula.columns, _without(formula, constant)
+                offset = split_offset(formula, network.replace("shared", "expert"))[1]
+                self._offset_columns += offset.columns if offset else []
+                gone = [name for name in constant if name not in self._offset_columns]
+                names, fewer = formula.columns, formula.without(gone)
                 texts[network] = wanted if fewer is formula else fewer.text
             else:
                 usual = [] if network == "shared" else default
@@ -196,7 +194,8 @@ class BaseMixture(BaseEstimator):
         control: MoEControl,
         constant: list[str],
     ) -> None:
-        if constant:
+        of_exposure = self._trials | {*self._offset_columns}
+        if constant := [name for name in constant if name not in of_exposure]:
             warn(f"Left out {listed(constant)}: constant in the rows that are fitted.")
         if control.shared is not None and constant:
             control = changed(control, shared=None if texts["shared"] == "~1" else texts["shared"])

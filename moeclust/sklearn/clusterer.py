@@ -63,8 +63,7 @@ class MoEClusterer(ClusterMixin, BaseMixture):
             raise DataError(
                 "Every column of X is a covariate or constant, so none is left to cluster."
             )
-        left_out = [name for name in constant if name not in self._trials]
-        self._fit(y, frame[covariates], texts, control, left_out)
+        self._fit(y, frame[covariates], texts, control, constant)
         fit, summary = self.model_, row_summary(self.model_._estimate)
         self.labels_ = fit.classification.to_numpy() - 1
         self.weights_, self.means_ = summary.mean_priors[: fit.G], summary.means.copy()

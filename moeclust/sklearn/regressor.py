@@ -94,7 +94,7 @@ class MoERegressor(MultiOutputMixin, RegressorMixin, BaseMixture):
         texts, covariates = self._networks(
             frame, constant, [k for k in frame if k not in self._trials]
         )
-        constant = [name for name in constant if name in {*covariates} - self._trials]
+        constant = [name for name in constant if name in covariates]
         self._fit(responses, frame[covariates], texts, control, constant)
         self._responses_in, self._flat = list(responses), np.asarray(y).ndim == 1
         return self

@@ -209,4 +209,4 @@ def rules_of(control: MoEControl) -> Rules:
     if not isinstance(itmax, tuple):
         itmax = itmax, usual.covariance_itmax, usual.gate_itmax
     switches = control.algo != "EM", control.stopping == "aitken", control.posidens
-    return Rules(*switches, *tol, *itmax, control.accelerate)
+    return Rules._make((*switches, *tol, *itmax, control.accelerate, False))

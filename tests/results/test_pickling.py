@@ -7,6 +7,7 @@ import threading
 import numpy as np
 import pandas as pd
 import pytest
+from discrete import fit_mixed, survey
 from numpy.testing import assert_allclose
 from rows import ALL, with_features
 from support import BLOOD, ROOT, co2_winner, ignoring, simulated
@@ -86,6 +87,16 @@ def test_format_3_and_version_2_still_open_whole(name):
     if name != "version_2.json":
         classes = fit.augment(rows.set_axis(rows.index + 500))[".class"]
         assert classes.index[classes.isna()].tolist() == [550]
+
+
+@pytest.mark.parametrize("name", ["format_4.pickle", "version_3.json", "version_3_rows.json"])
+def test_format_4_and_version_3_still_open_whole(name):
+    """The files hold ``fit_mixed(survey()[:120], tau0=0.05)``. Never write them again."""
+    path, again = ROOT / "tests/data" / name, fit_mixed(survey()[:120], tau0=0.05)
+    fit = m.moe_load(path) if name.endswith("json") else pickle.loads(path.read_bytes())
+    assert str(fit).splitlines()[:7] == str(again).splitlines()[:7]
+    assert_allclose(fit.predict(survey()).y, again.predict(survey()).y, atol=0.02)
+    assert name == "version_3.json" or fit.data.equals(again.data)
 
 
 def extended_fit_of_format_2():

@@ -29,7 +29,7 @@ _LONGEST_LEAP = 2.0  # a probability that leapt to 0 would take EM too long to b
 class Discrete(Family):
     """Given the component and the covariates, its responses are independent."""
 
-    is_discrete, refuses = True, ("resolution", "penalty", "n_factors")
+    is_discrete, refuses = True, ("resolution", "n_factors")
     is_canonical: ClassVar[bool] = True  # without covariates, totals then give the estimates
 
     # What a family says of one response. ``linear`` is (G, n, its predictors).

@@ -14,6 +14,17 @@ from .estimate import Estimate
 from .without_rows import refuse_without_rows
 
 
+def at_limits(e: Estimate, g: int, means: Array) -> Array:
+    """Which of component g's (n, m) means are a probability of 0 or 1, or a rate of 0.
+
+    That is, so near it that the whole component would expect under a hundredth of an event.
+    """
+    y, is_probability = e.responses, np.isin(range(means.shape[1]), [*e.responses.probabilities])
+    exposure = 1.0 if y.exposure is None else y.exposure.mean(axis=0)[y.owners]
+    distance = np.where(is_probability, np.minimum(means, 1 - means), means) * exposure
+    return y.discrete[y.owners] & (distance < min(1e-4, 0.01 / e.cell.sizes[g]))
+
+
 class RowSummary:
     """The answers, from the rows. Those by component are in the order of z's columns."""
 
@@ -24,6 +35,16 @@ class RowSummary:
     def means(self) -> Array:
         """(G, m) as ``Estimate.means``."""
         return self._e.means
+
+    @property
+    def limit_count(self) -> int:
+        """How many of the components' outcomes are ``at_limits``, in any of their rows."""
+        e, count = self._e.counted, 0
+        for g in range(e.G * e.responses.discrete.any()):
+            x, weights = e.class_rows(g)
+            means = e.expert_means(g, x[weights > weights.max() / 100])
+            count += int(at_limits(e, g, means).any(axis=0).sum())
+        return count
 
     @property
     def mean_priors(self) -> Array:
@@ -99,6 +120,7 @@ class SavedRowSummary(NamedTuple):
     """The same answers, from a file; and the words of any warning of an artefact."""
 
     means: Array
+    limit_count: int
     mean_priors: Array
     masses: Array
     class_sizes: dict[str, Array]

@@ -58,7 +58,12 @@ def _from_version_1(fit: dict[str, Any]) -> dict[str, Any]:
 
 def _from_version_2(fit: dict[str, Any]) -> dict[str, Any]:
     """All its responses were continuous, and of the family in its options."""
-    return fit | {"kinds": [plain_kind(Kind())] * len(fit["responses"]), "offset": None}
+    kinds, summary = [plain_kind(Kind())] * len(fit["responses"]), fit["digest"]
+    return fit | {
+        "kinds": kinds,
+        "offset": None,
+        "digest": summary and summary | {"limit_count": 0},
+    }
 
 
 def from_bytes(content: bytes, name: str = "This fit") -> Estimate:

@@ -9,6 +9,7 @@ from functools import cache
 
 import numpy as np
 import pytest
+from discrete import survey
 from fits import case
 from support import ROOT, co2_winner
 
@@ -16,6 +17,7 @@ import moeclust as m
 from moeclust.results.saving import files
 
 FIXTURES = ["version_1", "version_1_rows", "version_1_extended", "version_2", "version_2_rows"]
+FIXTURES += ["version_3", "version_3_rows"]
 
 
 @cache
@@ -204,6 +206,7 @@ def test_fuzzed_structure_is_refused_or_works(name, ais):
     rng, refused, rounds = np.random.default_rng(1), 0, int(os.environ.get("FUZZ_ROUNDS", 150))
     content = saved(name) if name in FIXTURES else files.as_bytes(case(name)[0]._estimate, True, "")
     new = ais[:5] if name in FIXTURES else case(name)[3][:5]
+    new = survey()[:5] if "version_3" in name else new
     for _ in range(rounds):
         mutate(document := json.loads(content), rng)
         try:
