@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from harness import header, row
 from joblib import Parallel, delayed
-from scipy.special import expit
+from scipy import special
 
 import moeclust as m
 
@@ -22,7 +22,7 @@ YES = np.array([0.2, 0.7])
 
 def classes(rng):
     x = pd.DataFrame({"x": rng.normal(size=N), "w": rng.normal(size=N), "t": rng.uniform(1, 3, N)})
-    return x, (rng.random(N) < expit(-0.3 + 0.8 * x["w"].to_numpy())) * 1
+    return x, (rng.random(N) < special.expit(-0.3 + 0.8 * x["w"].to_numpy())) * 1
 
 
 def counts(rng):

@@ -19,8 +19,11 @@ class Link(NamedTuple):
     ratio: str = ""  # what the exponential of a coefficient is
 
 
+LARGEST_LOG = 300.0  # of a mean, so that its square does not overflow
+
+
 def _exp(linear: Array) -> Array:
-    return np.exp(np.minimum(linear, 300.0))
+    return np.exp(np.minimum(linear, LARGEST_LOG))
 
 
 def _expit(linear: Array) -> Array:

@@ -10,6 +10,7 @@ from ..starts.seeds import Seed
 from .batches import Batch
 
 SAME_OPTIMUM = 0.01  # starts whose log-likelihoods are this close have reached the same one
+_SAME_IF_ROUGH = 0.05  # for those that were stopped short of it
 _SEEDS = -1  # their number among the starts
 
 
@@ -32,8 +33,9 @@ class Contest:
     held: Cell
     _finished: Cell  # the last one held that ran to its end
 
-    def __init__(self, judge: Judge, control: MoEControl) -> None:
+    def __init__(self, judge: Judge, control: MoEControl, rough: bool = False) -> None:
         self.judge, self._control = judge, control
+        self._near = _SAME_IF_ROUGH if rough else SAME_OPTIMUM
         self._logliks: dict[int, float] = {}  # where each start ended
         self._trial: Batch | None = None  # that of the cell held, if it was cut short
         self._resumed = _SEEDS
@@ -100,5 +102,5 @@ class Contest:
         if len(self._logliks) == 1:
             return self.held
         gaps = (abs(loglik - self.held.loglik) for loglik in self._logliks.values())
-        reached = sum(gap < SAME_OPTIMUM for gap in gaps)
+        reached = sum(gap < self._near for gap in gaps)
         return self.held._replace(starts=len(self._logliks), starts_at_optimum=reached)

@@ -153,7 +153,10 @@ class GridFitter:
 
         judges = [self._judge(request.spec) for request in requests]
         contests = [
-            {model: Contest(judges[owner], control) for model in group.models}
+            {
+                model: Contest(judges[owner], control, group.problem.has_discrete)
+                for model in group.models
+            }
             for owner, group in zip(owners, groups, strict=True)
         ]
         seeding, batches = Seeding(groups, owners, contests), first

@@ -31,7 +31,8 @@ def at_maximum(estimate: Estimate) -> Estimate:
     if estimate.hard:
         return labelled.active
     control = changed(estimate.spec.control, algo="EM", exact_gate=True)
-    tight = changed(control, stopping="aitken", as_mclust=False, tol=1e-11, itmax=100_000)
+    itmax = 3000 if estimate.responses.discrete.any() else 100_000  # their iterations are slower
+    tight = changed(control, stopping="aitken", as_mclust=False, tol=1e-11, itmax=itmax)
     spec = replace(estimate.spec, control=tight)
     warm_up_for(spec, estimate.cell.model_name, control.verbose)
     with Pool(control.n_jobs, control.verbose, "fit") as pool:

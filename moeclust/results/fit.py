@@ -68,7 +68,8 @@ class MoEClust(Reportable):
         lambda cell: cell.starts, "How many starts it had. Other models' seeds are one."
     )
     starts_at_optimum: int = _of_cell(
-        lambda cell: cell.starts_at_optimum, "How many of them ended within 0.01 of ``llf``."
+        lambda cell: cell.starts_at_optimum,
+        "How many of them ended within 0.01 of ``llf``; 0.05 if a response is discrete.",
     )
     bic: float = _of_cell(lambda cell: cell.bic, "2 llf - df ln n. Larger is better.")
     icl: float = _of_cell(lambda cell: cell.icl, "BIC + 2 sum_i ln max_g z_ig.")

@@ -15,7 +15,7 @@ from ..gpcm.models import CONSTRAINTS, letters_of
 from ..results.fitted.estimate import Estimate
 from ..results.text.endings import warn_of_convergence, why_failed
 from ..spec import checks
-from ..spec.model import ModelSpec, models_at
+from ..spec.model import ModelSpec, covariance_models, models_at
 from ..spec.spelling import choice, one_or_several, whole
 from .guard import Guard, preferred
 
@@ -63,6 +63,8 @@ def choose(spec: ModelSpec, cells: list[Cell]) -> Estimate:
 def _selected_names(e: Estimate, model_name: Any, n_factors: Any) -> list[str]:
     """The cells' names that some letters and numbers of factors stand for."""
     counts = None if n_factors is None else checks.counts("n_factors", n_factors)
+    if e.responses.discrete.all():
+        return covariance_models(model_name, e.spec.sample, e.spec.control) * (not counts)
     if fitted := e.spec.control.n_factors:
         every = [f"{name}{k}" for k in counts or fitted for name in FACTOR_MODELS]
         offered = [*FACTOR_MODELS, *every]
@@ -85,10 +87,8 @@ def select(e: Estimate, G: Any, model_name: Any, n_factors: Any) -> Estimate:
     )
     if not among:
         fitted, models = sorted({c.G for c in e.cells}), {c.model_name: 0 for c in e.cells}
-        raise OptionError(
-            f"No such model was fitted. This fit has G = {listed(fitted)} and the models "
-            f"{listed(models, 20)}."
-        )
+        named = f" and the models {listed(models, 20)}" * any(models)
+        raise OptionError(f"No such model was fitted. This fit has G = {listed(fitted)}{named}.")
     cells = [e.cells[k] for k in among]
     if (cell := winner(e.spec, cells)) is None:
         raise FitError(f"That model could not be fitted: {why_failed(cells[0], e.responses)}.")

@@ -259,7 +259,7 @@ def _factor_models(model_names: Any, n: int, p: int, n_factors: tuple[int, ...])
 
 def covariance_models(model_names: Any, sample: Sample, control: MoEControl) -> list[str]:
     """The covariance models to fit, in the order of the paper's table."""
-    n, p = int(sample.counted.responses.occurrences), len(sample.responses.continuous)
+    p = len(sample.responses.continuous)
     if model_names is not None and not (model_names := one_or_several("model_names", model_names)):
         raise OptionError("model_names is empty. Leave it out to fit every model.")
     if not p:
@@ -268,6 +268,7 @@ def covariance_models(model_names: Any, sample: Sample, control: MoEControl) -> 
                 "model_names are covariance models, and no response is continuous. Leave it out."
             )
         return [models.NO_MODEL]
+    n = int(sample.counted.responses.occurrences)
     if control.n_factors:
         return _factor_models(model_names, n, p, control.n_factors)
     for name in (name for name in model_names or () if str(name)[:3] in FACTOR_MODELS):

@@ -182,6 +182,7 @@ def test_the_search_keeps_an_offset_and_trials_in_every_model():
 
 def test_the_tools_that_refit_choose_two_classes():
     fit = fit_items(G=[1, 2], nstarts=1)
+    assert fit.select(1).df == 6 and fit.glance("G")["G"].tolist() == [1, 2]
     assert m.moe_cv(fit, 3, random_state=0).optimal.G == 2
     assert m.moe_cv(fit_mixed(G=[1, 2]), 3, random_state=0).optimal.G == 2
     assert m.moe_bootstrap_lrt(fit, n_boot=19, max_g=1, random_state=0).G == 2

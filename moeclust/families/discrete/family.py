@@ -23,6 +23,7 @@ from .tally import Observed, Tally, prior_weights
 # A total that would be 0 is this instead, which keeps the coefficients finite.
 LEAST_TOTAL = 1e-10
 _FIRST_STEPS = 4  # of Newton's method, from a partition
+_LONGEST_STEP = 10.0  # of a coefficient; where the curvature fades, Newton's has no bound
 _LONGEST_LEAP = 2.0  # a probability that leapt to 0 would take EM too long to bring back
 
 
@@ -172,12 +173,13 @@ class Discrete(Family):
             return parts if step.rows.shared is None else parts.sum(keepdims=True)
 
         least = objective(linear)
-        length = np.ones((len(least), 1, 1))
-        for _ in range(60):
+        longest = np.abs(move).reshape(len(least), -1).max(axis=1)[:, None, None]
+        length = _LONGEST_STEP / longest.clip(_LONGEST_STEP)
+        for _ in range(12):
             if not (falls := ~(objective(linear + length * shift) >= least)).any():
                 break
             length[falls] /= 2
-        return gamma + length * move
+        return gamma + np.where(falls[:, None, None], 0.0, length) * move
 
     def log_prior(self, step: MStep, parameters: Parameters) -> float:
         if not self.prior:

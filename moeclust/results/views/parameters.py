@@ -115,7 +115,7 @@ class FittedParameters(Result):
         if not (shown := self._estimate.responses.probabilities):
             return None
         index = pd.MultiIndex.from_tuples(shown.values(), names=["response", "level"])
-        return self.mean.iloc[[*shown]].set_axis(index)
+        return self.mean.iloc[[*shown]].set_axis(index).round(10)  # what stands for 0 is 0
 
     def _by_response(self, name: str) -> pd.DataFrame | None:
         """A discrete family's own parameter, responses by clusters; None if the model lacks it."""
