@@ -23,7 +23,10 @@ def _tops(values: Array) -> tuple[Array, int]:
     """Each bar's greatest value, and how many it holds. The last bar also takes a long tail."""
     low, high = values.min(), min(values.max(), 1.3 * np.quantile(values, 0.995) + 5)
     low = 0 if low < high / 4 else low
-    width = int(np.ceil((high - low + 1) / min(_MOST_BARS, 10 + 2 * len(values) ** 0.5)))
+    bars = int(min(_MOST_BARS, 10 + 2 * len(values) ** 0.5))
+    if np.quantile(values, 0.98) < low + bars:  # a bar for each count shows the zeros apart
+        high = min(high, low + bars - 1)
+    width = int(np.ceil((high - low + 1) / bars))
     return np.arange(low, high + 1, width) + width - 1, width
 
 

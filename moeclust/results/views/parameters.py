@@ -119,7 +119,9 @@ class FittedParameters(Result):
 
     def _by_response(self, name: str) -> pd.DataFrame | None:
         """A discrete family's own parameter, responses by clusters; None if the model lacks it."""
-        e, rows = self._estimate, dict[object, list[float]]()
+        if not (e := self._estimate).G:
+            return None
+        rows: dict[object, list[float]] = {}
         lines = e.family.reported(e.parameters.spread, e.cell.model_name, e.responses.names)
         for (_, response, term), value in lines.items():
             if term == name:
