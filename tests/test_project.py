@@ -43,7 +43,7 @@ def test_a_pages_examples_run_and_its_links_lead_somewhere(page, tmp_path, monke
         assert path.exists()
         if anchor:
             titles = re.findall(r"^#+ (.*)", path.read_text(encoding="utf-8"), re.MULTILINE)
-            assert anchor in [title.lower().replace(" ", "-") for title in titles]
+            assert anchor in [title.lower().replace(" ", "-").rstrip("?") for title in titles]
 
 
 def test_the_api_reference_lists_every_public_name():
