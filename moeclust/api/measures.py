@@ -7,6 +7,7 @@ import pandas as pd
 
 from ..numerics import Array
 from ..results.fitted.estimate import Estimate, estimate_of
+from ..results.fitted.means import widened_sigma
 from ..results.views.agreement import clarity
 from ..results.views.parameters import Variance, variance_of
 from ..spec.spelling import flag
@@ -65,4 +66,4 @@ def expert_covar(fit: Any, weighted: bool = True) -> Variance:
     """
     e = estimate_of(fit)
     model = "VVV" if e.expert.has_covariates else e.cell.model_name if e.G else "EII"
-    return variance_of(e, e.widened_sigma(flag("weighted", weighted)), model)
+    return variance_of(e, widened_sigma(e, flag("weighted", weighted)), model)

@@ -1,6 +1,6 @@
 """Averages over rows of the gate's probabilities and the mixture's means, with their gradients.
 
-A gradient is in ``table.coefficients``, for the delta method.
+A gradient is in ``coefficients``, for the delta method.
 """
 
 from typing import NamedTuple
@@ -10,7 +10,7 @@ import numpy as np
 from ..em.density import log_priors
 from ..numerics import Array
 from ..results.fitted.estimate import Estimate
-from .table import estimated_shares
+from .coefficients import estimated_shares
 
 
 class Shift(NamedTuple):

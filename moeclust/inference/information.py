@@ -14,7 +14,7 @@ from ..numerics.logit import logit_information
 from ..numerics.scaling import orthonormaliser
 from ..results.fitted.estimate import Estimate
 from ..results.fitted.renumbering import rebased
-from .table import estimated_shares
+from .coefficients import estimated_shares
 
 _NUMBERS_AT_ONCE = 2_000_000
 _AMPLE_EVENTS = 1000.0
@@ -156,7 +156,7 @@ class Coordinates:
         return block_diag(logit, np.eye(int(self.free_noise)), experts @ slots.matrix(), rest)
 
     def jacobian(self) -> Array:
-        """The derivatives of ``table.coefficients``, one row for each, in the labels' order."""
+        """The derivatives of ``coefficients``, one row for each, in the labels' order."""
         e, eye = self.estimate, np.eye(self.size)
         gate, tau, (G, q, p) = e.gate, e.parameters.tau, e.parameters.gamma.shape
         rows = [np.zeros((0, self.size))]

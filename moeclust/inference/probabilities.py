@@ -8,14 +8,16 @@ import numpy as np
 from ..families.links import LOGIT_LINK
 from ..numerics import Array
 from ..results.fitted.estimate import Estimate
+from ..results.fitted.means import class_rows, own_means
 from ..results.fitted.row_summary import at_limits
-from .table import ExtraTable, coefficients, normal_limits
+from .coefficients import coefficients
+from .table import ExtraTable, normal_limits
 
 
 def mean_gradients(e: Estimate, g: int, j: int, x: Array, weights: Array | None = None) -> Array:
     """(outcomes, rows, coefficients) those of expert g's means of response j, at an exposure of 1.
 
-    They are in ``table.coefficients``. With ``weights`` the rows are summed into one.
+    They are in ``coefficients``. With ``weights`` the rows are summed into one.
     """
     (G, q, m), (columns, link) = e.parameters.gamma.shape, e.family.links()[j]
     linear, size = x @ e.parameters.gamma[g, :, columns], len(coefficients(e.gate, e.parameters))
@@ -32,13 +34,13 @@ def probability_values(e: Estimate, parameters: Any) -> Array:
     """The estimates of ``probability_table``, under any parameters."""
     if not (shown := e.responses.probabilities):
         return np.zeros(0)
-    return e.own_means(parameters)[:, [*shown]].ravel()
+    return own_means(e, parameters)[:, [*shown]].ravel()
 
 
 def probability_errors(e: Estimate, errors_of: Callable[[Array], Array]) -> Array:
     """Their standard errors, by the delta method. The classes' covariates count as given."""
     items = np.unique(e.responses.owners[[*e.responses.probabilities]])
-    each = (mean_gradients(e, g, j, *e.class_rows(g))[:, 0] for g in range(e.G) for j in items)
+    each = (mean_gradients(e, g, j, *class_rows(e, g))[:, 0] for g in range(e.G) for j in items)
     return np.concatenate([np.zeros(0), *map(errors_of, each)])
 
 
@@ -51,7 +53,7 @@ def probability_table(
         ("probability", cluster, *key) for cluster in e.clusters[: e.G] for key in shown.values()
     ]
     if shown:
-        each = [at_limits(e, g, own[None]) for g, own in enumerate(e.own_means(e.parameters))]
+        each = [at_limits(e, g, own[None]) for g, own in enumerate(own_means(e, e.parameters))]
         errors = np.where(np.vstack(each)[:, [*shown]].ravel(), np.nan, errors)
     if limits is None:
         limits = LOGIT_LINK.limits(values, normal_limits(0.0, errors, level))

@@ -25,17 +25,10 @@ from ..spec.identification import NOTHING, of_gaps
 from ..spec.model import ModelSpec
 from ..spec.refusals import refuse
 from ..spec.subsets import resampled, written_out
+from .coefficients import coefficients, keys, require_coefficients
 from .probabilities import probability_table, probability_values
 from .refit import at_maximum, continue_from
-from .table import (
-    Inference,
-    coefficients,
-    inference_of,
-    keys,
-    require_coefficients,
-    spread_table,
-    spread_values,
-)
+from .table import Inference, inference_of, spread_table, spread_values
 from .wald import Wald, wald_of, warn_of_dependence, warn_of_gaps
 
 

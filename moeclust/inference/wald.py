@@ -9,22 +9,24 @@ from ..numerics import Array
 from ..results.fitted.estimate import Estimate
 from ..results.fitted.separation import SATURATED
 from ..spec.spelling import choice, real
+from .coefficients import (
+    coefficients,
+    held,
+    listed_keys,
+    ratios_of,
+    require_coefficients,
+    unidentified,
+)
 from .information import Coordinates
 from .probabilities import probability_errors, probability_table
 from .refit import at_maximum
 from .table import (
     Inference,
-    coefficients,
     exponentiated,
-    held,
     inference_of,
     labelled,
-    listed_keys,
-    ratios_of,
-    require_coefficients,
     spread_table,
     spread_values,
-    unidentified,
     without_covariances,
 )
 
@@ -72,14 +74,14 @@ class Wald:
         return result
 
     def covariance(self) -> Array:
-        """Of ``table.coefficients``."""
+        """Of ``coefficients``."""
         roots = self._roots(self._jacobian, np.s_[:])
         roots[unidentified(self.estimate)] = np.nan  # a prior would lend them a curvature
         roots[held(self.estimate)] = 0.0
         return roots @ roots.T
 
     def errors(self, gradients: Array) -> Array:
-        """Of quantities with these gradients in ``table.coefficients``, one row for each."""
+        """Of quantities with these gradients in ``coefficients``, one row for each."""
         gradients = np.where(held(self.estimate), 0.0, gradients)
         return np.linalg.norm(self._roots(gradients @ self._jacobian, np.s_[:]), axis=1)
 

@@ -15,6 +15,7 @@ from ..numerics import Array
 from ..numerics.scaling import inverse_factor
 from ..results.fitted.covariates import covariates_of, design_with
 from ..results.fitted.estimate import Estimate
+from ..results.fitted.means import class_rows
 from ..results.fitted.row_summary import row_summary
 from ..spec.formulas.design import Design
 from ..starts.hierarchical import fixed_sample
@@ -201,7 +202,7 @@ class Lines:
 
     def profile(self, g: int, band: bool) -> Line:
         """Expert g's mean of each outcome, with the covariates as they are in that cluster."""
-        e, (x, weights) = self._e, self._e.class_rows(g)
+        e, (x, weights) = self._e, class_rows(self._e, g)
         every = range(len(e.responses.names))
         each = [line for j in every for line in self._lines(x, (weights @ x)[None], g, j, band)]
         limits = (

@@ -8,6 +8,8 @@ from matplotlib.patches import Patch
 
 from ..numerics import Array
 from ..results.fitted.estimate import Estimate
+from ..results.fitted.means import widened_sigma
+from ..results.fitted.row_summary import row_summary
 from . import panels
 from .curves import Densities, Lines
 from .style import CROWD, Palette, jittered, thinned
@@ -48,7 +50,7 @@ class Pairs:
         self._ellipses = paired and e.G > 0 and kinds.ellipses != "no" and not self._contours
         self._sigma, self._reach = e.family.ellipses(e.parameters) if e.G else (e.dispersion, "")
         if kinds.expert_covar:
-            self._sigma = self._sigma + (e.widened_sigma() - e.dispersion)
+            self._sigma = self._sigma + (widened_sigma(e) - e.dispersion)
 
     def limits(self, variable: Variable) -> tuple[float, float]:
         """The range of a variable's axis, with room for its ellipses."""
@@ -56,7 +58,10 @@ class Pairs:
             return -0.6, len(variable.levels) - 0.4
         (low, high), k = variable.span, self._places.get(variable.response)
         if self._ellipses and k is not None:
-            means, sd = self._e.means[:, variable.outcome], np.sqrt(self._sigma[:, k, k])
+            means, sd = (
+                row_summary(self._e).means[:, variable.outcome],
+                np.sqrt(self._sigma[:, k, k]),
+            )
             low, high = min(low, (means - sd).min()), max(high, (means + sd).max())
         edge = max(0.06 * (high - low), 0.6 * variable.step)
         return low - edge, high + edge
@@ -156,7 +161,10 @@ class Pairs:
             ax, x, y, area * (0.3 + 8 * e.uncertainty[self._rows]) if self._sized else area
         )
         if self._ellipses and len(which) == 2:
-            means, sigmas = e.means[:, [x.outcome, y.outcome]], self._sigma[:, which][:, :, which]
+            means, sigmas = (
+                row_summary(e).means[:, [x.outcome, y.outcome]],
+                self._sigma[:, which][:, :, which],
+            )
             panels.ellipses(ax, means, sigmas, self._palette, self._kinds.ellipses)
 
     def _regressions(self, ax: Any, x: Variable, y: Variable, kind: str) -> None:

@@ -133,7 +133,7 @@ def _warn_of_odd_levels(name: Hashable, values: pd.Series) -> None:
             "value, set it to None; if not, astype('category') silences this."
         )
     else:
-        columns.warn_of_typos(name, values, lone_levels=False)
+        columns.warn_of_typos(name, values)
 
 
 def response_of(column: Column, keep: Array, kind: Kind) -> tuple[Kind, Array]:

@@ -11,7 +11,7 @@ from support import BLOOD, simulated
 
 import moeclust as m
 from moeclust.inference import averages
-from moeclust.inference.table import coefficients
+from moeclust.inference.coefficients import coefficients
 
 
 def certain(G=3, n=600):

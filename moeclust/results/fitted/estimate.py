@@ -349,42 +349,6 @@ class Estimate:
         weights = self.mixing(self.rows, self.logs(self.rows), self.spec.control.discard_noise)
         return self.blend(weights, self.rows)
 
-    def class_rows(self, g: int) -> tuple[Array, Array]:
-        """Rows of the experts' design, and weights that average them over component g."""
-        if not self.expert.has_covariates:
-            return np.ones((1, 1)), np.ones(1)
-        weights = self.z[:, g] * self.row_weights + 1e-100
-        return self.expert.matrix, weights / weights.sum()
-
-    def own_means(self, parameters: Parameters) -> Array:
-        """(G, m) each expert's, at an exposure of 1, averaged over its component's rows."""
-        each = zip(map(self.class_rows, range(self.G)), parameters.gamma, strict=True)
-        means = [weights @ self.family.means(x @ gamma) for (x, weights), gamma in each]
-        return np.reshape(means, (self.G, len(self.responses.outcomes)))
-
-    @cached_property
-    def means(self) -> Array:
-        """(G, m) ``own_means``. As in R, a continuous response has its fitted values' instead."""
-        means, own = self.own_means(self.parameters), self.continuous_outcomes
-        if self.expert.has_covariates and len(own):
-            z = self.z[:, : self.G] * self.row_weights[:, None]
-            p, kept = len(self.responses.names), np.array(self.expert.kept)
-            known = ~self.undetermined.unseen(self.expert.matrix, p, kept)
-            known = known[:, self.responses.continuous]
-            means[:, own] = z.T @ (known * self.fitted[:, own]) / np.maximum(z.T @ known, 1e-300)
-        return means
-
-    def widened_sigma(self, weighted: bool = True) -> Array:
-        """Each Sigma_g plus the weighted covariance of the fitted values, or of its own means."""
-        sigma, own = self.dispersion.copy(), self.continuous_outcomes
-        if self.expert.has_covariates and len(own):
-            z = self.mixing(self.rows, self.logs(self.rows), discard_noise=True)
-            for g in range(self.G):
-                means = self.fitted if weighted else self.expert_means(g, self.expert.matrix)
-                weights = self.row_weights * (z[:, g] if weighted else 1)
-                sigma[g] += np.cov(means[:, own].T, aweights=weights, ddof=0)
-        return sigma
-
     @cached_property
     def separated(self) -> bool:
         """Whether the gate has saturated, so that some coefficients have no finite estimate."""

@@ -11,6 +11,7 @@ from ...numerics import Array
 from ...spec.identification import Undetermined
 from ...spec.volume import Solid, solid_of
 from .estimate import Estimate
+from .means import class_means, class_rows
 from .without_rows import refuse_without_rows
 
 
@@ -33,15 +34,15 @@ class RowSummary:
 
     @property
     def means(self) -> Array:
-        """(G, m) as ``Estimate.means``."""
-        return self._e.means
+        """(G, m) as ``class_means``."""
+        return self._e.once("means", lambda: class_means(self._e))
 
     @property
     def limit_count(self) -> int:
         """How many of the components' outcomes are ``at_limits``, in any of their rows."""
         e, count = self._e.counted, 0
         for g in range(e.G * e.responses.discrete.any()):
-            x, weights = e.class_rows(g)
+            x, weights = class_rows(e, g)
             means = e.expert_means(g, x[weights > weights.max() / 100])
             count += int(at_limits(e, g, means).any(axis=0).sum())
         return count
