@@ -1,5 +1,7 @@
 import gc
 import os
+import subprocess
+import sys
 
 # The tests' matrices are small, and BLAS's idle threads would spin on the other workers' cores.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -10,6 +12,12 @@ import pytest
 import moeclust
 
 matplotlib.use("Agg")
+
+
+def pytest_configure(config):
+    """Compile the kernels once, before each worker would do so for itself."""
+    if getattr(config.option, "numprocesses", None) and not hasattr(config, "workerinput"):
+        subprocess.run([sys.executable, "-m", "moeclust", "compile"], capture_output=True)
 
 
 def pytest_collection_finish():

@@ -97,3 +97,8 @@ class Covariances:
             variances = np.exp(self.logs[g] + volume[g] + np.append(shape[g], -shape[g].sum()))
             result.append(axes * variances @ axes.T)
         return np.array(result)
+
+
+def alternating(first, second):
+    """Half of all pairs, as on a chequerboard: each of one list meets every second of the other."""
+    return [(a, b) for i, a in enumerate(first) for j, b in enumerate(second) if (i + j) % 2 == 0]

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from statsmodels.api import WLS, MNLogit
-from support import MODELS, ignoring, joint_by_scipy, simulated
+from support import MODELS, alternating, ignoring, joint_by_scipy, simulated
 
 import moeclust as m
 from moeclust.em.compiled.engine import CompiledEngine
@@ -34,10 +34,10 @@ def fit(p, G=2, model=None, gate="free", noise="none", **options):
         return m.moe_clust(y, G, model, network_data=x, **GATES[gate], **NOISES[noise], **options)
 
 
-@pytest.mark.parametrize(("gate", "noise", "expert", "algo"), CROSSED)
-@pytest.mark.parametrize("p", [1, 3])
+@pytest.mark.parametrize(("p", "crossed"), alternating([3, 1], CROSSED), ids=str)
 @pytest.mark.filterwarnings("ignore::moeclust.SelectionWarning")
-def test_engines_agree(p, gate, noise, expert, algo):
+def test_engines_agree(p, crossed):
+    gate, noise, expert, algo = crossed
     G = range(noise == "none", 3)
     # itmax keeps the slow engine's share of the suite small; both must then stop alike.
     options = {

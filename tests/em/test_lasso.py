@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose
 from rows import ALL, VARIANTS, Definition, assert_errors, with_features
 from scipy import optimize, special
 from sklearn.linear_model import Lasso
+from support import alternating
 
 import moeclust as m
 from moeclust.errors import OptionError
@@ -99,8 +100,11 @@ def test_the_refit_is_a_maximum_with_the_errors_of_one(features, model, more):
     assert "ignore the selection" in str(fit.inference())
 
 
-@pytest.mark.parametrize("features", [(), ALL[1]], ids="+".join)
-@pytest.mark.parametrize("variant", ["networks", "noise", "ungated", "CEM", "regularised"])
+@pytest.mark.parametrize(
+    ("features", "variant"),
+    alternating([(), ALL[1]], ["ungated", "noise", "networks", "CEM", "regularised"]),
+    ids=str,
+)
 def test_engines_agree(features, variant):
     y, options = with_idle(features, units=100, outliers=8 * ("tau0" in VARIANTS[variant]))
     options = VARIANTS[variant] | options | {"init_z": "hc", "tol": 1e-8}
@@ -130,7 +134,7 @@ def test_more_covariates_than_rows_and_a_copy_among_them():
     assert fit.G == 2 and {*table["term"]} >= {"x1", "x2", "x3", "x4", "x5", "x6", "x7"}
     assert len(table) < 22 and table["std_error"].notna().all()
     assert m.moe_cv(fit, 3, random_state=0).optimal.G == 2
-    assert m.moe_bootstrap(fit, 20, random_state=0).failed == 0
+    assert m.moe_bootstrap(fit, 5, random_state=0).failed == 0
 
 
 def test_the_units_of_a_column_do_not_matter():

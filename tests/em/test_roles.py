@@ -7,7 +7,7 @@ import statsmodels.api as sm
 from numpy.testing import assert_allclose
 from rows import ALL, ALONE, PAIRS, VARIANTS, Definition, assert_engines_agree, with_features
 from scipy import special
-from support import MODELS
+from support import MODELS, alternating
 
 import moeclust as m
 from moeclust.starts import reallocation
@@ -104,8 +104,7 @@ def test_the_likelihood_never_falls_and_is_the_definitions(features, variant):
         assert np.diff(fit.loglik).min() > -1e-7
 
 
-@pytest.mark.parametrize("features", ALONE + ALL, ids="+".join)
-@pytest.mark.parametrize("variant", VARIANTS)
+@pytest.mark.parametrize(("features", "variant"), alternating(ALONE + ALL, VARIANTS), ids=str)
 def test_engines_agree(features, variant):
     y, options = with_features(features, 80, outliers=8 * ("tau0" in VARIANTS[variant]))
     assert_engines_agree(

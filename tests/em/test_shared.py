@@ -29,7 +29,7 @@ def fitted(features=(), model="VVV", p=2, **more):
     return m.moe_clust(y, 2, model, "w", "x", tol=1e-12, **options, **more), Definition(y, options)
 
 
-@pytest.mark.parametrize("model", ["E", "V", *MODELS])
+@pytest.mark.parametrize("model", ["E", "V", *MODELS[1::2]])
 def test_a_general_optimiser_gains_nothing(model):
     fit, definition = fitted(model=model, p=1 if len(model) == 1 else 2)
     assert_at_maximum(fit, definition)

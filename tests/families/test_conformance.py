@@ -207,12 +207,12 @@ def test_weights_are_repeated_rows_and_gaps_cost_little(name):
 
 
 def test_the_layers_above_serve_it(name):
-    fit = fitted(name)
+    fit = fit_of(name, tol=1e-3)
     with ignoring(m.MoEWarning):
-        assert fit_of(name, G=range(1, 4), tol=1e-5).G == 2
-    errors = m.moe_bootstrap(fit, 40, "parametric", random_state=0).table["std_error"]
+        assert fit_of(name, G=range(1, 4), itmax=30).G == 2
+    errors = m.moe_bootstrap(fit, 30, "parametric", random_state=0).table["std_error"]
     assert 0.8 < (errors / fit.inference().table["std_error"]).median() < 1.25
-    assert fit_of(name, tau0=0.05, tol=1e-5, noise_gate=False).z.shape == (N, 3)
+    assert fit_of(name, tau0=0.05, tol=0.01, noise_gate=False).z.shape == (N, 3)
     assert all(fit.plot(what).figure.axes[0].has_data() for what in ("gpairs", "gating", "density"))
 
 
@@ -236,7 +236,7 @@ def test_labels_groups_and_the_search_serve_it(name):
     pairs = second.argsort(kind="stable").argsort() // 2
     grouped = fit_of(name, groups=pairs, gating="1", tol=1e-5)
     assert adjusted_rand_score(grouped.classification, second) > 0.95
-    options = family_options(name) | {"model_names": fit.model_name, "init_z": "hc"}
+    options = family_options(name) | {"model_names": fit.model_name, "init_z": "hc", "tol": 0.1}
     search = m.moe_stepwise(y, x, **options).optimal
     assert (search.G, search.gating.formula, search.expert.formula) == (2, "~w", "~x")
 

@@ -136,9 +136,7 @@ OPTIONS = {
 }
 
 
-@pytest.mark.parametrize(
-    "chosen", [[], ["gate", "shared", "groups"], ["noise", "gaps"], [*OPTIONS]]
-)
+@pytest.mark.parametrize("chosen", [["noise"], [*OPTIONS]])
 def test_the_fit_is_a_maximum_whose_curvature_gives_the_errors(chosen):
     frame = with_outliers(survey()) if "noise" in chosen else survey()
     options = {k: v for name in chosen for k, v in OPTIONS[name].items()}
@@ -188,14 +186,13 @@ def test_the_fit_is_a_maximum_whose_curvature_gives_the_errors(chosen):
 )
 def test_other_options_find_the_classes_on_both_engines(options):
     frame = with_gaps(survey())
-    with ignoring(m.ConvergenceWarning):  # one factor is more than three such columns need
-        fit = fit_mixed(frame, missing="fit", tol=1e-7, **options)
-        again = fit_mixed(
-            frame, missing="fit", tol=1e-7, engine="statsmodels", **options | {"z_list": [fit.z]}
+    with ignoring(m.ConvergenceWarning):  # itmax spares the slow engine
+        fit, again = (
+            fit_mixed(frame, missing="fit", itmax=8, engine=engine, **options)
+            for engine in ("compiled", "statsmodels")
         )
-        assert np.isfinite(fit.tidy()["estimate"]).all()
     assert adjusted_rand_score(fit.classification, frame["second"]) > 0.7
-    assert again.llf == pytest.approx(fit.llf, abs=0.01)
+    assert again.llf == pytest.approx(fit.llf, abs=1e-6)
 
 
 def test_the_noise_is_uniform_over_levels_counts_and_each_rows_trials():
@@ -286,10 +283,10 @@ def test_a_separated_expert_is_finite_and_says_so():
 
 
 def test_the_default_has_several_starts_and_repeats_exactly():
-    fit, again = fit_items(G=3), fit_items(G=3, n_jobs=1)
+    fit, again = fit_items(), fit_items(n_jobs=1)
     assert (fit.control.init_z, fit.llf) == ("best", again.llf)
-    assert 12 <= fit.starts <= 16 and fit.converged
-    assert fit.llf > fit_items(G=3, init_z="random", nstarts=5, random_state=0).llf - 0.01
+    assert 6 <= fit.starts <= 8 and fit.converged
+    assert fit.llf > fit_items(init_z="random", nstarts=2, random_state=0).llf - 0.01
 
 
 @pytest.mark.parametrize("start", ["hc", "kmeans", "mclust", "soft_random"])

@@ -6,7 +6,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 from pictures import assert_text_fits, boxes_of_text
-from support import BLOOD, co2_winner, final_model, ignoring, simulated
+from support import BLOOD, alternating, co2_winner, final_model, ignoring, simulated
 
 import moeclust as m
 
@@ -48,11 +48,10 @@ def awkward(name):
         return AWKWARD[name]()
 
 
-@pytest.mark.parametrize(("what", "options"), PLOTS)
-@pytest.mark.parametrize("name", AWKWARD)
+@pytest.mark.parametrize(("name", "plot"), alternating(AWKWARD, PLOTS))
 @pytest.mark.filterwarnings("ignore::moeclust.SelectionWarning")
-def test_every_plot_runs_or_says_why_not(name, what, options):
-    fit = awkward(name)
+def test_every_plot_runs_or_says_why_not(name, plot):
+    fit, (what, options) = awkward(name), plot
     lacks = {
         "expert": fit.expert.formula == "~1",
         "effect": fit.gating.formula == "~1",

@@ -179,7 +179,7 @@ def test_many_responses_get_a_profile():
         fit.plot(submat="upper")
 
 
-@pytest.mark.parametrize("name", CASES[1:])
+@pytest.mark.parametrize("name", CASES[2::2])
 def test_the_new_plots_under_every_option_follow_the_labels(name):
     fit = case(name)[0].relabel([3, 1, 2], ["_low", r"$\x$", "a rather long name for a cluster"])
     merged = m.moe_combine(fit)

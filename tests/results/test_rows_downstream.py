@@ -76,7 +76,7 @@ def test_selection_finds_the_two_clusters(features):
     x = options["network_data"]
     x["count"] = 1 + (x["w"] > 1.5)  # many exact copies of normal draws would be clusters
     sizes, models = [2, 3] if "labels" in features else [1, 2, 3], ["EEE", "VVV"]
-    fit = m.moe_clust(y, sizes, models, "w", "x", careful=True, **options)
+    fit = m.moe_clust(y, sizes, models, "w", "x", careful=True, nstarts=4, **options)
     assert fit.G == 2 and fit.select(3).G == 3
     held_out = m.moe_cv(fit, 4, random_state=0).table.groupby("G")["loglik"].max()
     assert 1.2 * fit.llf < held_out[2] < fit.llf and held_out.idxmax() > 1
@@ -87,7 +87,7 @@ def test_selection_finds_the_two_clusters(features):
         *(name for name in options.values() if isinstance(name, str) and name != "fit"),
     ]
     options["network_data"] = options["network_data"][used]
-    best = m.moe_stepwise(y, model_names=models, careful=True, **options).optimal
+    best = m.moe_stepwise(y, model_names=models, careful=True, nstarts=4, **options).optimal
     assert best.G == 2 and "x" in best.expert.formula
 
 

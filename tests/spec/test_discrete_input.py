@@ -64,7 +64,7 @@ def test_levels_that_cannot_be():
     [
         ("mood", "n/a", "has the level 'n/a'"),
         ("mood", "Good", "'Good' and 'good'"),
-        ("mood", "go\tod!", "one row alone has"),
+        ("mood", "so-so", "one row alone has"),
         ("sleep", 99, "is 99 in 1 of"),
     ],
 )

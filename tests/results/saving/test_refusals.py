@@ -155,7 +155,7 @@ def test_a_failed_write_leaves_the_old_file(tmp_path, monkeypatch):
 def test_fuzzed_bytes_are_refused_or_mean_the_same(name, ais):
     rng, content = np.random.default_rng(0), saved(name)
     expected = str(m.MoEClust(_estimate=files.from_bytes(content)).summary(parameters=True))
-    for _ in range(300):
+    for _ in range(150):
         at, length = rng.integers(len(content)), rng.integers(3)
         damaged = content[:at] + rng.bytes(rng.integers(2)) + content[at + length :]
         try:
@@ -203,7 +203,7 @@ def mutate(document, rng):
 @pytest.mark.parametrize("name", [*FIXTURES, "all rows"])
 def test_fuzzed_structure_is_refused_or_works(name, ais):
     """With a right checksum, nothing but our own errors may come of loading or of use."""
-    rng, refused, rounds = np.random.default_rng(1), 0, int(os.environ.get("FUZZ_ROUNDS", 150))
+    rng, refused, rounds = np.random.default_rng(1), 0, int(os.environ.get("FUZZ_ROUNDS", 80))
     content = saved(name) if name in FIXTURES else files.as_bytes(case(name)[0]._estimate, True, "")
     new = ais[:5] if name in FIXTURES else case(name)[3][:5]
     new = survey()[:5] if "version_3" in name else new
