@@ -2,6 +2,7 @@
 
 from .discrete.binomial import Binomial
 from .discrete.categorical import Categorical
+from .discrete.negbin import NegativeBinomial
 from .discrete.poisson import Poisson
 from .gaussian.family import Gaussian
 from .protocol import Family
@@ -14,4 +15,5 @@ FAMILIES: dict[str, type[Family]] = {
     "binomial": Binomial,
     "categorical": Categorical,
     "poisson": Poisson,
+    "negbin": NegativeBinomial,
 }

@@ -47,6 +47,7 @@ RESPONSES = {
     "binomial": lambda rng, linear: rng.binomial(20, special.expit(linear / 2 - 1.4)),
     "categorical": levels,
     "poisson": lambda rng, linear: rng.poisson(np.exp(linear / 2)),
+    "negbin": lambda rng, linear: rng.poisson(np.exp(linear * 0.8) * rng.gamma(2, 0.5, (N, 2))),
     "product": lambda rng, linear: np.c_[levels(rng, linear)[:, 0], rng.normal(linear[:, 1])],
     "exponential": lambda rng, linear: rng.exponential(np.exp(linear)),
 }
