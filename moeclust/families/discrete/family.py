@@ -14,10 +14,10 @@ import numpy as np
 from ...errors import DataError
 from ...gpcm.models import NO_MODEL
 from ...numerics import Array
+from ..newton import newton_step
 from ..protocol import Derivatives, Family, MStep, Parameters
 from ..rows import ExpertArrays
 from .derivatives import DiscreteDerivatives
-from .newton import newton_step
 from .tally import Observed, Tally, prior_weights
 
 # A total that would be 0 is this instead, which keeps the coefficients finite.

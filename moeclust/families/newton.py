@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...numerics import Array
+from ..numerics import Array
 
 # These keep a step finite where a component has no rows to go by, or a level never occurs.
 _RIDGE, _RELATIVE_RIDGE = 1e-10, 1e-12

@@ -1,0 +1,1 @@
+"""Random effects within a component: growth mixtures, or latent class mixed models."""
