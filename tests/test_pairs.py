@@ -30,7 +30,7 @@ OTHERS = {
     "prior": {"prior": True},
     "resolution": {"resolution": 0.2},
     "careful": {"careful": True, "nstarts": 2},
-    "random": {"init_z": "random", "nstarts": 2, "random_state": 0},
+    "random start": {"init_z": "random", "nstarts": 2, "random_state": 0},
     "plain first": {"mahalanobis": False},
     "CEM": {"algo": "CEM"},
     "cemEM": {"algo": "cemEM"},

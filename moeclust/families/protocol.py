@@ -67,8 +67,8 @@ class Derivatives(ABC):
         self.size = 0  # how many parameters the spread has
         self.places = [np.zeros(0, dtype=int)] * G  # which of them each component has
 
-    def exposed(self, exposure: Array | None) -> "Derivatives":
-        """As ``Family.exposed``."""
+    def for_rows(self, family: Any) -> "Derivatives":
+        """The same for other rows, given the family as it is ``exposed`` or ``in_groups`` there."""
         return self
 
     @abstractmethod
@@ -153,6 +153,14 @@ class Family(ABC):
         changes = self.exposed_by and exposure is not self.exposure
         return replace(self, exposure=exposure) if changes else self
 
+    def in_groups(self, random: Array | None, groups: Array | None) -> "Family":
+        """Likewise for rows with a design of random effects, which a group's rows share."""
+        return self
+
+    def given(self, y: Array | None) -> "Family":
+        """The family whose means and quantiles heed what those rows' responses say of a group."""
+        return self
+
     @staticmethod
     def models(n: int, p: int) -> tuple[str, ...]:
         """The covariance models that it has for such data."""
@@ -219,6 +227,10 @@ class Family(ABC):
         """Those of all the outcomes, from their linear predictors, (..., n, m)."""
         return self.link.mean(linear)
 
+    def expert_means(self, parameters: Parameters, g: int, x: Array) -> Array:
+        """(n, m) component g's."""
+        return self.means(x @ parameters.gamma[g])
+
     @abstractmethod
     def cdf(self, parameters: Parameters, j: int, x: Array, values: Array) -> Array:
         """The probability, (n, G), that response j is at most each row's value."""
@@ -233,7 +245,7 @@ class Family(ABC):
 
     def gap_means(self, parameters: Parameters, g: int, y: Array, x: Array) -> Array:
         """What component g expects in the gaps, (n, m), given the rest of each row."""
-        return self.means(x @ parameters.gamma[g])
+        return self.expert_means(parameters, g, x)
 
     def gap_draws(
         self, parameters: Parameters, y: Array, x: Array, component: Array, rng: Any

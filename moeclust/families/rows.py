@@ -41,8 +41,15 @@ def local_variance(columns: Array) -> Array:
     return np.minimum(columns.var(axis=0), np.square(spreads))
 
 
+class _Remembering:
+    def once(self, name: Hashable, make: Callable[[], T]) -> T:
+        """Something that is derived from these rows, made at its first use."""
+        made = self.__dict__.setdefault("_made", {})
+        return made[name] if name in made else made.setdefault(name, make())
+
+
 @dataclass(frozen=True)
-class ScaledResponses:
+class ScaledResponses(_Remembering):
     """``(responses - centre) / scale``. One scale serves all, so that EII stays spherical."""
 
     y: Array  # (p, N)
@@ -53,11 +60,6 @@ class ScaledResponses:
     precision: Array  # (p,) a variance that would be nothing but floating-point error
     gaps: Array | None = None  # (n, p) where y holds only a first guess
     weights: Array | None = None  # (n,)
-
-    def once(self, name: Hashable, make: Callable[[], T]) -> T:
-        """Something that is derived from these rows, made at its first use."""
-        made = self.__dict__.setdefault("_made", {})
-        return made[name] if name in made else made.setdefault(name, make())
 
     def of_responses(self, which: Array, outcomes: Array) -> "ScaledResponses":
         """Some of the responses."""
@@ -146,7 +148,7 @@ def pooled_regression(x: Array, y: Array, weights: Array | None) -> PooledRegres
 
 
 @dataclass(frozen=True)
-class ExpertArrays:
+class ExpertArrays(_Remembering):
     """The responses with an expert design ``x = design @ basis``."""
 
     responses: ScaledResponses
@@ -174,11 +176,12 @@ class ExpertArrays:
 
     def of_responses(self, which: Array, outcomes: Array) -> "ExpertArrays":
         """Some of the responses."""
-        made = self.__dict__.setdefault("_parts", {})
-        if (key := which.tobytes()) not in made:
+
+        def make() -> ExpertArrays:
             responses = self.responses.of_responses(which, outcomes)
-            made[key] = replace(self, responses=responses, yardstick=self.yardstick[which])
-        return made[key]
+            return replace(self, responses=responses, yardstick=self.yardstick[which])
+
+        return self.once(which.tobytes(), make)
 
     def floor(self, share: float) -> Array:
         """The variances at which a component has collapsed."""

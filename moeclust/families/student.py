@@ -148,14 +148,14 @@ class StudentT(Gaussian):
     def cdf(self, parameters: Parameters, j: int, x: Array, values: Array) -> Array:
         from scipy.special import stdtr
 
-        (sigma, nu), linear = parameters.spread[:2], x @ parameters.gamma[:, :, j].T
-        return stdtr(nu, (values[:, None] - linear) / np.sqrt(sigma[:, j, j]))
+        centres, scales = self.normals(parameters, j, x)
+        return stdtr(parameters.spread.nu, (values[:, None] - centres) / scales)
 
     def quantiles(self, parameters: Parameters, j: int, x: Array, share: float) -> Array:
         from scipy.special import stdtrit
 
-        (sigma, nu), linear = parameters.spread[:2], x @ parameters.gamma[:, :, j].T
-        return linear + np.sqrt(sigma[:, j, j]) * stdtrit(nu, share)
+        centres, scales = self.normals(parameters, j, x)
+        return centres + scales * stdtrit(parameters.spread.nu, share)
 
     def stretches(self, spread: Any, g: int, own: Distances, rng: Any) -> Array:
         """A row that is far out in what it has is less sure in what it lacks."""

@@ -17,7 +17,7 @@ from .parallel import Pool, Serial
 
 _BRIEF = 500_000  # below this effort, a task is over before anyone could press Ctrl-C
 TRIAL_ITERATIONS = 200
-_ROUGH_TOL = 0.002  # for discrete responses, which have many starts by default
+_ROUGH_TOL = 0.002  # where there are many starts by default
 
 
 class CellGroup(NamedTuple):
@@ -56,7 +56,7 @@ def _beginning(groups: list[CellGroup], batch: Batch) -> tuple[Method, Array]:
     if batch.trial and not method.lasso:
         itmax = min(method.rules.itmax, TRIAL_ITERATIONS)
         rules = method.rules._replace(itmax=itmax)
-        if problem.has_discrete and rules.aitken:
+        if problem.many_optima and rules.aitken:
             rules = rules._replace(tol=max(rules.tol, _ROUGH_TOL), rough=True)
         method = method._replace(rules=rules)
     return method, z

@@ -17,6 +17,7 @@ from ..families.rows import (
     wide_expert_arrays,
 )
 from ..spec.control import rules_of
+from ..spec.family import has_many_optima
 from ..spec.formulas.design import Design
 from ..spec.identification import idle_coefficients, of_gaps
 from ..spec.model import ModelSpec
@@ -56,7 +57,7 @@ class Problems:
         design, gate, centred = spec.expert, spec.gate(G), spec.expert.has_intercept
         y, roles, wide = spec.sample.responses, spec.sample.roles, bool(spec.control.penalty)
         if centred not in self._responses:
-            scaled, family = spec.family.exposed(y.exposure).scaled(y.filled, centred)
+            scaled, family = spec.family_for_rows.scaled(y.filled, centred)
             self._responses[centred] = (
                 replace(scaled, gaps=y.gaps, weights=roles.row_weights),
                 family,
@@ -83,4 +84,5 @@ class Problems:
             unidentified=idle,
             free_cells=spec.free_cells,
             has_discrete=bool(y.discrete.any()),
+            many_optima=has_many_optima(spec.control, y),
         )

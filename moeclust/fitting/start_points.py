@@ -6,6 +6,7 @@ from ..em.roles import Roles
 from ..errors import OptionError
 from ..numerics import Array
 from ..numerics.scaling import orthonormaliser, standardiser
+from ..spec.family import has_many_optima
 from ..spec.formulas.design import Design, build_design
 from ..spec.formulas.formula import Formula
 from ..spec.model import ModelSpec
@@ -17,7 +18,7 @@ from ..starts.varied import Views
 from .handover import engine_of
 
 _STARTS_FOR_BEST = 20
-_PER_COMPONENT, _MOST_FOR_DISCRETE = 8, 32  # the more classes, the more optima
+_PER_COMPONENT, _MOST_FOR_MANY = 8, 32  # the more classes, the more optima
 _MOST_SLOPES = 12
 
 
@@ -74,7 +75,7 @@ def _for_partitions(spec: ModelSpec) -> tuple[Design, Array]:
     """
     design, responses, y = spec.expert, spec.sample.responses, spec.sample.responses.filled
     if responses.discrete.any():
-        y = points_of(spec.family.exposed(responses.exposure), responses.values, responses.counts)
+        y = points_of(spec.family_for_rows, responses.values, responses.counts)
     if spec.control.penalty:
         return build_design(Formula(), {}, len(y)), y
     if not design.shared_names:
@@ -90,6 +91,7 @@ def starter_for(spec: ModelSpec, seed: int) -> Starter:
     control, (design, y) = spec.control, _for_partitions(spec)
     rows, roles, original = _chosen_rows(spec)
     discrete = bool(spec.sample.responses.discrete.any())
+    many = has_many_optima(control, spec.sample.responses)
     best, round_x = control.init_z == "best", None
     if best or roles.groups is not None:
         round_x = (design.matrix @ orthonormaliser(design.matrix))[rows]
@@ -117,8 +119,7 @@ def starter_for(spec: ModelSpec, seed: int) -> Starter:
 
     options = StartSettings(
         method=_kind_of_start(spec, points.shape[1]),
-        nstarts=control.nstarts
-        or ((_MOST_FOR_DISCRETE if discrete else _STARTS_FOR_BEST) if best else 1),
+        nstarts=control.nstarts or ((_MOST_FOR_MANY if many else _STARTS_FOR_BEST) if best else 1),
         seed=seed,
         hc_meth=control.hc_meth or ("EII" if mixed else None),
         hc_use=control.hc_use,
@@ -130,8 +131,8 @@ def starter_for(spec: ModelSpec, seed: int) -> Starter:
         estart=control.estart,
         max_init=control.max_init,
         from_classes=control.init_z in (None, "best"),
-        with_trees=not (best and discrete),
-        per_component=_PER_COMPONENT * (discrete and not control.nstarts),
+        with_trees=not (best and many),
+        per_component=_PER_COMPONENT * (many and not control.nstarts),
     )
     views = None
     if best and roles.groups is None:

@@ -48,7 +48,7 @@ class Coordinates:
         self.gate_size = self.logit_size + self.free_noise
         self.gamma = self.gate_size + np.arange(G * q * p).reshape(G, q * p)
         self.first_of_spread, cell = self.gate_size + self.gamma.size, estimate.cell
-        self.experts = estimate.family.derivatives(
+        self.experts = estimate.spec.family_for_rows.derivatives(
             estimate.parameters, cell.model_name, cell.floored
         )
         self.size = self.first_of_spread + self.experts.size
@@ -88,13 +88,12 @@ class Coordinates:
             share = e.parameters.tau[-1]
             complete[self.logit_size, self.logit_size] += weights.sum() * share * (1 - share)
 
-        mean_score, y, x = (
-            np.zeros((len(z), self.size)),
+        mean_score, some = np.zeros((len(z), self.size)), e.rows.of_units(units)
+        y, x, experts = (
             e.responses.values[rows],
-            e.expert.matrix[rows],
+            some.expert,
+            self.experts.for_rows(e.family_for(some)),
         )
-        exposure = e.responses.exposure
-        experts = self.experts.exposed(None if exposure is None else exposure[rows])
         for k in range(e.gate.K):
             scores, where, weight = self._gate_scores(k, w, tau), gate, weights * z[:, [k]]
             if k < e.G:
@@ -130,9 +129,9 @@ class Coordinates:
             e.expert.matrix @ self.expert_basis,
             np.linalg.solve(self.expert_basis, e.parameters.gamma),
         )
-        y, experts = e.responses, self.experts.exposed(e.responses.exposure)
+        y = e.responses
         for g, known in enumerate(
-            experts.of_prior(x, y.filled, y.gaps, e.roles.row_weights, gamma)
+            self.experts.of_prior(x, y.filled, y.gaps, e.roles.row_weights, gamma)
         ):
             complete[np.ix_(self._places(g), self._places(g))] += known
         unit = np.abs(complete.diagonal())

@@ -13,6 +13,7 @@ from ..numerics.lanes import padded
 from ..results.fitted.estimate import Estimate
 from ..results.text.endings import why_failed
 from ..spec.control import changed
+from ..spec.family import has_many_optima
 from ..spec.model import ModelSpec
 
 
@@ -31,7 +32,7 @@ def at_maximum(estimate: Estimate) -> Estimate:
     if estimate.hard:
         return labelled.active
     control = changed(estimate.spec.control, algo="EM", exact_gate=True)
-    itmax = 3000 if estimate.responses.discrete.any() else 100_000  # their iterations are slower
+    itmax = 3000 if has_many_optima(control, estimate.responses) else 100_000  # as they are slower
     tight = changed(control, stopping="aitken", as_mclust=False, tol=1e-11, itmax=itmax)
     spec = replace(estimate.spec, control=tight)
     warm_up_for(spec, estimate.cell.model_name, control.verbose)

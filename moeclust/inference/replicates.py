@@ -16,7 +16,7 @@ from ..fitting.parallel import Pool
 from ..fitting.warmup import warm_up_for
 from ..numerics import Array
 from ..results.fitted.estimate import Estimate
-from ..results.fitted.matrices import Matrices
+from ..results.fitted.matrices import matrices_of
 from ..results.fitted.renumbering import renumbered
 from ..results.new_rows.simulation import Simulator
 from ..selection.resampling import check_failures
@@ -71,8 +71,7 @@ def replicate(resampling: Resampling, number: int, threads: Threads) -> Array | 
     if (spec.gating.names, spec.expert.names) != (e.gating.names, e.expert.names):
         return None  # it lacks a level
 
-    roles, y = spec.sample.roles, spec.sample.responses
-    new = Matrices(spec.gating.matrix, spec.expert.matrix, y.values, roles, y.exposure)
+    roles, new = spec.sample.roles, matrices_of(spec.sample, spec.gating, spec.expert)
     start = memberships(e.unit_logs(new), e.hard)[0]
     cell = continue_from(spec, e.cell, start, threads)
     if cell.parameters is None or not cell.converged:

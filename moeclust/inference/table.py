@@ -59,7 +59,7 @@ def labelled(
 
 
 def _are_covariances(table: pd.DataFrame) -> pd.Series:
-    return (table["network"] == "variance") & table["term"].astype(str).str.contains(" with ")
+    return (table["network"] == "variance") & table["term"].astype(str).str.match(r"\w+ with ")
 
 
 def without_covariances(table: pd.DataFrame) -> pd.DataFrame:

@@ -122,16 +122,20 @@ def wald_of(estimate: Estimate, method: str = "observed") -> Wald:
 
 
 def warn_of_dependence(wald: Wald) -> None:
-    """The model takes a group's rows as independent, given its class. The sandwich does not."""
+    """The model takes a group's rows as independent, given its class and any random effects.
+
+    The sandwich does not.
+    """
     e = wald.estimate.counted
     if e.roles.groups is None:
         return
     groups = (e.unit_weights @ e.roles.firsts(e.z))[: e.G].min()
     # The sandwich's variance, from so many groups, has a relative error of sqrt(2 / groups).
     if (ratio := wald.understatement()) ** 2 > 1.5 + 4 * np.sqrt(2 / max(groups, 1)):
+        beyond = " beyond their random effects" * bool(e.spec.sample.random)
         warn(
             f"The sandwich's standard errors are up to {ratio:.1f} times these, as when a group's "
-            "rows are correlated. Use method='sandwich', or the nonparametric bootstrap.",
+            f"rows are correlated{beyond}. Use method='sandwich', or the nonparametric bootstrap.",
             MoEWarning,
         )
 

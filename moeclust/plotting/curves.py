@@ -70,13 +70,17 @@ class Densities:
         smooth = gaussian_filter(counts, [len(grid) / 150 for grid in grids], mode="constant")
         return smooth.ravel() / (len(self._noise) * np.prod(steps))
 
-    def _experts(self, which: list[int], points: Array, pro: Array, expert: Array) -> Array:
-        """Each expert's part of the mean density over some rows, (G, points)."""
+    def _experts(self, which: list[int], points: Array, pro: Array, designs: list[Array]) -> Array:
+        """Each expert's part of the mean density over some rows, (G, points).
+
+        The ``designs`` are the experts', and any random effects'.
+        """
         e, parts = self._e, np.zeros((self._e.G, len(points)))
-        distinct, inverse = np.unique(expert, axis=0, return_inverse=True)
+        _, firsts, inverse = np.unique(np.hstack(designs), True, True, axis=0)
+        distinct, family = designs[0][firsts], e.family.in_groups(designs[-1][firsts], None)
         for g in range(e.G):
             weights = np.bincount(inverse.ravel(), pro[:, g]) / len(pro)
-            parts[g] = e.family.marginal(e.parameters, g, which, points, distinct) @ weights
+            parts[g] = family.marginal(e.parameters, g, which, points, distinct) @ weights
         return parts
 
     def marginal(self, which: list[int], count: int) -> tuple[list[Array], Array]:
@@ -84,7 +88,7 @@ class Densities:
         e, grids = self._e, [self.grid(j, count) for j in which]
         points = np.stack(np.meshgrid(*grids, indexing="ij"), axis=-1).reshape(-1, len(which))
         pro = e.priors(e.gating.matrix[self._rows])
-        parts = self._experts(which, points, pro, e.expert.matrix[self._rows])
+        parts = self._experts(which, points, pro, [own.matrix[self._rows] for own in e.designs[1:]])
         if e.gate.noise:
             parts = np.vstack([parts, pro[:, -1].mean() * self._uniform(which, grids)])
         return grids, parts.reshape(e.gate.K, *[count] * len(which))
@@ -93,13 +97,15 @@ class Densities:
         """The grid, and the density at each value of a covariate, averaged over the others."""
         e, ys = self._e, self.grid(j, count)
         rows = typical_rows(e, _ROWS_AVERAGED if len(e.covariates) > 1 else 1)
-        gating, expert = (varied(e, design, variable, xs, rows) for design in (e.gating, e.expert))
+        designs = [varied(e, design, variable, xs, rows) for design in e.designs]
         uniform = self._uniform([j], [ys]) if e.gate.noise else np.zeros(count)
         density = np.full((count, len(xs)), np.nan)
-        for k, (w, x) in enumerate(zip(gating, expert, strict=True)):
-            if (defined := ~np.isnan(w[:, 0] + x[:, 0])).any():
+        for k, (w, *others) in enumerate(zip(*designs, strict=True)):
+            if (defined := ~np.isnan(np.hstack([w, *others])).any(axis=1)).any():
                 pro = e.priors(w[defined])
-                experts = self._experts([j], ys[:, None], pro, x[defined]).sum(axis=0)
+                experts = self._experts([j], ys[:, None], pro, [x[defined] for x in others]).sum(
+                    axis=0
+                )
                 density[:, k] = experts + pro[:, -1].mean() * uniform
         return ys, density
 
@@ -135,6 +141,13 @@ class Line(NamedTuple):
     y: Array
     limits: Array | None
 
+    def within(self, low: float, high: float) -> "Line":
+        """The part between two values of the covariate."""
+        x = np.concatenate([[low], self.x[(low < self.x) & (self.x < high)], [high]])
+        edges = () if self.limits is None else self.limits
+        y, *limits = (np.interp(x, self.x, own) for own in (self.y, *edges))
+        return Line(x, y, np.array(limits) if limits else None)
+
 
 def _errors(design: Array, cov: Array) -> Array:
     return np.sqrt(np.einsum("ia,ab,ib->i", design, cov, design))
@@ -155,6 +168,8 @@ class Lines:
     @property
     def caveat(self) -> str:
         """What to know of the bands."""
+        if self._wald is None and self._e.spec.sample.random:
+            return "This fit has none"
         if self._wald is None and self._e.responses.discrete.any():
             return "Discrete responses have none in this fit"
         return "They take the memberships as known" * (self._wald is None)
@@ -166,7 +181,7 @@ class Lines:
             return np.array(
                 [*map(self._wald.errors, mean_gradients(self._wald.estimate, g, j, design))]
             )
-        if e.responses.discrete[j]:
+        if e.responses.discrete[j] or e.spec.sample.random:
             return np.full((e.family.widths[j], len(design)), np.nan)
         factor, k = (
             inverse_factor(e.expert.matrix, e.z[:, g] * e.row_weights),

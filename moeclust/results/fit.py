@@ -69,7 +69,7 @@ class MoEClust(Reportable):
     )
     starts_at_optimum: int = _of_cell(
         lambda cell: cell.starts_at_optimum,
-        "How many of them ended within 0.01 of ``llf``; 0.05 if a response is discrete.",
+        "How many of them ended within 0.01 of ``llf``; 0.05 where 'best' is the default.",
     )
     bic: float = _of_cell(lambda cell: cell.bic, "2 llf - df ln n. Larger is better.")
     icl: float = _of_cell(lambda cell: cell.icl, "BIC + 2 sum_i ln max_g z_ig.")
@@ -213,13 +213,14 @@ class MoEClust(Reportable):
             The covariates, and the responses if they are known; or R's
             ``{"new_x": ..., "new_y": ...}``. By default, the fitted rows. A row with a missing
             covariate gets a missing prediction. One with gaps in its responses is classified by
-            those that it has.
+            those that it has. With random effects, a row with a fitted group's id is predicted for
+            that group, and any other for the population, or from its group's rows in ``newdata``.
         resid : bool
             Also give residuals, against ``map_y`` if ``map_resids`` and else against ``y``.
         discard_noise : bool, optional
             Predict the responses without the noise. By default, as in the fit.
         use_y : bool
-            Let the responses inform the memberships.
+            Let the responses inform the memberships, and any random effects.
         """
         discard = self.control.discard_noise if discard_noise is None else discard_noise
         switches = {

@@ -12,6 +12,7 @@ from .new_rows.augmented import augment
 from .saving.files import save
 from .text.display import Result
 from .views import agreement
+from .views.effects import random_effects
 
 if TYPE_CHECKING:
     from ..inference.margins import Margins
@@ -32,9 +33,17 @@ class Reportable(Result, HasEstimate):
     def interval(self, newdata: Any = None, level: float = 0.95) -> distribution.Interval:
         """Prediction intervals: quantiles of each response's mixture, given the covariates alone.
 
-        They include any noise, and take the parameters as known.
+        They include any noise, and take the parameters as known. With random effects, a row is
+        also given its group's earlier rows, in the fit or in ``newdata``.
         """
         return distribution.interval(self._estimate, newdata, real("level", level, 0, 1))
+
+    def random_effects(self) -> pd.DataFrame:
+        """Each group's posterior mean deviations from its class's coefficients: groups by terms.
+
+        The classes are weighted by the group's memberships, and the noise has no effects.
+        """
+        return random_effects(self._estimate)
 
     def margins(self, level: float = 0.95, method: str = "observed") -> "Margins":
         """Each covariate's average effect on the classes' probabilities and the responses' means.

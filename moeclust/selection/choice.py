@@ -51,7 +51,7 @@ def choose(spec: ModelSpec, cells: list[Cell]) -> Estimate:
             "a simpler covariance model such as E or EEI": not responses.discrete.all(),
             "fewer expert covariates": spec.expert.has_covariates,
             "a noise component (tau0=0.1)": spec.sample.region is None,
-            "a prior (prior=True)": not spec.control.prior,
+            "a prior (prior=True)": not (spec.control.prior or spec.sample.random),
             "more starts (init_z='best')": spec.control.init_z != "best",
         }
         *some, last = (words for words, is_open in remedies.items() if is_open)

@@ -43,6 +43,9 @@ def thin(e: Estimate) -> str:
         # A coefficient of what is constant within each group can fit one whole group exactly.
         own = e.spec.constant_in_groups & ~e.expert.shared
         kept = e.cell.support.gamma[:, own].sum(axis=1).max() if e.cell.support else own.sum()
+        if random := e.spec.sample.random:  # a group then shows each of those terms only once
+            own_cov = e.spec.control.random_cov != "equal"
+            kept = max(kept, 1) + len(random.names) * own_cov
         if groups.min() < (least := max(int(kept), 1) + 1) + 0.01:
             g = _known(e) + int(groups.argmin())
             return (
@@ -148,7 +151,8 @@ def _sampled_distances(e: Estimate, g: Array, h: Array) -> Array:
 def twins(e: Estimate) -> str:
     """Two components with nearly the same distribution."""
     g, h = np.array([pair for pair in combinations(range(e.G), 2) if pair[1] >= _known(e)]).T
-    distance = (_sampled_distances if e.responses.discrete.any() else _normal_distances)(e, g, h)
+    is_normal = not (e.responses.discrete.any() or e.spec.sample.random)
+    distance = (_normal_distances if is_normal else _sampled_distances)(e, g, h)
     if distance[k := distance.argmin()] > _TWINS:
         return ""
     return f"{e.clusters[g[k]]} and {e.clusters[h[k]]} are nearly the same distribution"

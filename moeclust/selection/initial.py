@@ -14,7 +14,7 @@ from .search import FittedCandidate
 def inherited_control(control: MoEControl, initial: Estimate) -> MoEControl:
     """The options with the initial model's noise, or lack of it: as in R, that model decides.
 
-    Its family, trials and numbers of factors hold too, unless others are given.
+    Its family, trials, random effects and numbers of factors hold too, unless others are given.
     """
     given = initial.spec.control
     if noise_options(control) not in (MoEControl(), noise_options(given)):
@@ -25,6 +25,8 @@ def inherited_control(control: MoEControl, initial: Estimate) -> MoEControl:
         for name in (
             "family",
             "trials",
+            "random",
+            "random_cov",
             *(k for f in FAMILIES.values() for k in f.options),
             "n_factors",
         )
@@ -51,6 +53,8 @@ def joined_sample(sample: Sample, initial: Estimate) -> Sample:
         sample = replace(sample, responses=responses, offset=initial.spec.sample.offset)
     if not same(sample.responses.exposure, theirs):
         raise DataError("initial_model has other trials or another offset than the search.")
+    if not same(sample.random_matrix, initial.spec.sample.random_matrix):
+        raise DataError("initial_model has other random effects than the search.")
     for name in own.keys() & sample.covariates.keys():
         if not (own[name].to_numpy() == sample.covariates[name].to_numpy()).all():
             raise DataError(f"{name!r} differs between initial_model and network_data.")

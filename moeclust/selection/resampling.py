@@ -6,7 +6,7 @@ from ..em.cell import Cell
 from ..errors import ConvergenceWarning, FitError, MoEWarning, warn
 from ..numerics import Array
 from ..results.fitted.estimate import Estimate
-from ..results.fitted.matrices import Matrices
+from ..results.fitted.matrices import matrices_of
 from ..spec.control import MoEControl, changed
 from ..spec.family import with_default_start
 from ..spec.formulas.design import DesignOnRows
@@ -31,13 +31,9 @@ def afresh(e: Estimate, control: MoEControl, seed: int) -> ModelSpec:
 def log_joint_on(whole: ModelSpec, part: ModelSpec, cell: Cell, units: Array) -> Array:
     """ln of prior times density of some units, under a cell that was fitted to part of them."""
     assert isinstance(part.gating, DesignOnRows) and isinstance(part.expert, DesignOnRows)
-    rows, roles = whole.sample.roles.on_units(units)
-    gating = whole.gating.matrix[rows][:, part.gating.columns]
-    expert = whole.expert.matrix[rows][:, part.expert.columns]
-    y = whole.sample.responses
-    exposure = None if y.exposure is None else y.exposure[rows]
-    matrices = Matrices(gating, expert, y.values[rows], roles, exposure)
-    return Estimate(whole, (cell,), cell).unit_logs(matrices)
+    rows = matrices_of(whole.sample, whole.gating, whole.expert).of_units(units)
+    gating, expert = rows.gating[:, part.gating.columns], rows.expert[:, part.expert.columns]
+    return Estimate(whole, (cell,), cell).unit_logs(rows._replace(gating=gating, expert=expert))
 
 
 def check_failures(failed: int, n_boot: int) -> None:

@@ -88,7 +88,8 @@ def _held_out(folds: _Folds, fold: int, sizes: list[int], pool: Pool | Serial) -
     spec, order, count, names, bins = folds
     held, weights = np.flatnonzero(order % count == fold), spec.sample.roles.weights
     if (part := on_units(spec, np.flatnonzero(order % count != fold))) is None:
-        raise DataError(f"Without fold {fold + 1} a response is constant. Use more folds.")
+        also = ", or the random effects are not identified" * bool(spec.sample.random)
+        raise DataError(f"Without fold {fold + 1} a response is constant{also}. Use more folds.")
     possible, scores = [G for G in sizes if largest_size(part.sample, spec.control) >= G], {}
     for cell in fit_cells(part, possible, names, pool) if possible else []:
         if not cell.failed:

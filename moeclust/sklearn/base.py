@@ -162,6 +162,8 @@ class BaseMixture(BaseEstimator):
 
     def _control(self, sample_weight: Any, n: int) -> MoEControl:
         control = with_options(None, self.options or {})
+        if control.random is not None:
+            raise OptionError("options has random, which needs groups of rows. Use moe_clust.")
         for name in (*ROW_OPTIONS, "z_list", "noise_init", "tau0", "trials"):
             value = getattr(control, name)
             if value is not None and (name in ROW_OPTIONS or is_by_row(name, value)):

@@ -29,6 +29,8 @@ _SAMPLE_OPTIONS = (
     "trials",
     "resolution",
     "shared",
+    "random",
+    "random_cov",
     "penalty",
     "n_factors",
 )

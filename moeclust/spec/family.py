@@ -11,6 +11,7 @@ from ..families.product.parts import Part
 from ..families.protocol import Family
 from ..numerics import Array
 from .control import DEFAULTS, MoEControl, changed, has_noise, is_continuous, same
+from .random_effects import check_random_for
 from .refusals import refuse
 from .regularisers import prior_of
 from .responses import Responses
@@ -43,15 +44,26 @@ def family_of(control: MoEControl, responses: Responses, rounding: Array | None 
     return FamilyProduct(None, parts[0].family.prior, (*widths.tolist(),), parts=tuple(parts))
 
 
+def has_many_optima(control: MoEControl, responses: Responses) -> bool:
+    """With discrete responses or random effects, one start seldom finds the best optimum."""
+    return bool(responses.discrete.any()) or control.random is not None
+
+
 def with_default_start(control: MoEControl, responses: Responses) -> MoEControl:
-    """The likelihood of discrete responses has many optima, and one start seldom finds the best."""
+    """Several starts, where there are many optima."""
     unset = control.init_z is None and control.z_list is None
-    return changed(control, init_z="best") if unset and responses.discrete.any() else control
+    return (
+        changed(control, init_z="best")
+        if unset and has_many_optima(control, responses)
+        else control
+    )
 
 
 def check_options_for(responses: Responses, control: MoEControl) -> None:
     """Object to options that would do nothing for these responses, or cannot serve them."""
     names = [*places_by_family(control, responses)]
+    if control.random is not None:
+        check_random_for(responses, names, control)
     if len(continuous := [name for name in names if not FAMILIES[name].is_discrete]) > 1:
         raise OptionError(
             f"family has {listed(continuous)}, but the continuous responses share one covariance "

@@ -12,6 +12,7 @@ from ..em.gate import Gate, gate_for
 from ..errors import DataError, MoEWarning, OptionError, listed, warn
 from ..families import FAMILIES
 from ..families.protocol import Family
+from ..families.random.family import RandomEffects
 from ..gpcm import models
 from ..gpcm.factors import FACTOR_MODELS, most_factors
 from ..numerics import Array
@@ -79,7 +80,20 @@ class ModelSpec:
     @cached_property
     def family(self) -> Family:
         """The responses' family, in their own units."""
-        return family_of(self.control, self.sample.responses, self.sample.rounding)
+        control, sample = self.control, self.sample
+        if sample.random is None:
+            return family_of(control, sample.responses, sample.rounding)
+        names = (*sample.random.names,)
+        return RandomEffects(
+            sample.rounding, widths=(1,), random_cov=control.random_cov, random_names=names
+        )
+
+    @property
+    def family_for_rows(self) -> Family:
+        """The same, for questions about the sample's own rows."""
+        sample = self.sample
+        family = self.family.exposed(sample.responses.exposure)
+        return family.in_groups(sample.random_matrix, sample.roles.groups)
 
     @cached_property
     def free_cells(self) -> float:
@@ -93,8 +107,8 @@ class ModelSpec:
 
     @property
     def columns(self) -> dict[str, pd.Series]:
-        """The covariates of both networks, and those of the exposure."""
-        return self.gating.data | self.expert.data | self.sample.exposure_columns
+        """The covariates of both networks, and those of any exposure and random effects."""
+        return self.gating.data | self.expert.data | self.sample.other_columns
 
     def with_offset(self, text: str) -> str:
         """The text of an expert formula, with any offset put back."""

@@ -13,6 +13,7 @@ import numpy as np
 
 from ..em.criteria import CRITERIA
 from ..families import FAMILIES
+from ..families.random.variances import RANDOM_COVS
 from ..families.rows import COLLAPSE
 from ..starts.hierarchical import METHODS, TRANSFORMS
 from . import checks
@@ -70,6 +71,12 @@ class CommonOptions(TypedDict, total=False):
     groups: Annotated[Any, Option(None, checks.groups, "",
         """Rows with the same value share one component, as repeated measures of a subject do. A
         list of columns, such as ``["school", "pupil"]``, makes one id together.""")]
+    random: Annotated[str | None, Option(None, checks.formula, "",
+        """A formula, such as "~ time", of terms on which each of the ``groups`` has its own normal
+        deviation from its component's coefficients: a growth mixture. There is one response.""")]
+    random_cov: Annotated[str, Option("equal", OneOf(*RANDOM_COVS), "",
+        """How the covariance matrix of those random effects differs between components.
+        "proportional" is lcmm's ``nwg=TRUE``.""")]
     missing: Annotated[str, Option("drop", OneOf("drop", "fit"), "",
         """Drop a row that lacks a response, or "fit" the responses that it has.""")]
 
@@ -126,10 +133,11 @@ class CommonOptions(TypedDict, total=False):
     # The first partition
     init_z: Annotated[str | None, Option(None, OneOf(*STARTS), "init.z",
         """The start. By default quantiles for one column and a tree for more. "best" adds varied
-        starts to that, and lets the fitted models start one another; it is the default if a
-        response is discrete.""")]
+        starts to that, and lets the fitted models start one another; it is the default for discrete
+        responses and random effects.""")]
     nstarts: Annotated[int | None, Option(None, whole, "nstarts",
-        """How many starts: 1 by default for the random ones, and 20 for "best".""")]
+        """How many starts: 1 by default for the random ones, and 20 for "best". Where "best" is
+        the default, it has 8 for each component after the first, up to 32.""")]
     z_list: Annotated[Any, Option(None, checks.start_matrices, "z.list",
         "Your own starting memberships, one matrix for each G, without a column for the noise.")]
     init_crit: Annotated[str | None, Option(None, OneOf("bic", "icl"), "init.crit",

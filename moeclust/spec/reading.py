@@ -18,9 +18,10 @@ from .data.sources import Sources
 from .data.tables import Table
 from .exposure import exposure_of, offset_design
 from .family import check_options_for, family_of
-from .formulas.design import Design
+from .formulas.design import Design, build_design
 from .formulas.formula import Formula
 from .kinds import Kind, check_values
+from .random_effects import check_identified, parse_random
 from .refusals import refuse
 from .regularisers import steps_of
 from .response_columns import has_levels, response_of, without_idle_levels
@@ -145,11 +146,9 @@ def read_sample(
     names = tuple(table.frame.columns)
     kinds = row_options.kinds
     trials = [kind.trials for kind in kinds if isinstance(kind.trials, str)]
-    formulas = [*formulas, *filter(None, [offset])]
-    candidates, named = (
-        [*candidates, *trials],
-        named | {*trials, *(offset.columns if offset else ())},
-    )
+    random, in_random = parse_random(control, sources)
+    formulas, candidates = [*formulas, *filter(None, [offset, random])], [*candidates, *trials]
+    named = named | in_random | {*trials, *(offset.columns if offset else ())}
     wanted = list(dict.fromkeys([*(c for f in formulas for c in f.columns), *candidates]))
     for name in (name for name in wanted if name in named):
         if sources.is_response(name):
@@ -184,6 +183,10 @@ def read_sample(
     design = offset_design(offset, y.kinds, covariates, index) if offset else None
     sample = with_exposure(Sample(y, covariates), design)
     sample = _with_counted_levels(row_options.applied_to(sample, keep))
+    if random:
+        design = build_design(random, covariates, len(index), "random", sample.counted_rows)
+        sample = replace(sample, random=design, group_ids=row_options.group_ids(keep, sample.roles))
+        check_identified(sample.counted.random or design, sample.counted.roles)
     return _with_noise_and_starts(sample, control, sources, keep)
 
 

@@ -13,6 +13,9 @@ FEATURES = {
     "simulated": "the parametric bootstrap or `moe_bootstrap_lrt`",
     **{name: f'`family="{name}"`' for name in FAMILIES},
     "discrete": "a count, yes-no or categorical response",
+    "several": "several responses",
+    "random": "`random`",
+    "prior": "`prior`",
     "shared": "`shared`",
     "lasso": '`penalty="lasso"`',
     "search": "`moe_stepwise`",
@@ -39,6 +42,12 @@ REFUSED = {
     ("discrete", "wls"): "Its experts are not least squares fits. Use `fit.inference()`.",
     ("lasso", "discrete"): "Its path is that of least squares. Use `moe_stepwise`.",
     ("discrete", "hull"): "Levels have no hull. The noise is uniform over them, and on a box.",
+    ("random", "several"): "A group's effects are on one response. Fit each by itself.",
+    ("random", "discrete"): "Its likelihood has no closed form. Use `groups` alone.",
+    ("random", "t"): "Its likelihood has no closed form. For outlying groups, add noise.",
+    ("random", "prior"): "The prior is for one variance, not several. Use `careful=True`.",
+    ("lasso", "random"): "Its path is that of independent rows. Use `moe_stepwise`.",
+    ("random", "wls"): "WLS takes a group's rows as independent. Use `fit.inference()`.",
     ("shared", "wls"): (
         "The experts are then one regression, not a WLS each. Use `fit.inference()`."
     ),

@@ -82,6 +82,14 @@ class RowOptions:
         ids = self._columns.get("groups")
         return [] if ids is None else [Column(ids.raw.name or "groups", ids.raw)]
 
+    def group_ids(self, keep: Array, roles: Roles) -> pd.Index:
+        """Each group's, in the order of their first rows."""
+        ids = self._columns["groups"].raw[keep]
+        firsts = ids.iloc[roles.firsts(np.arange(len(ids)))].tolist()
+        if len(self._group_columns) > 1:
+            return pd.MultiIndex.from_tuples(firsts, names=self._group_columns)
+        return pd.Index(firsts, name=ids.name, tupleize_cols=False)
+
     def _rows(self, which: Array) -> str:
         return listed(self._index[which], 5)
 

@@ -12,7 +12,7 @@ from ..em.roles import PLAIN, Roles
 from ..families.gaps import gap_patterns
 from ..numerics import Array
 from ..starts.plan import NoiseStart
-from .formulas.design import Design
+from .formulas.design import Design, DesignOnRows
 from .responses import Responses
 from .volume import Region
 
@@ -32,6 +32,18 @@ class Sample:
     group_columns: tuple[str, ...] = ()  # in which new rows can name their groups
     all_count: bool = False  # this is already some sample's ``counted``
     offset: Design | None = None  # on all the rows that were read
+    random: Design | None = None  # of the random effects
+    group_ids: pd.Index | None = None  # with those, each group's
+
+    @property
+    def other_columns(self) -> dict[str, pd.Series]:
+        """The covariates that are read beside those of the two networks."""
+        return self.exposure_columns | (self.random.data if self.random else {})
+
+    @property
+    def random_matrix(self) -> Array | None:
+        """(n, r) the design of any random effects."""
+        return None if self.random is None else self.random.matrix
 
     @property
     def exposure_columns(self) -> dict[str, pd.Series]:
@@ -115,6 +127,8 @@ class Sample:
             given_starts=given and {G: z[rows] for G, z in given.items()},
             roles=roles,
             all_count=False,
+            random=self.random and DesignOnRows(self.random, rows),
+            group_ids=None,
         )
 
     def why_incomparable(self, other: "Sample") -> str:

@@ -9,6 +9,7 @@ from ..numerics import Array
 from .data import limits
 from .formulas.design import DesignOnRows
 from .model import ModelSpec
+from .random_effects import why_unidentified
 from .responses import Responses
 from .volume import Solid
 
@@ -18,15 +19,20 @@ def _on_rows(spec: ModelSpec, rows: Array, roles: Roles) -> ModelSpec:
     return ModelSpec(spec.sample.on_rows(rows, roles), gating, expert, spec.control)
 
 
-def _if_usable(spec: ModelSpec) -> ModelSpec | None:
+def _if_usable(spec: ModelSpec, whole: ModelSpec) -> ModelSpec | None:
     y, discrete = spec.sample.counted.responses.values, spec.sample.responses.discrete
     low, high = np.fmin.reduce(y, initial=np.inf), np.fmax.reduce(y, initial=-np.inf)
+    if (random := spec.sample.counted.random) and whole.sample.random:
+        if random.names != whole.sample.random.names:
+            return None
+        if why_unidentified(random, spec.sample.counted.roles):
+            return None
     return spec if np.where(discrete, low <= high, low < high).all() else None
 
 
 def on_units(spec: ModelSpec, units: Array) -> ModelSpec | None:
     """Some rows or groups, which may repeat; None if they cannot show how a response varies."""
-    return _if_usable(_on_rows(spec, *spec.sample.roles.on_units(units)))
+    return _if_usable(_on_rows(spec, *spec.sample.roles.on_units(units)), spec)
 
 
 def resampled(spec: ModelSpec, rng: np.random.Generator) -> ModelSpec | None:
@@ -36,7 +42,7 @@ def resampled(spec: ModelSpec, rng: np.random.Generator) -> ModelSpec | None:
         return on_units(spec, rng.integers(total, size=total))
     drawn = rng.multinomial(total, counts / counts.sum()).astype(float)
     sample = replace(spec.sample, roles=replace(spec.sample.roles, weights=drawn), all_count=False)
-    return _if_usable(replace(spec, sample=sample))
+    return _if_usable(replace(spec, sample=sample), spec)
 
 
 def written_out(spec: ModelSpec) -> ModelSpec:

@@ -18,9 +18,9 @@ class DiscreteDerivatives(Derivatives):
         super().__init__(len(parameters.gamma))
         self.family, self.spread = family, parameters.spread
 
-    def exposed(self, exposure: Array | None) -> Derivatives:
+    def for_rows(self, family: Any) -> Derivatives:
         result = copy(self)
-        result.family = self.family.exposed(exposure)
+        result.family = family
         return result
 
     def of_spread(self, g: int, own: Observed, linear: Array) -> tuple[Array, Array, Array] | None:

@@ -25,7 +25,8 @@ from .prior import PseudoRows, pseudo_rows
 class Gaussian(Family):
     """A subclass can stretch each row by a random scale, as the t does."""
 
-    spread_type, refuses = Spread, ()
+    spread_type: ClassVar[Any] = Spread
+    refuses = ()
     is_iterative: ClassVar[bool] = False
     is_wls: ClassVar[bool] = True
     reach: ClassVar[float] = 4.0
@@ -149,17 +150,21 @@ class Gaussian(Family):
 
     # Prediction
 
+    def normals(self, parameters: Parameters, j: int, x: Array) -> tuple[Array, Array]:
+        """Response j's means and standard deviations, (n, G) or (G,)."""
+        return x @ parameters.gamma[:, :, j].T, np.sqrt(parameters.spread.sigma[:, j, j])
+
     def cdf(self, parameters: Parameters, j: int, x: Array, values: Array) -> Array:
         from scipy.special import ndtr
 
-        linear = x @ parameters.gamma[:, :, j].T
-        return ndtr((values[:, None] - linear) / np.sqrt(parameters.spread.sigma[:, j, j]))
+        means, deviations = self.normals(parameters, j, x)
+        return ndtr((values[:, None] - means) / deviations)
 
     def quantiles(self, parameters: Parameters, j: int, x: Array, share: float) -> Array:
         from scipy.special import ndtri
 
-        linear = x @ parameters.gamma[:, :, j].T
-        return linear + np.sqrt(parameters.spread.sigma[:, j, j]) * ndtri(share)
+        means, deviations = self.normals(parameters, j, x)
+        return means + deviations * ndtri(share)
 
     def stretches(self, spread: Spread, g: int, own: Distances, rng: Any) -> Array:
         """A column of factors for normal draws, in rows whose known part is at some distances."""
@@ -254,7 +259,8 @@ class Gaussian(Family):
 
     def limits(self, lines: dict[Line, float], reach: Array) -> Array:
         """A variance's are normal in its logarithm."""
-        values, own = np.array([*lines.values()]), [term == self.terms[0] for *_, term in lines]
+        values, name = np.array([*lines.values()]), self.terms[0]
+        own = [term == name or term.startswith(f"{name} of ") for *_, term in lines]
         with np.errstate(all="ignore"):
             return np.where(own, values * np.exp(reach / values), values + reach)
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from copy import copy
+from typing import Any
 
 import numpy as np
 
@@ -21,11 +22,10 @@ class ProductDerivatives(Derivatives):
             for places in zip(*(own.places for own in each), strict=True)
         ]
 
-    def exposed(self, exposure: Array | None) -> Derivatives:
+    def for_rows(self, family: Any) -> Derivatives:
         result = copy(self)
         result._each = [
-            own.exposed(None if exposure is None else exposure[:, part.responses])
-            for part, own in zip(self._parts, self._each, strict=True)
+            own.for_rows(part.family) for part, own in zip(family.parts, self._each, strict=True)
         ]
         return result
 

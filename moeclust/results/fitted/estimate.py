@@ -22,7 +22,7 @@ from ...spec.formulas.design import Design
 from ...spec.identification import NOTHING, Undetermined
 from ...spec.model import ModelSpec
 from ...spec.responses import Responses
-from .matrices import Matrices
+from .matrices import Matrices, matrices_of
 from .renumbering import renumbered_cell
 from .separation import is_separated
 from .without_rows import refuse_without_rows
@@ -189,14 +189,22 @@ class Estimate:
         """The places of those c responses among the outcomes."""
         return self.family.firsts[self.responses.continuous]
 
+    def family_for(self, rows: Matrices) -> Family:
+        """The family, for questions about some rows."""
+        return self.family.exposed(rows.exposure).in_groups(rows.random, rows.roles.groups)
+
     def expert_means(self, g: int, expert: Array, exposure: Array | None = None) -> Array:
-        """(n, m) component g's, at some rows of the experts' design."""
-        return self.family.exposed(exposure).means(expert @ self.parameters.gamma[g])
+        """(n, m) component g's, at some rows of the experts' design, with no random effects."""
+        return self.family.exposed(exposure).expert_means(self.parameters, g, expert)
+
+    def means_given(self, g: int, rows: Matrices) -> Array:
+        """The same with the random effects that the rows' responses show."""
+        return self.family_for(rows).given(rows.y).expert_means(self.parameters, g, rows.expert)
 
     def log_densities(self, rows: Matrices, parameters: Parameters | None = None) -> Array:
         """(n, K) of some rows under each component."""
         assert rows.y is not None
-        family, noise = self.family.exposed(rows.exposure), self.spec.sample.noise_density
+        family, noise = self.family_for(rows), self.spec.sample.noise_density
         return log_densities(family, parameters or self.parameters, rows.y, rows.expert, noise)
 
     def heading(self, model_name: str) -> str:
@@ -255,13 +263,17 @@ class Estimate:
     @property
     def covariates(self) -> dict[str, pd.Series]:
         """The columns that the chosen model uses."""
-        return self.gating.data | self.expert.data | self.spec.sample.exposure_columns
+        return self.gating.data | self.expert.data | self.spec.sample.other_columns
 
     @property
     def rows(self) -> Matrices:
         """The fitted rows."""
-        y = self.responses
-        return Matrices(self.gating.matrix, self.expert.matrix, y.values, self.roles, y.exposure)
+        return matrices_of(self.spec.sample, self.gating, self.expert)
+
+    @property
+    def designs(self) -> list[Design]:
+        """All that a prediction needs."""
+        return [self.gating, self.expert, *filter(None, [self.spec.sample.random])]
 
     @property
     def labels(self) -> Array:
@@ -338,7 +350,7 @@ class Estimate:
         """sum_g weights_g mu_g(x), and the noise's centre if it has a column of weights."""
         y = np.zeros((len(weights), len(self.responses.outcomes)))
         for g in range(self.G):
-            y += weights[:, [g]] * self.expert_means(g, rows.expert, rows.exposure)
+            y += weights[:, [g]] * self.means_given(g, rows)
         if (region := self.spec.sample.region) and weights.shape[1] > self.G:
             means = self.family.exposed(rows.exposure).noise_means
             y += weights[:, [self.G]] * (np.nan if region.centre is None else means(region.centre))

@@ -6,6 +6,8 @@ import numpy as np
 
 from ...em.roles import PLAIN, Roles
 from ...numerics import Array
+from ...spec.formulas.design import Design
+from ...spec.sample import Sample
 
 
 class Matrices(NamedTuple):
@@ -16,11 +18,20 @@ class Matrices(NamedTuple):
     y: Array | None
     roles: Roles = PLAIN
     exposure: Array | None = None
+    random: Array | None = None  # the design of the random effects
 
     def taken(self, rows: Array) -> "Matrices":
         """Some of the rows."""
-        y, exposure = (None if own is None else own[rows] for own in (self.y, self.exposure))
-        return Matrices(self.gating[rows], self.expert[rows], y, self.roles.on_rows(rows), exposure)
+        y, exposure, random = (
+            None if own is None else own[rows] for own in (self.y, self.exposure, self.random)
+        )
+        roles = self.roles.on_rows(rows)
+        return Matrices(self.gating[rows], self.expert[rows], y, roles, exposure, random)
+
+    def of_units(self, units: Array) -> "Matrices":
+        """The rows of some rows or groups, in that order."""
+        rows, roles = self.roles.on_units(units)
+        return self._replace(roles=PLAIN).taken(rows)._replace(roles=roles)
 
     @property
     def informed(self) -> Array:
@@ -31,3 +42,9 @@ class Matrices(NamedTuple):
         return self.roles.by_row(
             known if self.roles.labels is None else known | (self.roles.labels >= 0)
         )
+
+
+def matrices_of(sample: Sample, gating: Design, expert: Design) -> Matrices:
+    """Those of a sample's own rows."""
+    y, random = sample.responses, sample.random_matrix
+    return Matrices(gating.matrix, expert.matrix, y.values, sample.roles, y.exposure, random)

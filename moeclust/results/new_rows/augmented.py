@@ -9,6 +9,7 @@ from ...fitting.cores import with_one_blas_thread
 from ...spec.data import tables
 from ..fitted.estimate import Estimate
 from .distribution import row_log_densities
+from .known_groups import with_fitted_rows
 from .matching import find_fitted_rows
 from .prediction import predict_rows, read_rows
 from .reading import NewRows, as_one_row
@@ -16,13 +17,14 @@ from .reading import NewRows, as_one_row
 
 def _columns(e: Estimate, newdata: Any) -> pd.DataFrame:
     """As in broom, each name begins with a dot, so that it is none of the data's."""
-    new = NewRows(e, newdata, [e.gating, e.expert])
+    new = NewRows(e, newdata, e.designs)
     rows = read_rows(e, new, with_responses=True)
     if rows.y is None and not e.covariates:
         raise DataError(
             f"These are not the fitted rows, and lack the responses {listed(e.responses.names)}."
         )
-    found = predict_rows(e, new, rows, e.spec.control.discard_noise)
+    joined = with_fitted_rows(e, new, rows)
+    found = predict_rows(e, new, joined, e.spec.control.discard_noise)
     names = dict(zip(e.labels, e.clusters, strict=True))
     own = {
         ".class": found.classification.array,
@@ -32,7 +34,7 @@ def _columns(e: Estimate, newdata: Any) -> pd.DataFrame:
     frames = {".z_": found.z, ".fitted_": found.y}
     if rows.y is not None:
         frames[".resid_"] = new.residuals(rows.y, found.y)
-        frames["."] = new.frame(row_log_densities(e, rows)[:, None], ["log_density"])
+        frames["."] = new.frame(row_log_densities(e, joined)[:, None], ["log_density"])
     own |= {f"{stem}{name}": v.array for stem, part in frames.items() for name, v in part.items()}
     return pd.DataFrame(own)
 

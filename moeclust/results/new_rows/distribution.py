@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...em.density import log_priors
-from ...em.roles import PLAIN
+from ...em.density import e_step, log_priors
+from ...em.roles import Roles
 from ...errors import DataError, listed
 from ...families.protocol import Family
+from ...families.random.posterior import sums_before
 from ...fitting.cores import with_one_blas_thread
 from ...numerics import Array
 from ...numerics.logit import log_sum_exp
@@ -18,6 +19,7 @@ from ..fitted.estimate import Estimate
 from ..fitted.matrices import Matrices
 from ..fitted.row_summary import row_summary
 from ..text.display import Block, Result
+from .known_groups import with_fitted_rows
 from .prediction import read_rows
 from .reading import NewRows
 
@@ -32,7 +34,7 @@ def row_log_densities(e: Estimate, rows: Matrices) -> Array:
         return result
     roles, priors = rows.roles, log_priors(e.parameters, rows.roles.firsts(rows.gating))
     before = roles.by_row(roles.log_joint(np.zeros((len(rows.y), e.gate.K)), priors))[seen]
-    logs = e.log_densities(rows._replace(roles=PLAIN).taken(seen))
+    logs = e.log_densities(rows._replace(roles=Roles(groups=roles.groups)).taken(seen))
     if roles.groups is None:
         result[seen] = log_sum_exp(before + logs)[:, 0]
     else:
@@ -45,14 +47,15 @@ def row_log_densities(e: Estimate, rows: Matrices) -> Array:
 @with_one_blas_thread
 def log_density(e: Estimate, newdata: Any) -> pd.Series:
     """See ``MoEClust.log_density``."""
-    new = NewRows(e, newdata, [e.gating, e.expert])
+    new = NewRows(e, newdata, e.designs)
     if (rows := read_rows(e, new, with_responses=True)).y is None:
         raise DataError(f"A density needs the responses in newdata: {listed(e.responses.names)}.")
-    return new.frame(row_log_densities(e, rows)[:, None], ["log_density"])["log_density"]
+    logs = row_log_densities(e, with_fitted_rows(e, new, rows))
+    return new.frame(logs[:, None], ["log_density"])["log_density"]
 
 
 class Interval(Result):
-    """Where each response of a row is expected, given its covariates alone.
+    """Where each response of a row is expected, given its covariates and any random effects.
 
     Attributes
     ----------
@@ -122,19 +125,34 @@ def _quantile(
     return np.floor(high) if discrete else (low + high) / 2
 
 
+def _distinct(e: Estimate, rows: Matrices) -> tuple[Matrices, Array, Array]:
+    """Those with distinct covariates, their mixing proportions, and each row's place among them."""
+    parts = [rows.gating, rows.expert, *([] if rows.exposure is None else [rows.exposure])]
+    _, firsts, inverse = np.unique(np.hstack(parts), True, True, axis=0)
+    return rows.taken(firsts), e.priors(rows.gating[firsts]), inverse.ravel()
+
+
+def _forecast(e: Estimate, new: NewRows) -> tuple[Matrices, Array, Array]:
+    """Likewise with random effects, where a row's classes follow from its group's earlier rows."""
+    rows = with_fitted_rows(e, new, read_rows(e, new, with_responses=True))
+    roles, n = rows.roles, len(rows.gating)
+    priors = log_priors(e.parameters, roles.firsts(rows.gating))
+    logs = roles.by_row(roles.log_joint(np.zeros((n, e.gate.K)), priors))
+    if rows.y is not None and roles.groups is not None:
+        logs = logs + sums_before(e.log_densities(rows), roles.groups, np.isnan(rows.y[:, 0]))
+    return rows, e_step(logs)[0], np.arange(n)
+
+
 @with_one_blas_thread
 def interval(e: Estimate, newdata: Any, level: float) -> Interval:
     """See ``MoEClust.interval``."""
-    new, p = NewRows(e, newdata, [e.gating, e.expert]), len(e.responses.names)
-    parts = [new.matrix(e.gating), new.matrix(e.expert)]
-    parts += [] if new.exposure is None else [new.exposure]
-    _, firsts, inverse = np.unique(np.hstack(parts), True, True, axis=0)
-    gating, expert, *exposure = (part[firsts] for part in parts)
-    family, solid = e.family.exposed(next(iter(exposure), None)), row_summary(e).noise()
-    pro, limits = e.priors(gating), np.empty((2, len(firsts), p))
+    new, p = NewRows(e, newdata, e.designs), len(e.responses.names)
+    rows, pro, inverse = _forecast(e, new) if e.spec.sample.random else _distinct(e, new.matrices())
+    family, solid = e.family_for(rows).given(rows.y), row_summary(e).noise()
+    limits = np.empty((2, len(pro), p))
     noise: Any = noise_distributions(e, solid, family.noise_stretch()) if solid else [None] * p
     for end, j in np.ndindex(2, p):
         share = (1 + level * (2 * end - 1)) / 2
-        limits[end, :, j] = _quantile(e, family, j, share, pro, expert, noise[j])
-    lower, upper = (new.as_responses(end[inverse.ravel()]) for end in limits)
+        limits[end, :, j] = _quantile(e, family, j, share, pro, rows.expert, noise[j])
+    lower, upper = (new.as_responses(end[inverse]) for end in limits)
     return Interval(lower=lower, upper=upper, level=level)

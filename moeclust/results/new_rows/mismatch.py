@@ -16,6 +16,7 @@ from ..fitted.estimate import Estimate
 from ..fitted.row_summary import row_summary
 
 _SEVERAL = 5  # values, from which a pattern can be told
+_AT_ONE_SD = 0.8413
 
 
 def _words(name: object) -> list[str]:
@@ -70,7 +71,7 @@ def warn_of_other_names(e: Estimate, found: Mapping[str, pd.Series]) -> None:
     )
 
 
-def _sds_away(e: Estimate, y: Array, expert: Array) -> Array:
+def _sds_away(e: Estimate, y: Array, expert: Array, random: Array | None) -> Array:
     """How far each value is from the nearest component's mean, in its errors of prediction."""
     away = np.full(y.shape, np.inf)
     for g, sigma in enumerate(e.dispersion):
@@ -79,11 +80,17 @@ def _sds_away(e: Estimate, y: Array, expert: Array) -> Array:
             factor = e.once(f"leverage {g}", partial(inverse_factor, e.expert.matrix, e.z[:, g]))
             widening = np.hypot(1, np.linalg.norm(expert @ factor, axis=1, keepdims=True))
         means = e.expert_means(g, expert)[:, e.continuous_outcomes]
-        away = np.minimum(away, np.abs(y - means) / np.sqrt(sigma.diagonal()) / widening)
+        deviations = np.sqrt(sigma.diagonal())
+        if random is not None:  # they widen a row's spread, more so far out
+            family = e.family.in_groups(random, None)
+            deviations = family.quantiles(e.parameters, 0, expert, _AT_ONE_SD)[:, [g]] - means
+        away = np.minimum(away, np.abs(y - means) / deviations / widening)
     return away
 
 
-def warn_of_other_scales(e: Estimate, y: Array, expert: Array, index: pd.Index) -> None:
+def warn_of_other_scales(
+    e: Estimate, y: Array, expert: Array, random: Array | None, index: pd.Index
+) -> None:
     """Say so if responses look raw where the fitted ones were transformed, or the reverse."""
     if not e.saved_summary and np.array_equal(y, e.responses.values, equal_nan=True):
         return
@@ -91,7 +98,7 @@ def warn_of_other_scales(e: Estimate, y: Array, expert: Array, index: pd.Index) 
     y, (low, high) = y[:, own], row_summary(e).ranges[:, own]
     names = [e.responses.names[j] for j in own]
     beyond = np.maximum(low - y, y - high) / (high - low)
-    away = _sds_away(e.counted, y, expert) if (beyond > 0).any() else np.zeros(y.shape)
+    away = _sds_away(e.counted, y, expert, random) if (beyond > 0).any() else np.zeros(y.shape)
     # Under expert covariates a value can rightly lie outside the fitted range.
     outside = ((beyond > 0) & (away > 3 * e.expert.has_covariates)).sum(axis=0)
     odd = ((beyond > 1) & (away > 10)).any(axis=0)

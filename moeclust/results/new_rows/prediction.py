@@ -1,11 +1,11 @@
 """Predictions for new rows."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ...em.roles import PLAIN
 from ...errors import DataError, listed
 from ...fitting.cores import with_one_blas_thread
 from ...numerics import Array
@@ -13,6 +13,7 @@ from ..fitted.estimate import Estimate
 from ..fitted.matrices import Matrices
 from ..fitted.row_summary import row_summary
 from ..text.display import Block, Result
+from .known_groups import with_fitted_rows
 from .reading import NewRows
 
 
@@ -31,7 +32,7 @@ class Prediction(Result):
     pro : DataFrame
         The gate's probabilities.
     mean : dict of DataFrames
-        Each expert's prediction, by cluster.
+        Each expert's prediction, by cluster, with any random effects of the row's group.
     map_y : DataFrame
         The mean of the most probable component.
     resids : DataFrame or None
@@ -76,9 +77,9 @@ def _pooling(estimate: Estimate, rows: Matrices) -> str:
 
 def read_rows(e: Estimate, new: NewRows, with_responses: bool) -> Matrices:
     """The new rows that have every covariate."""
-    gating, expert = new.matrix(e.gating), new.matrix(e.expert)
-    y = new.responses(expert) if with_responses else None
-    return Matrices(gating, expert, y, PLAIN if y is None else new.roles(gating), new.exposure)
+    rows = new.matrices()
+    y = new.responses(rows.expert) if with_responses else None
+    return rows if y is None else rows._replace(y=y, roles=new.roles(rows.gating))
 
 
 def predict_rows(e: Estimate, new: NewRows, rows: Matrices, discard_noise: bool) -> Prediction:
@@ -86,16 +87,19 @@ def predict_rows(e: Estimate, new: NewRows, rows: Matrices, discard_noise: bool)
     logs, names = e.logs(rows), e.responses.names
     z, weights = e.posterior(rows, logs), e.mixing(rows, logs, discard_noise)
     seen = np.zeros(len(logs), dtype=int) if rows.y is None else (~np.isnan(rows.y)).sum(axis=1)
+    basis = _basis(seen, len(names)) + _pooling(e, rows)
+    if earlier := len(logs) - len(new.own(logs)):
+        basis = f" They use any responses given, and {earlier:,} fitted rows of the same groups."
     likeliest = np.eye(weights.shape[1])[weights.argmax(axis=1)]
     return Prediction(
         y=new.predicted(e.blend(weights, rows)),
         z=new.frame(z, e.clusters),
         classification=new.classes(z),
         pro=new.frame(e.priors(rows.gating), e.clusters),
-        mean=new.means(rows.expert),
+        mean=new.means(partial(e.means_given, rows=rows)),
         map_y=new.predicted(e.blend(likeliest, rows)),
         resids=None,
-        _basis=_basis(seen, len(names)) + _pooling(e, rows),
+        _basis=basis,
     )
 
 
@@ -104,9 +108,9 @@ def predict(
     e: Estimate, newdata: Any, resid: bool, discard_noise: bool, map_resids: bool, use_y: bool
 ) -> Prediction:
     """See ``MoEClust.predict``."""
-    new = NewRows(e, newdata, [e.gating, e.expert])
+    new = NewRows(e, newdata, e.designs)
     rows = read_rows(e, new, use_y)
-    found = predict_rows(e, new, rows, discard_noise)
+    found = predict_rows(e, new, with_fitted_rows(e, new, rows) if use_y else rows, discard_noise)
     if not resid:
         return found
     if (y := rows.y if use_y else new.responses(rows.expert)) is None:

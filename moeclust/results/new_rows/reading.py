@@ -1,6 +1,6 @@
 """Finding a fit's covariates and responses in new rows."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -19,6 +19,7 @@ from ...spec.kinds import check_values
 from ...spec.row_options import varies_within
 from ...spec.spelling import respell
 from ..fitted.estimate import Estimate
+from ..fitted.matrices import Matrices
 from ..text.display import ByCluster
 from .mismatch import warn_of_other_names, warn_of_other_scales
 
@@ -120,6 +121,21 @@ class NewRows:
             return y.exposure
         return exposure_of(y.kinds, offset, self._columns, self.index[self.complete], new=True)
 
+    def matrices(self) -> Matrices:
+        """The complete rows, each alone and without responses."""
+        e = self._estimate
+        return Matrices(
+            self.matrix(e.gating), self.matrix(e.expert), None, PLAIN, self.exposure, self._random
+        )
+
+    @cached_property
+    def _random(self) -> Array | None:
+        """The design of any random effects."""
+        design = self._estimate.spec.sample.random
+        if design is None or self._fitted:
+            return self._estimate.spec.sample.random_matrix
+        return self._all_columns(design)[:, design.kept]
+
     @cached_property
     def unseen(self) -> Array:
         """(complete rows, p) which responses were never observed at such covariates."""
@@ -135,15 +151,19 @@ class NewRows:
             )
         return unseen
 
+    def own(self, values: Array) -> Array:
+        """Those of the complete rows, without any fitted rows that were put before them."""
+        return values[len(values) - self.complete.sum() :]
+
     def predicted(self, values: Array) -> pd.DataFrame:
         """``frame`` for the means of the outcomes."""
-        y = self._estimate.responses
+        y, values = self._estimate.responses, self.own(values)
         return self.frame(np.where(self.unseen[:, y.owners], np.nan, values), y.outcomes)
 
     def as_responses(self, values: Array, given: Array | None = None) -> pd.DataFrame:
         """Values of the responses, with the user's levels. Any ``given`` for all the rows win."""
         y = self._estimate.responses
-        full = self.frame(np.where(self.unseen, np.nan, values), y.names).to_numpy()
+        full = self.frame(np.where(self.unseen, np.nan, self.own(values)), y.names).to_numpy()
         return y.frame(
             full if given is None else np.where(np.isnan(given), full, given), self.index
         )
@@ -152,9 +172,10 @@ class NewRows:
         """The complete rows' outcomes less some predictions."""
         return self.frame(self._estimate.responses.as_outcomes(y), [*means]) - means.to_numpy()
 
-    def _group_ids(self) -> pd.Series | None:
+    @cached_property
+    def group_ids(self) -> pd.Series | None:
         """None unless the new rows have every column that made the fit's groups."""
-        if not self._ids:
+        if self._fitted or not self._ids:
             return None
         for column in self._ids:
             warn_of_doubtful_ids(column)
@@ -172,7 +193,7 @@ class NewRows:
         """The fitted rows' roles, or the groups that new rows name. Their labels are not read."""
         if self._fitted:
             return self._estimate.roles
-        if (ids := self._group_ids()) is None or not self.complete.any():
+        if (ids := self.group_ids) is None or not self.complete.any():
             return PLAIN
         codes = group_codes(ids[self.complete])
         roles = Roles(
@@ -217,13 +238,13 @@ class NewRows:
                 y[present, j] = columns.clean_like(name, values, pd.Series([0.0]))
         own, rows = y[self.complete], self.index[self.complete]
         check_values(kinds, names, own, self.exposure, rows)
-        warn_of_other_scales(self._estimate, own, expert, rows)
+        warn_of_other_scales(self._estimate, own, expert, self._random, rows)
         return y
 
     def frame(self, values: Array, names: Sequence[Any]) -> pd.DataFrame:
         """Values of the complete rows, with NaN in the others' places."""
         full = np.full((len(self.index), values.shape[1]), np.nan)
-        full[self.complete] = values
+        full[self.complete] = self.own(values)
         return pd.DataFrame(full, index=self.index.copy(), columns=list(names))
 
     def classes(self, probabilities: Array) -> pd.Series:
@@ -232,13 +253,10 @@ class NewRows:
         classes = self.frame(labels[:, None], ["classification"])["classification"]
         return classes.astype("int64" if self.complete.all() else "Int64")
 
-    def means(self, expert: Array) -> dict[str, pd.DataFrame]:
+    def means(self, of_expert: Callable[[int], Array]) -> dict[str, pd.DataFrame]:
         """Each expert's prediction."""
         e = self._estimate
-        return ByCluster(
-            (e.clusters[g], self.predicted(e.expert_means(g, expert, self.exposure)))
-            for g in range(e.G)
-        )
+        return ByCluster((e.clusters[g], self.predicted(of_expert(g))) for g in range(e.G))
 
 
 def as_one_row(value: Any, known: list[Any]) -> Any:

@@ -16,6 +16,7 @@ from ...spec.subsets import with_draws
 from ..fitted.estimate import Estimate
 from ..fitted.matrices import Matrices
 from ..fitted.row_summary import row_summary
+from .known_groups import with_fitted_rows
 from .reading import NewRows
 
 _LONGEST_SCALE = 30  # steps
@@ -69,7 +70,7 @@ class Simulator:
     """Draws responses and components at fixed covariates."""
 
     def __init__(self, estimate: Estimate, rows: Matrices) -> None:
-        self._e, self._family = estimate, estimate.family.exposed(rows.exposure)
+        self._e, self._family = estimate, estimate.family_for(rows)
         self._rows, self._priors = rows, estimate.priors(rows.gating)
         self._noise, self._recorded = row_summary(estimate).noise(), _Recorder(estimate)
 
@@ -97,9 +98,8 @@ def simulate(estimate: Estimate, newdata: Any, random_state: Any) -> pd.DataFram
         raise DataError(
             "A response is called 'classification', as the drawn classes are. Rename it."
         )
-    new = NewRows(estimate, newdata, [estimate.gating, estimate.expert])
-    gating = new.matrix(estimate.gating)
-    rows = Matrices(gating, new.matrix(estimate.expert), None, new.roles(gating), new.exposure)
+    rows = (new := NewRows(estimate, newdata, estimate.designs)).matrices()
+    rows = rows._replace(roles=new.roles(rows.gating))
     y, component = Simulator(estimate, rows).draw(np.random.default_rng(seed_of(random_state)))
     outside = (np.abs(_Recorder(estimate).within_scale(y) - y) > 1e-9 * np.abs(y)).sum(axis=0)
     if outside.max() > max(5, 0.025 * len(y)):
@@ -115,7 +115,7 @@ class _Imputer:
     def __init__(self, e: Estimate, rows: Matrices) -> None:
         assert rows.y is not None
         self._e, self._rows, self._y = e, rows, rows.y
-        self._family = e.family.exposed(rows.exposure)
+        self._family = e.family_for(rows)
         self._z = e.posterior(rows, e.logs(rows))
         self._noise, self._recorded = row_summary(e).noise(upright=True), _Recorder(e)
 
@@ -142,12 +142,11 @@ class _Imputer:
 def impute(estimate: Estimate, newdata: Any, draws: int, random_state: Any) -> Any:
     """See ``MoEClust.impute``."""
     draws, rng = whole("draws", draws, 0), np.random.default_rng(seed_of(random_state))
-    new = NewRows(estimate, newdata, [estimate.gating, estimate.expert])
-    gating, expert = new.matrix(estimate.gating), new.matrix(estimate.expert)
-    if (given := new.all_responses(expert)) is None:
+    rows = (new := NewRows(estimate, newdata, estimate.designs)).matrices()
+    if (given := new.all_responses(rows.expert)) is None:
         given = np.full((len(new.index), len(estimate.responses.names)), np.nan)
-    rows = Matrices(gating, expert, given[new.complete], new.roles(gating), new.exposure)
-    imputer = _Imputer(estimate, rows)
+    rows = rows._replace(y=given[new.complete], roles=new.roles(rows.gating))
+    imputer = _Imputer(estimate, with_fitted_rows(estimate, new, rows))
 
     within_scale = _Recorder(estimate).within_scale
     unlike = new.unlike_fitted(estimate.gating) | new.unlike_fitted(estimate.expert)
@@ -158,7 +157,7 @@ def impute(estimate: Estimate, newdata: Any, draws: int, random_state: Any) -> A
         )
 
     def frame(values: Array) -> pd.DataFrame:
-        values = np.where(unlike[:, None], np.nan, within_scale(values))
+        values = np.where(unlike[:, None], np.nan, within_scale(new.own(values)))
         return new.as_responses(values, given)
 
     return [frame(imputer.draw(rng)) for _ in range(draws)] if draws else frame(imputer.means())

@@ -37,7 +37,11 @@ def _formula(e: Estimate, network: str) -> str:
 def _networks(e: Estimate) -> str:
     gating = _formula(e, "gating") + " (equal proportions)" * e.gate.equal
     shared = f"\nShared: {e.expert.formula.shared_text}" * bool(e.expert.formula.shared)
-    return f"Gating: {gating}\nExpert: {e.spec.with_offset(_formula(e, 'expert'))}{shared}"
+    text = f"Gating: {gating}\nExpert: {e.spec.with_offset(_formula(e, 'expert'))}{shared}"
+    if (random := e.spec.sample.random) and e.G:
+        text += f"\nRandom: {random.formula.text}"
+        text += f" ({e.spec.control.random_cov} covariances)" * (e.G > 1)
+    return text
 
 
 def _noise(e: Estimate) -> list[Block]:

@@ -19,6 +19,8 @@ TableEntry = dict[str, Any]
 _EXTENSIONS: TableEntry = {
     "n_factors": 0,
     "shared": "",
+    "random": "",
+    "random_cov": "",
     "family": "gaussian",
     **{name: "" for family in FAMILIES.values() for name in family.options},
     "charge": 0.0,
@@ -58,6 +60,8 @@ def _extensions(spec: ModelSpec, cell: Cell) -> TableEntry:
         entry |= {"family": ", ".join(families)} | own
     if cell.G and spec.expert.formula.shared:
         entry["shared"] = spec.expert.formula.shared_text
+    if cell.G and (random := spec.sample.random):
+        entry |= {"random": random.formula.text, "random_cov": spec.control.random_cov}
     return entry | ({"charge": cell.charge} if cell.support else {})
 
 

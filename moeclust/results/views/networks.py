@@ -1,6 +1,7 @@
 """The gating and expert networks of a fit."""
 
 from collections.abc import Hashable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -186,11 +187,10 @@ class ExpertNetwork(_Network):
         e = self._estimate
         if not e.G or e.family.is_wls:
             return "shared" * bool(e.expert.shared_names)
-        return (
-            "discrete"
-            if e.responses.discrete.any()
-            else next(iter(places_by_family(e.spec.control, e.responses)))
-        )
+        if e.spec.sample.random:
+            return "random"
+        family = next(iter(places_by_family(e.spec.control, e.responses)))
+        return "discrete" if e.responses.discrete.any() else family
 
     @property
     def results(self) -> dict[str, dict[Hashable, Any]]:
@@ -210,9 +210,12 @@ class ExpertNetwork(_Network):
         return {cluster: dict(own) for cluster, own in fits.items()}
 
     def predict(self, newdata: Any = None) -> dict[str, pd.DataFrame]:
-        """For each cluster, its mean at each row's covariates."""
-        new = NewRows(self._estimate, newdata, [self._estimate.expert])
-        return new.means(new.matrix(self._estimate.expert))
+        """For each cluster, its mean at each row's covariates, with no group's random effects."""
+        e = self._estimate
+        new = NewRows(e, newdata, [e.expert])
+        return new.means(
+            partial(e.expert_means, expert=new.matrix(e.expert), exposure=new.exposure)
+        )
 
     def fitted(self) -> dict[str, pd.DataFrame]:
         """``predict`` for the fitted rows."""

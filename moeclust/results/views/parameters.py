@@ -24,7 +24,7 @@ class Variance(Result):
     Attributes
     ----------
     sigma : array of shape (G, d, d)
-        For t experts, the scale matrices.
+        For t experts, the scale matrices; with random effects, the residual variances.
     scale : array of shape (G,)
         The volumes: each determinant to the power 1/d.
     shape : array of shape (G, d)
@@ -40,6 +40,7 @@ class Variance(Result):
     _names: list[object]
     _nu: Array | None = None
     _clusters: tuple[str, ...] | None = None  # as ``relabel`` named them
+    _what = ""  # in place of "Covariance"
 
     def _family(self) -> tuple[Gaussian, Spread]:
         """What gives their densities."""
@@ -49,7 +50,7 @@ class Variance(Result):
         shared = len(self.sigma) > 1 and (self.sigma == self.sigma[0]).all()
         blocks: list[Block] = []
         owners = self._clusters or [f"Cluster{g + 1}" for g in range(len(self.sigma))]
-        what = "Covariance" if self._nu is None else "Scale matrix"
+        what = self._what or "Covariance" if self._nu is None else "Scale matrix"
         for g, sigma in enumerate(self.sigma[:1] if shared else self.sigma):
             title = f"{what} of every cluster" if shared else f"{what} of {owners[g]}"
             blocks += [title, pd.DataFrame(sigma, self._names, self._names)]
@@ -70,7 +71,9 @@ def variance_of(estimate: Estimate, sigma: Array, model_name: str) -> Variance:
         part.flags.writeable = False
     names = ("sigma", "scale", "shape", "orientation")
     continuous = [estimate.responses.names[j] for j in estimate.responses.continuous]
-    hidden = {"_names": continuous, "_nu": _part(estimate, "nu")}
+    hidden: dict[str, object] = {"_names": continuous, "_nu": _part(estimate, "nu")}
+    if estimate.spec.sample.random:
+        hidden["_what"] = "Variance, apart from the random effects,"
     return Variance(_clusters=estimate.names, **hidden, **dict(zip(names, parts, strict=True)))
 
 
@@ -149,6 +152,15 @@ class FittedParameters(Result):
         return _part(self._estimate, "nu")
 
     @property
+    def random_cov(self) -> Array | None:
+        """Each component's covariance matrix of its r random effects, of shape (G, r, r).
+
+        The terms are the columns of ``fit.random_effects()``. None without random effects.
+        """
+        root = _part(self._estimate, "root")
+        return None if root is None else root @ root.transpose(0, 2, 1)
+
+    @property
     def loadings(self) -> Array | None:
         """A factor model's L_g, of shape (G, d, n_factors), unrotated; None for other models."""
         loadings, psi = _part(self._estimate, "loadings"), self.uniquenesses
@@ -183,12 +195,24 @@ class FittedParameters(Result):
             title = "Posterior means of the fitted values" if e.expert.has_covariates else "Means"
             blocks += [title, mean.iloc[e.continuous_outcomes]]
             blocks += self._factor_blocks() or variance._blocks()
+            blocks += self._random_blocks()
         averaged = ", averaged over each cluster's rows" * e.expert.has_covariates
         rate = "Rates at an exposure of 1" if e.spec.sample.offset else "Mean counts"
         tables = {f"Probabilities{averaged}": self.probabilities, rate + averaged: mean[of_counts]}
         tables |= {name: self._by_response(name) for name in _of_discrete_families()}
         for title, table in tables.items():
             blocks += [] if table is None or table.empty else [title, table]
+        return blocks
+
+    def _random_blocks(self) -> list[Block]:
+        e, cov = self._estimate, self.random_cov
+        if cov is None or (random := e.spec.sample.random) is None:
+            return []
+        is_common = e.spec.control.random_cov == "equal" and e.G > 1
+        blocks: list[Block] = []
+        for owner, own in zip(["every cluster"] if is_common else e.clusters, cov, strict=False):
+            title = f"Covariance of the random effects in {owner}"
+            blocks += [title, pd.DataFrame(own, random.names, random.names)]
         return blocks
 
     def _factor_blocks(self) -> list[Block]:

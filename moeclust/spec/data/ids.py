@@ -56,13 +56,33 @@ def _folded(value: object) -> object:
         return text
 
 
+def places_among(fitted: pd.Index, ids: pd.Series) -> Array:
+    """Each new id's place among a fit's, or -1. One that nearly matches brings a warning."""
+    codes, distinct = pd.factorize(ids.to_numpy(dtype=object))
+    known = {value: k for k, value in enumerate(fitted.tolist())}
+    places = np.array([known.get(value, -1) for value in distinct] + [-1])
+    if strangers := [value for value in distinct if value not in known]:
+        folded = {_whole_folded(value): value for value in known}
+        for value in [value for value in strangers if _whole_folded(value) in folded][:1]:
+            warn(
+                f"In newdata, the id {value!r} is taken as a new group, though the fit has "
+                f"{folded[_whole_folded(value)]!r}. If they are one, spell them alike."
+            )
+    return places[codes]
+
+
+def _whole_folded(value: object) -> object:
+    """As "1.1" and "1.10" may be a first and a tenth pupil, only whole numbers are read as such."""
+    if isinstance(value, tuple):
+        return tuple(map(_whole_folded, value))
+    key = _folded(value)
+    return columns.folded_text(value) if isinstance(key, Decimal) and key != int(key) else key
+
+
 def _twins(distinct: Sequence[object]) -> tuple[object, object] | None:
     seen: dict[object, object] = {}
     for value in distinct:
-        # "1.1" and "1.10" may be a first and a tenth pupil, so only whole numbers are read as such.
-        key = _folded(value)
-        key = columns.folded_text(value) if isinstance(key, Decimal) and key != int(key) else key
-        if (other := seen.setdefault(key, value)) is not value:
+        if (other := seen.setdefault(_whole_folded(value), value)) is not value:
             return other, value
     return None
 

@@ -8,6 +8,7 @@ DESIGN_COLUMNS = 1000
 GATING_PARAMETERS = 2000
 TIED_COEFFICIENTS = 4000
 SIMILAR_ROWS = 15_000
+RANDOM_EFFECTS = 12  # for each group; the information grows with the fourth power
 
 REPEATS = 100_000  # values of G, starts, or runs of k-means
 REPLICATES = 10_000_000

@@ -181,6 +181,18 @@ def _is_logical(node: ast.expr, formula: Formula, sources: Sources) -> bool:
     return not isinstance(node, ast.Constant)
 
 
+def _without_bar(text: str) -> str:
+    """The options that say what a bar does in lme4, or else in flexmix."""
+    before, _, after = text.lstrip("~").replace("||", "|").rpartition("|")
+    subject = re.split(r"[)+]", after)[0].strip()
+    opened = [
+        k for k, c in enumerate(before) if c == "(" and before.count("(", k) > before.count(")", k)
+    ]
+    if not opened:
+        return f"groups={subject!r}; for random effects, also random='~ 1' or the like"
+    return f"groups={subject!r}, random={'~ ' + before[opened[-1] + 1 :].strip()!r}"
+
+
 def _refuse_bars(formula: Formula, sources: Sources) -> None:
     """flexmix's ``x | id`` and lme4's ``(x | id)`` would pass for "or"."""
     for code in (code for code in formula.factors if "|" in code):
@@ -190,8 +202,8 @@ def _refuse_bars(formula: Formula, sources: Sources) -> None:
             if is_bar and not _is_logical(node, formula, sources):
                 raise FormulaError(
                     f"In {formula.text!r}, | does not name a subject as in flexmix or lme4. "
-                    "Write the terms alone, and give the subject's column as groups=. There are no "
-                    "random effects. For a logical 'or', write I(a | b)."
+                    f"Write the terms alone, and add {_without_bar(formula.text)}. For a logical "
+                    "'or', write I(a | b)."
                 )
 
 
@@ -205,7 +217,7 @@ def _right_side(text: Any, network: str) -> str:
 
 
 def parse(text: Any, network: str, sources: Sources) -> tuple[Formula, set[str]]:
-    """The formula of "gating", "expert" or "shared", and the columns that it spells out."""
+    """The formula of a network or an option, and the columns that it spells out."""
     body = "1" if text is None else _right_side(text, network)
     if body == "1":
         return Formula(), set()

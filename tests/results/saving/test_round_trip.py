@@ -105,7 +105,7 @@ def test_whatever_needs_the_rows_says_so(reopened, ais):
         )
         for k, part in enumerate(parts)
         for name in dir(part(fit))
-        if name[0] != "_" and name not in ("save", "misclassified", "tidy")
+        if name[0] != "_" and name not in ("save", "misclassified", "tidy", "random_effects")
     }
     takers = "avepp bootstrap bootstrap_lrt combine cv entropy gpairs plot_crit plot_density"
     takers += " plot_expert plot_gate plot_loglik plot_profile similarity stability uncertainty"
