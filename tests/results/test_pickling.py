@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from discrete import fit_mixed, survey
+from growth import grow, people
 from numpy.testing import assert_allclose
 from rows import ALL, with_features
 from support import BLOOD, ROOT, co2_winner, ignoring, simulated
@@ -97,6 +98,18 @@ def test_format_4_and_version_3_still_open_whole(name):
     assert str(fit).splitlines()[:7] == str(again).splitlines()[:7]
     assert_allclose(fit.predict(survey()).y, again.predict(survey()).y, atol=0.02)
     assert name == "version_3.json" or fit.data.equals(again.data)
+
+
+@pytest.mark.parametrize("name", ["format_5.pickle", "version_4.json", "version_4_rows.json"])
+def test_format_5_and_version_4_still_open_whole(name):
+    """The files hold the fit below. Never write them again."""
+    again = grow(people(30), 2, "V", random_cov="proportional", gating="w").relabel([2, 1])
+    path = ROOT / "tests/data" / name
+    fit = m.moe_load(path) if name.endswith("json") else pickle.loads(path.read_bytes())
+    assert str(fit).splitlines()[:6] == str(again).splitlines()[:6]
+    assert_allclose(fit.predict(people(30)).y, again.fitted(), atol=1e-3)
+    if name != "version_4.json":
+        assert fit.random_effects().index.equals(again.random_effects().index)
 
 
 def extended_fit_of_format_2():

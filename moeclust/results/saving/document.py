@@ -7,8 +7,10 @@ import numpy as np
 
 from ...spec.control import DEFAULTS, MoEControl, changed, is_by_row, is_continuous, same
 from ...spec.data import limits
+from ...spec.family import places_by_family
 from ...spec.formulas.design import Design
 from ...spec.model import ModelSpec
+from ...spec.random_effects import check_random_for
 from ...spec.reading import with_exposure
 from ...spec.responses import Responses
 from ...spec.sample import Sample
@@ -22,6 +24,7 @@ from .rows import (
     plain_row_summary,
     plain_rows,
     read_given,
+    read_group_ids,
     read_noise_start,
     read_roles,
     read_row_summary,
@@ -52,6 +55,7 @@ def plain_fit(fit: Estimate, data: bool, artefact_warning: str) -> dict[str, Any
         "responses_named": e.responses.named,
         "kinds": [*map(plain_kind, e.responses.kinds)],
         "offset": offset,
+        "random": sample.random and plain_design(sample.random, "random", sample),
         "resolution": numbers(sample.steps),
         "covariates": {name: plain_column(column) for name, column in spec.columns.items()},
         "classes": [*map(plain, sample.class_names)],
@@ -79,8 +83,8 @@ def _region(field: Field, p: int) -> Region:
     return Region(log_volume, centre, log_sides)
 
 
-def _offset(field: Field, sample: Sample, n: int | None) -> Design | None:
-    return read_design(field["offset"], sample, n) if field["offset"] else None
+def _design_if_any(field: Field, sample: Sample, n: int | None) -> Design | None:
+    return read_design(field, sample, n) if field else None
 
 
 def _sample(field: Field) -> Sample:
@@ -104,7 +108,8 @@ def _sample(field: Field) -> Sample:
     if not rows:
         summary = field["digest"]
         responses: Responses = AbsentResponses(names, named, kinds, summary["collinear"].text())
-        parts["offset"] = _offset(field, Sample(responses, parts["covariates"]), None)
+        bare = Sample(responses, parts["covariates"])
+        parts |= {k: _design_if_any(field[k], bare, None) for k in ("offset", "random")}
         return AbsentSample(float(summary["n"].array(low=1e-300)), responses=responses, **parts)
     if len(index := rows["index"].index(len(y))) != len(y):
         rows["index"].refuse(f"must label {len(y)} rows")
@@ -118,7 +123,10 @@ def _sample(field: Field) -> Sample:
     origin = read_given(rows["given"], len(y))
     responses = Responses(np.asfortranarray(y), names, index, named, origin=origin, kinds=kinds)
     sample = Sample(responses, noise_start=start, roles=roles, **parts)
-    return with_exposure(sample, _offset(field, sample, len(y)))
+    if random := _design_if_any(field["random"], sample, len(y)):
+        ids = read_group_ids(rows["group_ids"], roles, len(y))
+        sample = replace(sample, random=random, group_ids=ids)
+    return with_exposure(sample, _design_if_any(field["offset"], sample, len(y)))
 
 
 def _specification(field: Field) -> ModelSpec:
@@ -132,6 +140,12 @@ def _specification(field: Field) -> ModelSpec:
     gating, expert = (read_design(field[k], sample, n) for k in ("gating", "expert"))
     if control.shared and not is_safe(control.shared, column_names(sample)):
         control = changed(control, shared=expert.formula.shared_text or None)
+    if (control.random is None) != (sample.random is None):
+        field["random"].refuse("must agree with the option random")
+    if sample.random:
+        check_random_for(sample.responses, [*places_by_family(control, sample.responses)], control)
+        if not is_safe(control.random, column_names(sample)):
+            control = changed(control, random=sample.random.formula.text)
     gating.wide = expert.wide = bool(control.penalty)
     return ModelSpec(sample, gating, expert, control)
 

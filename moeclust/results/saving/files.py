@@ -15,7 +15,7 @@ from .document import plain_fit, read_fit
 from .kinds import plain_kind
 from .values import Damage, Field
 
-FORMAT, VERSION = "moeclust", 3
+FORMAT, VERSION = "moeclust", 4
 MOST_BYTES = 256 * 2**20  # reading takes several times as much memory
 
 
@@ -66,6 +66,11 @@ def _from_version_2(fit: dict[str, Any]) -> dict[str, Any]:
     }
 
 
+def _from_version_3(fit: dict[str, Any]) -> dict[str, Any]:
+    """It had no random effects."""
+    return fit | {"random": None, "rows": fit["rows"] and fit["rows"] | {"group_ids": None}}
+
+
 def from_bytes(content: bytes, name: str = "This fit") -> Estimate:
     """Whatever is wrong with them is a ``DataError``."""
     document = _parsed(content, name)
@@ -89,7 +94,7 @@ def from_bytes(content: bytes, name: str = "This fit") -> Estimate:
         raise DataError(f"{name} is damaged, or was edited: its checksum does not match.")
     try:
         fit = document["fit"]
-        for migrate in (_from_version_1, _from_version_2)[version - 1 :]:
+        for migrate in (_from_version_1, _from_version_2, _from_version_3)[version - 1 :]:
             fit = migrate(fit)
         return read_fit(Field(fit, "fit"))
     except Exception as error:  # NumPy and pandas have their own objections to odd values

@@ -39,7 +39,7 @@ from ..fitted.estimate import Estimate, GuardChoice
 from .cells import flat_parameters
 from .files import as_bytes, from_bytes
 
-FORMAT = 4
+FORMAT = 5
 State = dict[str, Any]
 
 
@@ -196,6 +196,8 @@ def plain_state(estimate: Estimate) -> State:
             for kind in responses.kinds
         ],
         "offset": spec.sample.offset and _plain_design(spec.sample.offset),
+        "random": spec.sample.random and _plain_design(spec.sample.random),
+        "group_ids": None if spec.sample.group_ids is None else _plain_index(spec.sample.group_ids),
         "index": _plain_index(responses.index),
         "covariates": {name: _plain_index(pd.Index(column)) for name, column in covariates.items()},
         "region": region and region._asdict(),
@@ -271,6 +273,8 @@ def restore(state: State) -> Estimate:
         state = _from_format_2(state)
     if state["format"] <= 3:
         state = _from_format_3(state)
+    if state["format"] <= 4:  # it had no random effects
+        state = state | {"random": None, "group_ids": None}
     covariates = {name: pd.Series(_index(column)) for name, column in state["covariates"].items()}
     index, origin = _index(state["index"]), state["origin"] and GivenRows(**state["origin"])
     kinds = tuple(Kind(**k | {"levels": (*_index(k["levels"]).tolist(),)}) for k in state["kinds"])
@@ -289,6 +293,8 @@ def restore(state: State) -> Estimate:
         Roles(**state["roles"]),
         state["class_names"],
         state["group_columns"],
+        random=state["random"] and _design(state["random"], covariates),
+        group_ids=state["group_ids"] and _index(state["group_ids"]),
     )
     sample = with_exposure(sample, state["offset"] and _design(state["offset"], covariates))
     gating, expert = (_design(state[network], covariates) for network in ("gating", "expert"))

@@ -46,6 +46,7 @@ def plain_rows(e: Estimate) -> dict[str, Any]:
             for name, column in covariates.items()
         },
         **{name: numbers(getattr(roles, name)) for name in ("weights", "labels", "groups")},
+        "group_ids": None if sample.group_ids is None else plain_index(sample.group_ids),
         "sampled": roles.sampled,
         "noise_start": start and {"share": numbers(start.share), "rows": numbers(start.rows)},
     }
@@ -62,6 +63,14 @@ def read_roles(field: Field, n: int, classes: int) -> Roles:
         field["weights"].refuse("are all 0")
     labels = field["labels"].codes(units, -1, classes) if field["labels"] else None
     return Roles(weights, labels, groups, field["sampled"].flag())
+
+
+def read_group_ids(field: Field, roles: Roles, n: int) -> pd.Index:
+    """Those of a fit with random effects."""
+    ids = field.index(n)
+    if roles.groups is None or not ids.is_unique or len(ids) != roles.units(n):
+        field.refuse("must name each group once")
+    return ids
 
 
 def read_noise_start(field: Field, n: int) -> NoiseStart:

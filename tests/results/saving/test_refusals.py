@@ -11,13 +11,14 @@ import numpy as np
 import pytest
 from discrete import survey
 from fits import case
+from growth import people
 from support import ROOT, co2_winner
 
 import moeclust as m
 from moeclust.results.saving import files
 
 FIXTURES = ["version_1", "version_1_rows", "version_1_extended", "version_2", "version_2_rows"]
-FIXTURES += ["version_3", "version_3_rows"]
+FIXTURES += ["version_3", "version_3_rows", "version_4", "version_4_rows"]
 
 
 @cache
@@ -207,6 +208,7 @@ def test_fuzzed_structure_is_refused_or_works(name, ais):
     content = saved(name) if name in FIXTURES else files.as_bytes(case(name)[0]._estimate, True, "")
     new = ais[:5] if name in FIXTURES else case(name)[3][:5]
     new = survey()[:5] if "version_3" in name else new
+    new = people(30)[:5] if "version_4" in name else new
     for _ in range(rounds):
         mutate(document := json.loads(content), rng)
         try:

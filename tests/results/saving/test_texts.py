@@ -5,6 +5,7 @@ import os
 
 import numpy as np
 import pytest
+from growth import grow, people
 from support import simulated
 
 import moeclust as m
@@ -58,6 +59,21 @@ def test_hostile_text_gives_way_to_that_of_the_terms(tmp_path, monkeypatch, road
     networks = model.gating.formula, model.expert.formula
     again = m.moe_clust(y, 2, "E", *networks, model.control, x)
     assert again.llf == fit.llf and model.glance()["shared"].item() == "~f"
+    assert "MOECLUST_RAN" not in os.environ
+
+
+@pytest.mark.parametrize("text", HOSTILE)
+def test_so_does_a_hostile_random_formula(tmp_path, monkeypatch, text):
+    monkeypatch.delenv("MOECLUST_RAN", raising=False)
+    fit = grow(frame := people(20), 1)
+
+    def edit(content):
+        content["options"]["random"] = content["random"]["formula"] = text
+
+    control = reopened(tmp_path, fit, edit).control
+    assert (
+        m.moe_clust(frame["y"], 1, expert="t", control=control, network_data=frame).llf == fit.llf
+    )
     assert "MOECLUST_RAN" not in os.environ
 
 
