@@ -11,13 +11,15 @@ from typing import NamedTuple
 import numpy as np
 
 from ..em.cell import Cell
-from ..errors import SelectionWarning, listed, warn
+from ..errors import MoEWarning, SelectionWarning, listed, warn
 from ..families.protocol import Family
 from ..gpcm.models import DIAGONAL
 from ..numerics import Array
 from ..results.fitted.estimate import Estimate, GuardChoice
+from ..results.fitted.row_summary import row_summary
 from ..spec.sample import Sample
 from . import flaws
+from .correlation import can_have_random_effects, correlated
 from .guard import Entry, Guard, Single, preferred
 
 CAREFUL = "Use careful=True."
@@ -107,6 +109,14 @@ def _collinearity(e: Estimate) -> str:
     return f"{collinear}, and {outcome} the full covariance models"
 
 
+def _correlation(e: Estimate) -> list[Check]:
+    if not can_have_random_effects(e):
+        return []
+    fault, formula = e.once("correlated", lambda: correlated(e.active))
+    remedy = f"Give each group its own effects, with random={formula!r}."
+    return [check("correlated residuals", fault, "none within the groups", remedy)]
+
+
 def _checks(e: Estimate) -> tuple[list[Check], GuardChoice | None]:
     several, guard = e.spec.sample.least_size < e.G, Guard(e.spec)
     steps = _ignored_steps(e.spec.sample)
@@ -119,11 +129,12 @@ def _checks(e: Estimate) -> tuple[list[Check], GuardChoice | None]:
         names = "thin component", "spike on ties", "twin components", "empty component", "rounding"
         found = [Check(name, True, "no cluster was found", "") for name in names]
     else:
+        lightest = min(e.cell.sizes if e.roles.groups is None else row_summary(e).masses[: e.G])
         found = [
             check(
                 "thin component",
                 flaws.thin(e),
-                f"the lightest has {min(e.cell.sizes):.1f} rows",
+                f"the lightest has {lightest:.1f} {'rows' if e.roles.groups is None else 'groups'}",
                 remedy,
             ),
             check("spike on ties", flaws.spike(e), "none", remedy),
@@ -139,6 +150,7 @@ def _checks(e: Estimate) -> tuple[list[Check], GuardChoice | None]:
     small = "the gain over fewer components is within what chance or rounding gives" * fewer
     return [
         *found,
+        *(_correlation(e) if several else []),
         check("point mass", _pile(e, steps), "none", "Set those rows apart, and cluster the rest."),
         check("collinear responses", _collinearity(e), "none", "Drop the dependent responses."),
         check("guard", small, "it would not choose fewer components", remedy),
@@ -146,8 +158,9 @@ def _checks(e: Estimate) -> tuple[list[Check], GuardChoice | None]:
 
 
 def serious_checks(e: Estimate) -> list[Check]:
-    """The checks behind a ``SelectionWarning``."""
-    return e.once("checks", lambda: _checks(e.counted))[0]
+    """The checks behind a warning."""
+    alone = _correlation(e.counted) if e.spec.sample.least_size >= e.G else []
+    return e.once("checks", lambda: _checks(e.counted))[0] + alone
 
 
 def artefact_warning(e: Estimate) -> str:
@@ -174,6 +187,9 @@ def artefact_warning(e: Estimate) -> str:
 
 
 def warn_of_artefact(e: Estimate) -> None:
-    """At most one ``SelectionWarning``."""
+    """At most one ``SelectionWarning``, and a word on correlated residuals."""
     if words := artefact_warning(e):
         warn(f"{words} The fit's diagnose() has every check.", SelectionWarning)
+    for one in _correlation(e.counted) if e.spec.sample.least_size >= e.G else ():
+        if not one.passed:  # it has invented no cluster, but its errors would be wrong
+            warn(f"The rows are taken as independent, but {one.finding}. {one.remedy}", MoEWarning)

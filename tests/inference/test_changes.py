@@ -83,7 +83,7 @@ def test_many_levels_take_no_matrix_each():
 def test_correlated_rows_of_a_group_bring_a_pointer_to_the_sandwich(spread):
     rng, child = np.random.default_rng(0), np.arange(600) // 6
     y = spread * rng.normal(size=100)[child] + rng.normal(size=600)
-    with ignoring(m.SelectionWarning):
+    with ignoring(m.MoEWarning):
         fit = m.moe_clust(y, 1, groups=child)
     robust = fit.inference("sandwich").table["std_error"].item()
     assert robust == pytest.approx(y.reshape(100, 6).mean(axis=1).std() / 10)
