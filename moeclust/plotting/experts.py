@@ -16,6 +16,7 @@ from . import curves, panels, variables
 from .rootogram import plot_rootogram
 from .style import CROWD, FAINT, INK, Palette, finish, jittered, new_axes, notes, set_scale, thinned
 from .text import PLAIN, text_width
+from .trajectories import class_counts, draw_groups, has_trajectories
 from .variables import Variable
 
 _MOST_POINTS, _MOST_LABELS = 3000, 300
@@ -113,13 +114,16 @@ def moe_plot_expert(
     *,
     labels: Any = None,
     uncertainty: bool = False,
-    ci: bool = False,
+    ci: bool | None = None,
     zoom: bool = True,
     colors: Any = None,
     markers: Any = None,
     ax: Any = None,
 ) -> Any:
     """The data with each expert's fitted line, or its mean at each level of a factor.
+
+    Where ``groups`` move along the covariate, it draws trajectories: a thin line for each group,
+    and each class's curve over the range that the class has.
 
     Parameters
     ----------
@@ -130,8 +134,9 @@ def moe_plot_expert(
     labels : one text for each row, or True for the index
     uncertainty : bool
         Add a bar for each row's uncertainty, on a second axis; above 500 rows, its local mean.
-    ci : bool
-        Add 95% bands, from ``fit.inference()`` where it applies.
+    ci : bool, optional
+        Add 95% bands for the lines, from ``fit.inference()`` where it applies. By default only
+        trajectories have them.
     zoom : bool
         Let an axis leave out a long tail, of at most 0.5% of the rows. The figure says so.
 
@@ -142,7 +147,7 @@ def moe_plot_expert(
     >>> len(moe_plot_expert(fit, labels=co2["country"], uncertainty=True).lines)
     3
     """
-    e, zoom, ci = estimate_of(fit), flag("zoom", zoom), flag("ci", ci)
+    e, zoom = estimate_of(fit), flag("zoom", zoom)
     offered = [variable for variable in variables.covariates(e, zoom) if "expert" in variable.role]
     if not offered:
         subject = "The lasso kept" if e.cell.support else "This model has"
@@ -150,8 +155,11 @@ def moe_plot_expert(
             f"{subject} no expert covariates, so it has no lines to draw. "
             "moe_plot_density shows its fitted density."
         )
-    x = _pick(covariate, offered, "covariate")
     y = _pick_outcome(e, response, zoom)
+    moving = [one for one in offered if has_trajectories(e, one, y)]
+    x = _pick(covariate, moving if moving and covariate is None else offered, "covariate")
+    over_time = x in moving
+    ci = over_time if ci is None else flag("ci", ci)
     texts = None
     if labels is not None and labels is not False:
         if e.n > _MOST_LABELS:
@@ -160,15 +168,26 @@ def moe_plot_expert(
         texts = [str(label) for label in given]
 
     palette, lines, ax = Palette(e, colors, markers), curves.Lines(e), new_axes(ax)
-    rows, places, note = _points(ax, e, x, y, palette, under_lines=True)
+    if over_time:
+        rows, note = (
+            np.arange(e.n),
+            notes(draw_groups(ax, e, x, y, palette), palette.left_out(x, y)),
+        )
+        places = np.column_stack([x.values, y.values])
+    else:
+        rows, places, note = _points(ax, e, x, y, palette, under_lines=True)
     _frame(ax, x, y, (0.08 if texts else 0.04, 0.08))
     for g in range(e.G):
         line = lines.of(x, g, y, ci)
-        if x.levels is None:
+        if over_time and len(own := x.values[y.counted()[0] & (e.component == g)]):
+            line = line.within(max(own.min(), x.span[0]), min(own.max(), x.span[1]))
+        if x.levels is None or over_time:
             panels.regression_line(ax, line, palette, g, upright=True, keep=np.s_[:])
         else:
             panels.level_estimates(ax, line.y, line.limits, palette, g, e.gate.K, x.ordered)
-    handles = palette.handles()
+    handles = palette.handles("-" * over_time)
+    for handle, count in zip(handles, class_counts(e), strict=True) if over_time else ():
+        handle.set(label=f"{handle.get_label()} ({count})", marker="")
     if flag("uncertainty", uncertainty):
         handles.append(_uncertainty(ax, e, x, rows, places[:, 0]))
     finish(

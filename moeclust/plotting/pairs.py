@@ -89,6 +89,8 @@ class Pairs:
             "A panel omits rows that lack its values." * has_gaps,
         ]
         far = self._palette.left_out(*self._variables)
+        if any(v.levels and v.of_groups is not None for v in self._variables):
+            far = "Counts are of groups, for what is constant within them" + f". {far}" * bool(far)
         return handles, " ".join(filter(None, [*notes * off_diagonal, far and f"{far}."]))
 
     def diagonal(self, ax: Any, variable: Variable, side: float) -> None:

@@ -177,7 +177,8 @@ def tiles(ax: Any, x: Variable, y: Variable, palette: Palette, side: float) -> N
     A mosaic's tiles would drift from the labels, and hide an empty cell. Here that says 0.
     """
     shape = len(x.levels or ()), len(y.levels or ())
-    counts = np.bincount(x.values * shape[1] + y.values, x.weights, np.prod(shape)).reshape(shape)
+    weights = x.weights if x.of_groups is None or y.of_groups is None else x.of_groups
+    counts = np.bincount(x.values * shape[1] + y.values, weights, np.prod(shape)).reshape(shape)
     corners, shapes, faces = np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]]), [], []
     size = min(7.0, side / (max(shape) + 0.2) / 1.3)
     for a, b in np.ndindex(shape):
@@ -192,7 +193,8 @@ def tiles(ax: Any, x: Variable, y: Variable, palette: Palette, side: float) -> N
 
 def count_bars(ax: Any, variable: Variable, palette: Palette, side: float) -> None:
     """A bar for each level with its count above, turned if it is wider than the bar."""
-    counts = np.bincount(variable.values, variable.weights, len(variable.levels or ()))
+    weights = variable.weights if variable.of_groups is None else variable.of_groups
+    counts = np.bincount(variable.values, weights, len(variable.levels or ()))
     ax.bar(range(len(counts)), counts, 0.7, color=level_colours(variable, palette))
     room = side / (len(counts) + 0.2)
     size = min(7.5, room / 1.15)

@@ -14,6 +14,7 @@ from ..results.fitted.estimate import Estimate
 from ..results.new_rows.matching import on_fitted_rows
 from ..spec.data import columns
 from ..spec.data.lattice import lattice_step
+from ..spec.row_options import varies_within
 
 OUTSIDE = "not in the model"
 _TAIL = 0.005  # of the rows, at each end, that an axis may leave out
@@ -35,6 +36,7 @@ class Variable:
     outcome: int = -1  # its place among the outcomes, if it is one
     column: str = ""  # the user's name for it, if ``name`` says more
     indicator: bool = False  # it is 0 or 1, on an axis of probabilities
+    of_groups: Array | None = None  # if it is constant within groups, weights that count those
 
     def counted(self) -> tuple[Array, Array]:
         """Which rows have a value and a weight, and every row's weight."""
@@ -105,10 +107,19 @@ def from_column(name: str, role: str, column: pd.Series, as_levels: bool = False
     return Variable(name, role, values.codes.astype(int), levels, ordered=ordered)
 
 
+def _in_fit(e: Estimate, variable: Variable, zoom: bool) -> Variable:
+    """A column with the weights of a fit's rows, and of its groups."""
+    of_groups, values = None, np.nan_to_num(variable.values)
+    if e.roles.groups is not None and not varies_within(e.roles, values).any():
+        of_groups = np.zeros(e.n)
+        of_groups[e.roles.firsts(np.arange(e.n))] = e.unit_weights
+    return replace(variable, weights=e.spec.sample.row_weights, zoom=zoom, of_groups=of_groups)
+
+
 def classes(e: Estimate) -> Variable:
     """The MAP classification."""
     levels = [name.replace("Cluster0", "Noise") for name in e.names or map(str, e.labels)]
-    return Variable("MAP class", "class", e.component, levels, weights=e.spec.sample.row_weights)
+    return _in_fit(e, Variable("MAP class", "class", e.component, levels), False)
 
 
 def outcomes(e: Estimate, zoom: bool = False) -> list[Variable]:
@@ -122,7 +133,7 @@ def outcomes(e: Estimate, zoom: bool = False) -> list[Variable]:
         if y.exposure is not None and (y.exposure[:, j] != 1).any():
             values = values / np.where(y.exposure[:, j] > 0, y.exposure[:, j], np.nan)
             label = f"{name} / {kind.trials or 'exposure'}"
-        own = {"zoom": zoom and not kind.levels, "indicator": bool(kind.levels)}
+        own: dict[str, Any] = {"zoom": zoom and not kind.levels, "indicator": bool(kind.levels)}
         found.append(
             Variable(label, "response", values, None, j, weights, outcome=k, column=name, **own)
         )
@@ -148,7 +159,7 @@ def covariates(e: Estimate, zoom: bool = False) -> list[Variable]:
         from_column(one.name, " + ".join(one.networks), one.column, one.as_levels)
         for one in covariates_of(e)
     ]
-    found = [replace(one, weights=e.spec.sample.row_weights, zoom=zoom) for one in found]
+    found = [_in_fit(e, one, zoom) for one in found]
     return sorted(found, key=lambda variable: variable.levels is not None)
 
 
@@ -174,7 +185,7 @@ def outside(e: Estimate, extra: Any, zoom: bool) -> list[Variable]:
     if isinstance(extra, str):
         raise OptionError(f"extra takes the columns themselves, as in extra=frame[[{extra!r}]].")
     found = [_with_gaps(str(k), column) for k, column in on_fitted_rows(e, extra, "extra").items()]
-    return [replace(one, weights=e.spec.sample.row_weights, zoom=zoom) for one in found]
+    return [_in_fit(e, one, zoom) for one in found]
 
 
 def named(name: Any, offered: list[Variable], what: str) -> Variable:
