@@ -57,7 +57,7 @@ class Roles:
 
     def by_row(self, values: Array) -> Array:
         """Each row's unit's values."""
-        return values if self.groups is None else values[self.groups]
+        return values if self.groups is None else values.T.take(self.groups, axis=-1).T
 
     def firsts(self, values: Array) -> Array:
         """Each unit's first row's values."""
@@ -67,7 +67,8 @@ class Roles:
         """Each unit's sum over its rows."""
         if self.groups is None:
             return values
-        return np.add.reduceat(values[self.members[0]], self.members[1][:-1])
+        rows, bounds = self.members  # column by column is several times quicker
+        return np.add.reduceat(values.T.take(rows, axis=-1), bounds[:-1], axis=-1).T
 
     def means(self, values: Array) -> Array:
         """Each unit's mean over its rows, of (n, k) values."""

@@ -27,7 +27,7 @@ class GroupedRows:
         self.sizes, order = np.bincount(groups), np.argsort(groups, kind="stable")
         self._starts = self.sizes.cumsum() - self.sizes
         self.firsts, self.count = order[self._starts], self.summed(1.0 * seen[order])
-        rest = np.where(seen, np.vstack([random.T, columns.T]), 0.0)[:, order]
+        rest = np.where(seen, np.vstack([random.T, columns.T]), 0.0).take(order, axis=1)
         least = _ALIASED * np.sqrt(self.summed((rest[:r] ** 2).sum(axis=0)))
         self.between = np.zeros((r, len(rest), len(self.sizes)))  # [R, Q' columns]
         for a in range(r):  # Gram and Schmidt's method, in all groups at once
