@@ -100,7 +100,7 @@ class CoreEngine:
         z, trace = start[:, : problem.roles.units(problem.n)].T, list(history or [])
         step = problem.m_step(model, rules)._replace(by_statsmodels=self.by_statsmodels)
         now = new_progress(history, bool(resumed), problem.total)[0]
-        if problem.many_optima:
+        if problem.beyond_r:
             now["plain"] = acceleration.SHORT_PATIENCE
         path: list[Parameters] = []  # the last three points
         memory: dict[str, Any] = {}

@@ -25,6 +25,12 @@ class NoiseDensity(NamedTuple):
 
     log_volume: float = 0.0
     log_sides: Array | None = None  # (p,) of its box, for rows with gaps
+    less: Array | None = None  # (n,) what each row's log-density is less by
+
+    def off_limits(self, family: Family, y: Array) -> "NoiseDensity":
+        """For some rows. It is 0 in those with a censored value."""
+        limited = family.at_limits(y)
+        return self if limited is None else self._replace(less=np.where(limited, np.inf, 0.0))
 
 
 def with_noise(experts: Array, K: int, family: Family, y: Array, noise: NoiseDensity) -> Array:
@@ -37,6 +43,8 @@ def with_noise(experts: Array, K: int, family: Family, y: Array, noise: NoiseDen
         logs[:, G] = np.where(gaps.any(axis=1), -(~gaps @ noise.log_sides), logs[:, G])
     if (stretch := family.noise_stretch()) is not None:
         logs[:, G] -= (~gaps * np.log(stretch)).sum(axis=1)
+    if noise.less is not None:
+        logs[:, G] -= noise.less
     return logs
 
 
@@ -46,7 +54,7 @@ def log_densities(
     """``with_noise`` of any rows."""
     has_experts = len(parameters.gamma)
     experts = family.log_densities(parameters, y, x) if has_experts else np.zeros((len(y), 0))
-    return with_noise(experts, len(parameters.tau), family, y, noise)
+    return with_noise(experts, len(parameters.tau), family, y, noise.off_limits(family, y))
 
 
 def e_step(logs: Array) -> tuple[Array, float]:

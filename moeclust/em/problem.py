@@ -56,7 +56,7 @@ class Problem:
     unidentified: int = 0  # how many of the experts' coefficients the data leave free
     free_cells: float = math.inf  # of the data's table; a model cannot have more parameters
     has_discrete: bool = False  # some response is a count or has levels
-    many_optima: bool = False  # so it has many starts; and R has no iterations to keep
+    beyond_r: bool = False  # R has no such model, and so no iterations to keep
 
     @cached_property
     def expert_slots(self) -> Slots | None:
@@ -113,7 +113,7 @@ class Problem:
 
         The relative rule stops on the way up, where R's numbers need the plain iterations.
         """
-        if self.many_optima and self.gating:  # its experts also take one Newton step at a time
+        if self.beyond_r and self.gating:  # its experts also take one Newton step at a time
             rules = rules._replace(gate_itmax=min(rules.gate_itmax, 1))
         inexact = self.gate.ungated_noise and not self.gate.exact
         climbs = rules.aitken and not (rules.hard or self.penalty or inexact)

@@ -7,6 +7,7 @@ There are m *outcomes*, each with coefficients and a mean: a response is one, or
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Iterator, Sequence
+from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
@@ -63,13 +64,17 @@ class Collapsed(Exception):
 class Derivatives(ABC):
     """Those of a fit's log-densities, in gamma and in free parameters for the spread."""
 
+    _family: Any
+
     def __init__(self, G: int) -> None:
         self.size = 0  # how many parameters the spread has
         self.places = [np.zeros(0, dtype=int)] * G  # which of them each component has
 
     def for_rows(self, family: Any) -> "Derivatives":
         """The same for other rows, given the family as it is ``exposed`` or ``in_groups`` there."""
-        return self
+        result = copy(self)
+        result._family = family
+        return result
 
     @abstractmethod
     def of_rows(self, g: int, y: Array, x: Array, linear: Array, weights: Array) -> list[Array]:
@@ -140,9 +145,14 @@ class Family(ABC):
         """The outcomes whose coefficients are 0 by definition."""
         return np.zeros(0, dtype=int)
 
-    def links(self) -> list[tuple[slice, Link]]:
-        """Each response's outcomes, and their link."""
-        return [(slice(*ends), self.link) for ends in pairwise(self.firsts.tolist())]
+    def link_at(self, spread: Any, j: int, g: Any) -> Link:
+        """Response j's in component g, or in a slice of them. It may depend on the spread."""
+        return self.link
+
+    def links(self, spread: Any = None, g: Any = np.s_[:]) -> list[tuple[slice, Link]]:
+        """Each response's outcomes, and ``link_at`` it."""
+        each = enumerate(pairwise(self.firsts.tolist()))
+        return [(slice(*ends), self.link_at(spread, j, g)) for j, ends in each]
 
     def value_counts(self) -> Array:
         """(p,) how many values each response can take."""
@@ -217,6 +227,10 @@ class Family(ABC):
         """``like`` with the gamma and spread of such a vector; None if they are out of range."""
         return like._replace(gamma=point.reshape(like.gamma.shape))
 
+    def pulls(self, spread: Any, g: int, residuals: Array) -> tuple[Array, Array]:
+        """For a transform: the derivatives of ln f_g in each response and its ln ``rounding``."""
+        raise NotImplementedError
+
     def slope_scores(self, step: MStep, weights: Array, parameters: Parameters) -> list[Array]:
         """For the lasso: each coefficient's score and information, with the intercept profiled."""
         raise NotImplementedError
@@ -226,6 +240,10 @@ class Family(ABC):
     def means(self, linear: Array) -> Array:
         """Those of all the outcomes, from their linear predictors, (..., n, m)."""
         return self.link.mean(linear)
+
+    def observed(self, spread: Any, j: int, values: Array, middle: Array) -> Array:
+        """Continuous response j, from values about ``middle`` on the scale of its coefficients."""
+        return values
 
     def expert_means(self, parameters: Parameters, g: int, x: Array) -> Array:
         """(n, m) component g's."""
@@ -267,6 +285,10 @@ class Family(ABC):
     def whole_range(self, y: Array) -> Array:
         """(2, p) each discrete response's least and greatest value in the box; else NaN."""
         return np.full((2, y.shape[1]), np.nan)
+
+    def at_limits(self, y: Array) -> Array | None:
+        """Which rows have a value that is only known to be past a limit. They are not noise."""
+        return None
 
     def noise_stretch(self) -> Array | None:
         """(n, p) how many times wider than that each row's own range is; None for 1."""

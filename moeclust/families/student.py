@@ -12,9 +12,11 @@ import numpy as np
 
 from ..numerics import Array
 from ..numerics.jit import on_both_sides
+from .gaps import gap_patterns
 from .gaussian.density import Distances, Spread, distances, patterns_if_any
 from .gaussian.derivatives import GaussianDerivatives
 from .gaussian.family import Gaussian
+from .links import NORMAL_NODES
 from .protocol import Derivatives, Line, MStep, Parameters
 
 LEAST_NU, MOST_NU = 2.0, 200.0  # the range in which nu is estimated
@@ -144,6 +146,25 @@ class StudentT(Gaussian):
     def unflattened(self, step: MStep, point: Array, like: Parameters, weights: Array) -> Any:
         ahead = super().unflattened(step, point, like, weights)
         return ahead and ahead._replace(spread=self._with_best_nu(step, weights, ahead))
+
+    def pulls(self, spread: Any, g: int, residuals: Array) -> tuple[Array, Array]:
+        rows = distances(residuals, spread.sigma[g], self.rounding, patterns_if_any(residuals))
+        u, (pulls, of_blur) = (
+            _scales(spread.nu[g], rows)[:, None],
+            super().pulls(spread, g, residuals),
+        )
+        return u * pulls, u * of_blur
+
+    def nodes(self, spread: Any) -> Array:
+        from scipy.special import ndtr, stdtrit
+
+        return -np.sign(NORMAL_NODES) * stdtrit(spread.nu[:, None], ndtr(-np.abs(NORMAL_NODES)))
+
+    def gap_scales(self, parameters: Parameters, g: int, y: Array, x: Array) -> Array:
+        (sigma, nu), residuals = parameters.spread[:2], y - x @ parameters.gamma[g]
+        rows = distances(residuals, sigma[g], None, gap_patterns(y))
+        stretch = (nu[g] + rows.squared) / np.maximum(nu[g] + rows.seen - 2, 1)
+        return np.sqrt(stretch)[:, None] * super().gap_scales(parameters, g, y, x)
 
     def cdf(self, parameters: Parameters, j: int, x: Array, values: Array) -> Array:
         from scipy.special import stdtr

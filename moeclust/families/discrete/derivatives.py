@@ -1,7 +1,6 @@
 """The scores and the information of discrete responses."""
 
 from collections.abc import Iterator
-from copy import copy
 from typing import Any
 
 import numpy as np
@@ -16,12 +15,7 @@ class DiscreteDerivatives(Derivatives):
 
     def __init__(self, family: Any, parameters: Parameters) -> None:
         super().__init__(len(parameters.gamma))
-        self.family, self.spread = family, parameters.spread
-
-    def for_rows(self, family: Any) -> Derivatives:
-        result = copy(self)
-        result.family = family
-        return result
+        self._family, self.spread = family, parameters.spread
 
     def of_spread(self, g: int, own: Observed, linear: Array) -> tuple[Array, Array, Array] | None:
         """If each response has one parameter more, each row's score in that, (n,).
@@ -31,7 +25,7 @@ class DiscreteDerivatives(Derivatives):
         return None
 
     def of_rows(self, g: int, y: Array, x: Array, linear: Array, weights: Array) -> list[Array]:
-        family, (n, q), m = self.family, x.shape, linear.shape[1]
+        family, (n, q), m = self._family, x.shape, linear.shape[1]
         size, spread = q * m + len(self.places[g]), self.spread._make(a[[g]] for a in self.spread)
         scores, information = np.zeros((n, size)), np.zeros((size, size))
         for own in family.tally(y):
@@ -49,7 +43,7 @@ class DiscreteDerivatives(Derivatives):
     def of_prior(
         self, x: Array, y: Array, gaps: Array | None, weights: Array | None, gamma: Array
     ) -> Iterator[Array]:
-        if self.family.prior:
+        if self._family.prior:
             y = y if gaps is None else np.where(gaps, np.nan, y)
             made_up = prior_weights(weights, len(x), len(gamma))
             yield from (self.of_rows(g, y, x, x @ own, made_up)[1] for g, own in enumerate(gamma))

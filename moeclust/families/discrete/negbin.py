@@ -64,7 +64,7 @@ class _NegativeBinomialDerivatives(DiscreteDerivatives):
 
     def of_spread(self, g: int, own: Observed, linear: Array) -> tuple[Array, Array, Array]:
         y, theta = own.y[:, 0], self.spread.theta[g, own.j]
-        usual = self.family.link.mean(linear)
+        usual = self._family.link.mean(linear)
         means, seen = own.exposure[:, 0] * usual, own.exposure[:, 0] > 0
         if not seen.any() or theta > _ALL_BUT_POISSON * np.median(means[seen]):
             return 0 * y, 0 * y, 0 * y

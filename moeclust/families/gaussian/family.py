@@ -13,6 +13,7 @@ from ...gpcm.factors import factor_model
 from ...numerics import Array
 from ...numerics.scaling import centred_design
 from ..gaps import Pattern, gap_patterns
+from ..links import NORMAL_NODES
 from ..protocol import Derivatives, Family, Line, MStep, Parameters
 from ..rows import ScaledResponses, scale_responses
 from . import mstep, regression
@@ -20,6 +21,7 @@ from .density import Distances, Spread, distances, of_whole_rows, patterns_if_an
 from .derivatives import GaussianDerivatives, reported_entries
 from .gaps import completed, conditionals
 from .prior import PseudoRows, pseudo_rows
+from .regression import WeightedRows
 
 
 class Gaussian(Family):
@@ -89,12 +91,14 @@ class Gaussian(Family):
         """The prior, if there is one."""
         return self.prior and pseudo_rows(self.prior, step.rows.pooled, step.G, step.model)
 
+    def shares(self, step: MStep, weights: Array, before: Parameters | None) -> list[WeightedRows]:
+        """What each component's M-step sees of the rows."""
+        return mstep.weighted_rows(step, weights, self.scales(step, before), before, self.rounding)
+
     def maximise(
         self, step: MStep, weights: Array, before: Parameters | None, memory: dict[str, Any]
     ) -> tuple[Array, Spread]:
-        shares = mstep.weighted_rows(
-            step, weights, self.scales(step, before), before, self.rounding
-        )
+        shares = self.shares(step, weights, before)
         if prior := self.pseudo_rows(step):
             shares = [rows.joined_by(prior) for rows in shares]
         if step.slots:
@@ -137,12 +141,27 @@ class Gaussian(Family):
             gamma=gamma.transpose(0, 2, 1), spread=like.spread._replace(sigma=sigma)
         )
 
+    def pulls(self, spread: Any, g: int, residuals: Array) -> tuple[Array, Array]:
+        patterns, sigma = patterns_if_any(residuals), spread.sigma[g]
+        blur = np.zeros(len(sigma)) if self.rounding is None else self.rounding
+        if not patterns:
+            precision = np.linalg.inv(sigma)
+            return -residuals @ precision, np.broadcast_to(
+                -precision.diagonal() * blur / 2, residuals.shape
+            )
+        pulls, of_blur = np.zeros((2, *residuals.shape))
+        for seen, rows in patterns:
+            own, precision = np.ix_(rows, seen), np.linalg.inv(sigma[np.ix_(seen, seen)])
+            pulls[own], of_blur[own] = (
+                -residuals[own] @ precision,
+                -precision.diagonal() * blur[seen] / 2,
+            )
+        return pulls, of_blur
+
     def slope_scores(self, step: MStep, weights: Array, parameters: Parameters) -> list[Array]:
         slope, information = np.zeros((2, *parameters.gamma.shape))
-        scales, precisions = self.scales(step, parameters), np.linalg.inv(parameters.spread.sigma)
-        for g, rows in enumerate(
-            mstep.weighted_rows(step, weights, scales, parameters, self.rounding)
-        ):
+        precisions = np.linalg.inv(parameters.spread.sigma)
+        for g, rows in enumerate(self.shares(step, weights, parameters)):
             x, squares = centred_design(rows.x, rows.weights)
             pulls = rows.weights[:, None] * (rows.y - rows.x @ parameters.gamma[g]) @ precisions[g]
             slope[g], information[g] = x.T @ pulls, np.outer(squares, precisions[g].diagonal())
@@ -153,6 +172,23 @@ class Gaussian(Family):
     def normals(self, parameters: Parameters, j: int, x: Array) -> tuple[Array, Array]:
         """Response j's means and standard deviations, (n, G) or (G,)."""
         return x @ parameters.gamma[:, :, j].T, np.sqrt(parameters.spread.sigma[:, j, j])
+
+    def nodes(self, spread: Any) -> Array:
+        """(G, K) each component's standardised values, with the shares of ``NORMAL_NODES``."""
+        return np.tile(NORMAL_NODES, (len(spread.sigma), 1))
+
+    def expert_scales(self, parameters: Parameters, g: int, x: Array) -> Array:
+        """The responses' deviations about ``expert_means``."""
+        return np.sqrt(parameters.spread.sigma[g].diagonal())
+
+    def gap_scales(self, parameters: Parameters, g: int, y: Array, x: Array) -> Array:
+        """Likewise about ``gap_means``."""
+        scales, patterns = np.zeros(y.shape), gap_patterns(y)
+        for (_, rows), one in zip(
+            patterns, conditionals(parameters.spread.sigma[g], patterns), strict=True
+        ):
+            scales[rows] = np.linalg.norm(one.root, axis=1)
+        return scales
 
     def cdf(self, parameters: Parameters, j: int, x: Array, values: Array) -> Array:
         from scipy.special import ndtr

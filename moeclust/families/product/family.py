@@ -70,8 +70,12 @@ class FamilyProduct(Family):
         each = [(f.scaled(y[:, own], centred)[0], own, columns) for f, own, columns in self.parts]
         return joined_responses(each), self
 
-    def links(self) -> list[tuple[slice, Link]]:
-        return [(own, self._owner(j)[0].family.link) for j, (own, _) in enumerate(super().links())]
+    def link_at(self, spread: Any, j: int, g: Any) -> Link:
+        part, j = self._owner(j)
+        return part.family.link_at(part.spread(spread), j, g)
+
+    def at_limits(self, y: Array) -> Array | None:
+        return self.parts[0].family.at_limits(y[:, self.parts[0].responses])
 
     def value_counts(self) -> Array:
         return self._gathered(lambda part: part.family.value_counts())
@@ -116,6 +120,11 @@ class FamilyProduct(Family):
         with_prior = (part for part in self.parts if part.family.prior)
         return sum(k.family.log_prior(k.step(step), k.of(parameters)) for k in with_prior)
 
+    def pulls(self, spread: Any, g: int, residuals: Array) -> tuple[Array, Array]:
+        (family, own, _), both = self.parts[0], np.zeros((2, *residuals.shape))
+        both[:, :, own] = family.pulls(self.parts[0].spread(spread), g, residuals[:, own])
+        return both[0], both[1]
+
     def spread_count(self, model: str, G: int, p: int) -> int:
         return sum(family.spread_count(model, G, len(own)) for family, own, _ in self.parts)
 
@@ -141,8 +150,12 @@ class FamilyProduct(Family):
 
     # Prediction
 
-    def means(self, linear: Array) -> Array:
-        return self._gathered(lambda part: part.family.means(linear[..., part.columns]), True)
+    def observed(self, spread: Any, j: int, values: Array, middle: Array) -> Array:
+        part, j = self._owner(j)
+        return part.family.observed(part.spread(spread), j, values, middle)
+
+    def expert_means(self, parameters: Parameters, g: int, x: Array) -> Array:
+        return self._gathered(lambda k: k.family.expert_means(k.of(parameters), g, x), True)
 
     def cdf(self, parameters: Parameters, j: int, x: Array, values: Array) -> Array:
         part, j = self._owner(j)

@@ -1,7 +1,6 @@
 """The scores and the information of a model with random effects."""
 
 from collections.abc import Iterator
-from copy import copy
 from typing import Any
 
 import numpy as np
@@ -22,11 +21,6 @@ class RandomEffectsDerivatives(Derivatives):
         layout = self._variances.layout
         self.size, self._own = layout.shape[2], [own.any(axis=1) for own in layout]
         self.places = [own.argmax(axis=1)[own.any(axis=1)] for own in layout]
-
-    def for_rows(self, family: Any) -> Derivatives:
-        result = copy(self)
-        result._family = family
-        return result
 
     def of_rows(self, g: int, y: Array, x: Array, linear: Array, weights: Array) -> list[Array]:
         family, at, q = self._family, self._variances, x.shape[1]

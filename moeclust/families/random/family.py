@@ -204,8 +204,29 @@ class RandomEffects(Gaussian):
         return self.gap_means(parameters, g, self.known, x)
 
     def gap_means(self, parameters: Parameters, g: int, y: Array, x: Array) -> Array:
-        effects = self.effects(parameters, g, y, x)[self._groups]
-        return x @ parameters.gamma[g] + (self.random * effects).sum(axis=1, keepdims=True)
+        return x @ parameters.gamma[g] + self._given_all(parameters, g, y, x)[0]
+
+    def _given_all(self, parameters: Parameters, g: int, y: Array, x: Array) -> tuple[Array, Array]:
+        """What a group's rows add to each row's mean, and the variance that is left of that."""
+        loadings, groups = self._posterior(given_all, parameters, g, y, x)
+        rows = Posterior(*(part[self._groups] for part in groups))
+        return rows.shift(loadings)[:, None], (rows.gain(loadings) * loadings).sum(1, keepdims=True)
+
+    def expert_scales(self, parameters: Parameters, g: int, x: Array) -> Array:
+        if self.random is None:  # for a group whose effects are 0
+            return super().expert_scales(parameters, g, x)
+        y = np.full((len(x), 1), np.nan) if self.known is None else self.known
+        return self.gap_scales(parameters, g, y, x)
+
+    def gap_scales(self, parameters: Parameters, g: int, y: Array, x: Array) -> Array:
+        return np.sqrt(parameters.spread.sigma[g] + self._given_all(parameters, g, y, x)[1])
+
+    def pulls(self, spread: Any, g: int, residuals: Array) -> tuple[Array, Array]:
+        at_zero = Parameters(np.zeros(0), np.zeros(0), np.zeros((g + 1, 0, 1)), spread)
+        shift, unsure = self._given_all(at_zero, g, residuals, residuals[:, :0])
+        variance, seen = spread.sigma[g], ~np.isnan(residuals)
+        of_blur = seen * self.blur * (unsure / variance - 1) / variance / 2
+        return np.where(seen, shift - residuals, 0.0) / variance, of_blur
 
     def draw(self, parameters: Parameters, x: Array, component: Array, rng: Any) -> Array:
         return self.gap_draws(parameters, np.full((len(x), 1), np.nan), x, component, rng)

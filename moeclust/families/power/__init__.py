@@ -1,0 +1,1 @@
+"""Skewed responses: a power transform of each, fitted with the mixture."""
