@@ -168,7 +168,7 @@ def moe_stepwise(
     fixed = Formula().plus(
         fixed.without([c for c in fixed.columns if c not in sample.covariates]), True
     )
-    least = len(sample.class_names) or int(not has_noise(control))
+    least = len(sample.class_names) or int(not has_noise(control) or sample.limits is not None)
     moves = Moves(
         in_gate,
         in_gate if full_moe else in_experts,

@@ -56,7 +56,7 @@ def _beginning(groups: list[CellGroup], batch: Batch) -> tuple[Method, Array]:
     if batch.trial and not method.lasso:
         itmax = min(method.rules.itmax, TRIAL_ITERATIONS)
         rules = method.rules._replace(itmax=itmax)
-        if problem.many_optima and rules.aitken:
+        if problem.beyond_r and rules.aitken:
             rules = rules._replace(tol=max(rules.tol, _ROUGH_TOL), rough=True)
         method = method._replace(rules=rules)
     return method, z

@@ -105,7 +105,7 @@ class GridFitter:
     def _group(self, request: Request, G: int) -> CellGroup:
         spec, problem = request.spec, self._problems.at(request.spec, G)
         starts = self._starts[spec.expert, G] if G > 1 else [Start(G)]
-        starts = starts[:_FOR_SEEDS] if problem.many_optima and G in request.only_seeds else starts
+        starts = starts[:_FOR_SEEDS] if problem.beyond_r and G in request.only_seeds else starts
         starts = [start.for_logit() for start in starts] if problem.gating else starts
         models = models_at(G, request.model_names)
         return CellGroup(problem, method_of(spec), starts, self._sample.noise_start, models)
@@ -154,7 +154,7 @@ class GridFitter:
         judges = [self._judge(request.spec) for request in requests]
         contests = [
             {
-                model: Contest(judges[owner], control, group.problem.many_optima)
+                model: Contest(judges[owner], control, group.problem.beyond_r)
                 for model in group.models
             }
             for owner, group in zip(owners, groups, strict=True)

@@ -17,7 +17,7 @@ from ..families.rows import (
     wide_expert_arrays,
 )
 from ..spec.control import rules_of
-from ..spec.family import has_many_optima
+from ..spec.family import is_beyond_r
 from ..spec.formulas.design import Design
 from ..spec.identification import idle_coefficients, of_gaps
 from ..spec.model import ModelSpec
@@ -41,10 +41,11 @@ def method_of(spec: ModelSpec) -> Method:
 class Problems:
     """Makes the problems of specifications on one sample, scaling each design only once."""
 
-    def __init__(self) -> None:
+    def __init__(self, like: "Problems | None" = None) -> None:
+        """It shares the gates' arrays with another on the same rows."""
         self._responses: dict[bool, tuple[ScaledResponses, Family]] = {}
         self._experts: dict[Design, ExpertArrays] = {}
-        self._gates: dict[Design, GateArrays] = {}
+        self._gates: dict[Design, GateArrays] = like._gates if like else {}
 
     def keep_only(self, is_kept: Callable[[Design], bool]) -> None:
         """Free the arrays of other designs."""
@@ -77,12 +78,13 @@ class Problems:
         free = [] if wide else of_gaps(design, spec.sample)
         by_outcome = [free[j] for j in np.delete(y.owners, family.baselines) if free]
         idle = idle_coefficients(design, by_outcome, G)
-        known = family, expert, gating, gate, floor, spec.sample.noise_density, roles
+        noise = spec.sample.noise_density.off_limits(spec.family, y.values)
+        known = family, expert, gating, gate, floor, noise, roles
         return Problem(
             *known,
             extended=spec.extended,
             unidentified=idle,
             free_cells=spec.free_cells,
             has_discrete=bool(y.discrete.any()),
-            many_optima=has_many_optima(spec.control, y),
+            beyond_r=is_beyond_r(spec.control, y),
         )

@@ -6,7 +6,7 @@ from ..em.roles import Roles
 from ..errors import OptionError
 from ..numerics import Array
 from ..numerics.scaling import orthonormaliser, standardiser
-from ..spec.family import has_many_optima
+from ..spec.family import is_beyond_r
 from ..spec.formulas.design import Design, build_design
 from ..spec.formulas.formula import Formula
 from ..spec.model import ModelSpec
@@ -91,7 +91,7 @@ def starter_for(spec: ModelSpec, seed: int) -> Starter:
     control, (design, y) = spec.control, _for_partitions(spec)
     rows, roles, original = _chosen_rows(spec)
     discrete = bool(spec.sample.responses.discrete.any())
-    many = has_many_optima(control, spec.sample.responses)
+    many = is_beyond_r(control, spec.sample.responses)
     best, round_x = control.init_z == "best", None
     if best or roles.groups is not None:
         round_x = (design.matrix @ orthonormaliser(design.matrix))[rows]

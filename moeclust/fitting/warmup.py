@@ -2,6 +2,7 @@
 
 import threading
 from collections.abc import Iterable
+from dataclasses import replace
 
 from ..em.compiled.linking import (
     EXTENDED,
@@ -25,6 +26,8 @@ _ready: set[Target] = set()
 
 def targets_for(spec: ModelSpec, model_names: Iterable[str], starts: bool = True) -> list[Target]:
     """Those for some covariance models, and with ``starts`` for the first partitions too."""
+    if spec.sample.transform:
+        spec = replace(spec, sample=replace(spec.sample, transform=None))
     control = spec.control
     kind = kind_of(spec.extended, spec.sample.has_roles)
     names = ["loop", "entry", "rows", "leap", *map(covariance_step, filter(None, model_names))]

@@ -1,6 +1,6 @@
 """Averages over rows of the gate's probabilities and the mixture's means, with their gradients.
 
-A gradient is in ``coefficients``, for the delta method.
+A gradient is in ``coefficients`` and any ``spread_width`` lines more, for the delta method.
 """
 
 from typing import NamedTuple
@@ -10,7 +10,7 @@ import numpy as np
 from ..em.density import log_priors
 from ..numerics import Array
 from ..results.fitted.estimate import Estimate
-from .coefficients import estimated_shares
+from .coefficients import estimated_shares, line_places, spread_width
 
 
 class Shift(NamedTuple):
@@ -43,7 +43,7 @@ def probabilities(
 ) -> tuple[Array, Array]:
     """The weighted sum of each class's probability, and its gradient."""
     columns = np.arange(gating.shape[1]) if columns is None else columns
-    tau, experts = _priors(e, gating, columns), np.zeros(e.parameters.gamma.size)
+    tau, experts = _priors(e, gating, columns), np.zeros(e.parameters.gamma.size + spread_width(e))
     pulls = (np.outer(weights, one) for one in np.eye(e.gate.K))
     gradients = [np.append(_through_gate(e, gating, columns, tau, own), experts) for own in pulls]
     return weights @ tau, np.array(gradients)
@@ -70,7 +70,7 @@ def change_in_means(
     old, new = (tau * counts / mass for tau, mass in zip(taus, masses, strict=True))
     move, values, gradients = expert.after - expert.before, [], []
     noise = np.zeros(m) if centre is None else e.family.exposed(exposure).noise_means(centre)
-    for j, (columns, link) in enumerate(e.family.links()):
+    for j, (columns, link) in enumerate(e.family.links(e.parameters.spread)):
         gamma = e.parameters.gamma[:, expert.columns, columns]
         linear, shift = expert.before @ gamma, move @ gamma  # (G, n, the response's outcomes)
         size = 1.0 if exposure is None else exposure[:, [j]]
@@ -93,5 +93,21 @@ def change_in_means(
             experts = np.zeros((G, m, q))
             experts[:, columns, expert.columns] = last @ move + (last - first) @ expert.before
             values.append(weights @ (means[1] - means[0])[:, 0])
-            gradients.append(np.append(of_gate[1] - of_gate[0], experts))
+            of_spread = np.zeros(spread_width(e))
+            for places, *pulls in (
+                zip(
+                    line_places(e, j, link.terms),
+                    link.pulls(linear),
+                    link.pulls(linear + shift),
+                    strict=True,
+                )
+                if link.terms
+                else ()
+            ):
+                np.add.at(
+                    of_spread,
+                    places,
+                    (new.T[:G] * pulls[1][..., 0] - old.T[:G] * pulls[0][..., 0]) @ weights,
+                )
+            gradients.append(np.concatenate([of_gate[1] - of_gate[0], experts, of_spread], None))
     return np.array(values), np.array(gradients)

@@ -49,9 +49,30 @@ def held(e: Estimate) -> Array:
 def ratios_of(e: Estimate) -> dict[Any, str]:
     """By outcome, what the exponential of its coefficients is; for those that have such a link."""
     each = (
-        (name, link.ratio) for own, link in e.family.links() for name in e.responses.outcomes[own]
+        (name, link.ratio)
+        for own, link in e.family.links(e.parameters.spread)
+        for name in e.responses.outcomes[own]
     )
     return {name: ratio for name, ratio in each if ratio}
+
+
+def line_places(e: Estimate, j: int, terms: tuple[str, ...]) -> Array:
+    """(terms, G) where some of response j's parameters are, in the spread's table."""
+    lines = e.family.reported(e.parameters.spread, e.cell.model_name, e.responses.names)
+    place, name = {line: k for k, line in enumerate(lines)}, e.responses.names[j]
+    each = (
+        place.get((g, name, term), place.get((None, name, term)))
+        for term in terms
+        for g in range(e.G)
+    )
+    return np.array([*each], dtype=int).reshape(len(terms), e.G)
+
+
+def spread_width(e: Estimate) -> int:
+    """Where the means depend on the spread, a gradient goes on with so many lines of its table."""
+    if not (e.G and e.spec.sample.has_latent_scale):
+        return 0
+    return len(e.family.reported(e.parameters.spread, e.cell.model_name, e.responses.names))
 
 
 def unidentified(e: Estimate) -> Array:

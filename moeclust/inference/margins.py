@@ -20,6 +20,7 @@ from ..results.fitted.estimate import Estimate
 from ..results.text.display import Block, Result
 from ..spec.formulas.design import Design
 from ..spec.identification import departs
+from ..spec.refusals import refuse
 from ..spec.spelling import real
 from .averages import Shift, change_in_means, change_in_probabilities
 from .changes import Change, changes, level_rows
@@ -169,6 +170,8 @@ def margins(fit: Estimate, level: float, method: str) -> Margins:
     if not (covariates := covariates_of(fit)):
         subject = "The lasso kept" if fit.cell.support else "This model has"
         raise FitError(f"{subject} no covariates, so it has no marginal effects.")
+    if fit.spec.sample.transform and fit.spec.sample.random:
+        refuse("random transform", "margins")
     effects = _Effects(fit, wald := wald_or_warn(fit, method))
     found = sorted((one for c in covariates for one in effects.of(c)), key=lambda one: one[0])
     outcomes: list[tuple[Any, ...]] = [("gating", cluster, "") for cluster in fit.clusters]

@@ -10,23 +10,28 @@ from ..numerics import Array
 from ..results.fitted.estimate import Estimate
 from ..results.fitted.means import class_rows, own_means
 from ..results.fitted.row_summary import at_limits
-from .coefficients import coefficients
+from .coefficients import coefficients, line_places, spread_width
 from .table import ExtraTable, normal_limits
 
 
 def mean_gradients(e: Estimate, g: int, j: int, x: Array, weights: Array | None = None) -> Array:
     """(outcomes, rows, coefficients) those of expert g's means of response j, at an exposure of 1.
 
-    They are in ``coefficients``. With ``weights`` the rows are summed into one.
+    They are in ``coefficients`` and any ``spread_width`` lines more.
+    With ``weights`` the rows are summed into one.
     """
-    (G, q, m), (columns, link) = e.parameters.gamma.shape, e.family.links()[j]
+    (G, q, m), (columns, link) = e.parameters.gamma.shape, e.family.links(e.parameters.spread, g)[j]
     linear, size = x @ e.parameters.gamma[g, :, columns], len(coefficients(e.gate, e.parameters))
     first, width = size - ((G - g) * m - columns.start) * q, linear.shape[1]
-    gradients = np.zeros((width, len(x) if weights is None else 1, size))
+    gradients = np.zeros((width, len(x) if weights is None else 1, size + spread_width(e)))
     for k, own in enumerate(gradients[:, :, first : first + width * q]):
         slopes = link.slope(linear, k)
         each = slopes[:, :, None] * x[:, None] if weights is None else slopes.T * weights @ x
         own[:] = each.reshape(len(own), -1)
+    for places, pulls in (
+        zip(line_places(e, j, link.terms), link.pulls(linear), strict=True) if link.terms else ()
+    ):
+        gradients[0, :, size + places[g]] = pulls[:, 0] if weights is None else weights @ pulls
     return gradients
 
 

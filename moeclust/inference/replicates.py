@@ -12,6 +12,7 @@ from ..em.density import memberships
 from ..em.threads import Threads
 from ..errors import FitError
 from ..families.protocol import Parameters
+from ..fitting.again import continue_from
 from ..fitting.parallel import Pool
 from ..fitting.warmup import warm_up_for
 from ..numerics import Array
@@ -27,7 +28,7 @@ from ..spec.refusals import refuse
 from ..spec.subsets import resampled, written_out
 from .coefficients import coefficients, keys, require_coefficients
 from .probabilities import probability_table, probability_values
-from .refit import at_maximum, continue_from
+from .refit import at_maximum
 from .table import Inference, inference_of, spread_table, spread_values
 from .wald import Wald, wald_of, warn_of_dependence, warn_of_gaps
 

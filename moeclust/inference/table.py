@@ -14,6 +14,7 @@ from ..families.protocol import Parameters
 from ..numerics import Array
 from ..results.fitted.estimate import Estimate
 from ..results.text.display import Block, Result
+from ..results.text.families import latent_scale
 from ..spec.spelling import flag
 from .coefficients import (
     coefficients,
@@ -124,6 +125,7 @@ class Inference(Result):
     _probabilities: tuple[Any, ...] | None = None  # likewise
     _ratios: Mapping[Any, str] = MappingProxyType({})  # as ``ratios_of``
     _baseline = "Cluster1"
+    _scale = ""  # as ``latent_scale``
     _moved = 0.0  # how many standard errors the estimates are from the fit's, at most
 
     @property
@@ -202,10 +204,10 @@ class Inference(Result):
         for title, part, hidden in (
             (f"Gating network: log odds against {self._baseline}", logit, ["response"]),
             ("Mixing proportions", rest[rest["network"] == "gating"], ["response", "z", "p_value"]),
-            ("Expert network", experts, []),
+            ("Expert network" + self._scale, experts, []),
             ("Probabilities", probabilities, []),
             (
-                "Dispersion" if of_counts else "Variances",
+                ("Dispersion" if of_counts else "Variances") + self._scale,
                 spreads,
                 ["z", "p_value"],
             ),
@@ -257,6 +259,7 @@ def inference_of(
         _variances=tuple(variances),
         _probabilities=tuple(probabilities),
         _ratios=ratios_of(e),
+        _scale=latent_scale(e),
         _baseline=e.clusters[0],
         _moved=float(moved.max(initial=0.0)),
     )

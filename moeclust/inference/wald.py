@@ -81,9 +81,21 @@ class Wald:
         return roots @ roots.T
 
     def errors(self, gradients: Array) -> Array:
-        """Of quantities with these gradients in ``coefficients``, one row for each."""
-        gradients = np.where(held(self.estimate), 0.0, gradients)
-        return np.linalg.norm(self._roots(gradients @ self._jacobian, np.s_[:]), axis=1)
+        """Of quantities with these gradients, one row for each.
+
+        They are in ``coefficients``, and may go on with the lines of ``spread_table``.
+        """
+        gradients, of_lines = np.hsplit(gradients, [len(self._jacobian)])
+        along = np.where(held(self.estimate), 0.0, gradients) @ self._jacobian
+        c, first = self._coordinates, 0
+        for lines, places in (
+            c.experts.of_reported(c.order[: self.estimate.G]) if of_lines.size else ()
+        ):
+            own, first = of_lines[:, first : first + len(lines)], first + len(lines)
+            along[:, c.first_of_spread + places] += own @ np.nan_to_num(
+                lines
+            )  # NaN is held at a limit
+        return np.linalg.norm(self._roots(along, np.s_[:]), axis=1)
 
     def errors_of_spread(self) -> Array:
         """Of the lines of ``spread_table``."""

@@ -53,14 +53,18 @@ class Densities:
         """Values that cover a response and all but a trace of its fitted density."""
         e = self._e
         linear = e.expert.matrix[self._rows] @ e.parameters.gamma
-        means, k = e.family.means(linear)[:, :, e.family.firsts[j]].T, e.responses.continuous == j
+        means, k = linear[:, :, e.family.firsts[j]].T, e.responses.continuous == j
         reach = e.family.reach * np.sqrt(e.dispersion[:, k, k][:, 0])
-        parts = e.counted.responses.filled[:, j], self._noise[:, j], means - reach, means + reach
+        seen, ends = e.counted.responses.filled[:, j], np.array([means - reach, means + reach])
+        if e.G and e.spec.sample.has_latent_scale:  # a transform's tail can be very long
+            ends = e.family.observed(e.parameters.spread, j, ends, means)
+            ends = ends.clip(seen.min() - np.ptp(seen) / 4, seen.max() + np.ptp(seen) / 4)
+        parts = seen, self._noise[:, j], ends
         covered = np.concatenate([part.ravel() for part in parts])
         if self._responses[j].far.any():
             low, high = self._responses[j].span
             covered = covered.clip(low - 0.3 * (high - low), high + 0.3 * (high - low))
-        edge = 0.03 * np.ptp(covered)
+        edge = 0.03 * np.ptp(covered) + self._responses[j].strip
         return np.linspace(covered.min() - edge, covered.max() + edge, count)
 
     def _uniform(self, which: list[int], grids: list[Array]) -> Array:
@@ -81,6 +85,8 @@ class Densities:
         for g in range(e.G):
             weights = np.bincount(inverse.ravel(), pro[:, g]) / len(pro)
             parts[g] = family.marginal(e.parameters, g, which, points, distinct) @ weights
+        for values, variable in zip(points.T, (self._responses[j] for j in which), strict=True):
+            parts *= variable.spread_out(values)
         return parts
 
     def marginal(self, which: list[int], count: int) -> tuple[list[Array], Array]:
@@ -166,9 +172,13 @@ class Lines:
         return wald_if_any(self._fit)
 
     @property
+    def _has_no_naive_errors(self) -> bool:
+        return bool(self._e.spec.sample.random) or self._e.spec.sample.has_latent_scale
+
+    @property
     def caveat(self) -> str:
         """What to know of the bands."""
-        if self._wald is None and self._e.spec.sample.random:
+        if self._wald is None and self._has_no_naive_errors:
             return "This fit has none"
         if self._wald is None and self._e.responses.discrete.any():
             return "Discrete responses have none in this fit"
@@ -181,7 +191,7 @@ class Lines:
             return np.array(
                 [*map(self._wald.errors, mean_gradients(self._wald.estimate, g, j, design))]
             )
-        if e.responses.discrete[j] or e.spec.sample.random:
+        if e.responses.discrete[j] or self._has_no_naive_errors:
             return np.full((e.family.widths[j], len(design)), np.nan)
         factor, k = (
             inverse_factor(e.expert.matrix, e.z[:, g] * e.row_weights),
@@ -191,7 +201,7 @@ class Lines:
 
     def _lines(self, grid: Array, design: Array, g: int, j: int, band: bool) -> list[Line]:
         """One for each outcome of response j."""
-        columns, link = self._e.family.links()[j]
+        columns, link = self._e.family.links(self._e.parameters.spread, g)[j]
         means = link.mean(design @ self._e.parameters.gamma[g, :, columns]).T
         if not band:
             return [Line(grid, own, None) for own in means]

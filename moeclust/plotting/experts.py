@@ -17,7 +17,7 @@ from .rootogram import plot_rootogram
 from .style import CROWD, FAINT, INK, Palette, finish, jittered, new_axes, notes, set_scale, thinned
 from .text import PLAIN, text_width
 from .trajectories import class_counts, draw_groups, has_trajectories
-from .variables import Variable
+from .variables import AT_LIMITS, Variable
 
 _MOST_POINTS, _MOST_LABELS = 3000, 300
 _HEAT = LinearSegmentedColormap.from_list("heat", ["white", "#FBF3D0", "#D8CFA0", "#8E8C80"])
@@ -114,7 +114,7 @@ def moe_plot_expert(
     *,
     labels: Any = None,
     uncertainty: bool = False,
-    ci: bool | None = None,
+    ci: bool = False,
     zoom: bool = True,
     colors: Any = None,
     markers: Any = None,
@@ -134,9 +134,8 @@ def moe_plot_expert(
     labels : one text for each row, or True for the index
     uncertainty : bool
         Add a bar for each row's uncertainty, on a second axis; above 500 rows, its local mean.
-    ci : bool, optional
-        Add 95% bands for the lines, from ``fit.inference()`` where it applies. By default only
-        trajectories have them.
+    ci : bool
+        Add 95% bands, from ``fit.inference()`` where it applies. Trajectories always have them.
     zoom : bool
         Let an axis leave out a long tail, of at most 0.5% of the rows. The figure says so.
 
@@ -159,7 +158,7 @@ def moe_plot_expert(
     moving = [one for one in offered if has_trajectories(e, one, y)]
     x = _pick(covariate, moving if moving and covariate is None else offered, "covariate")
     over_time = x in moving
-    ci = over_time if ci is None else flag("ci", ci)
+    ci = flag("ci", ci) or over_time
     texts = None
     if labels is not None and labels is not False:
         if e.n > _MOST_LABELS:
@@ -240,7 +239,9 @@ def moe_plot_density(
         set_scale(ax, y)
         if y.far.any():
             ax.set_xlim(np.add(y.span, np.ptp(y.span) * np.array([-0.08, 0.04])))
-        return finish(ax, y.name, "Density", handles, palette.left_out(y))
+        return finish(
+            ax, y.name, "Density", handles, notes(palette.left_out(y), AT_LIMITS * bool(y.strip))
+        )
 
     x = _pick(covariate, offered, "covariate")
     xs, ax = curves.covariate_grid(x, 150), new_axes(ax)
@@ -256,4 +257,4 @@ def moe_plot_density(
     beside = 1.05 + 0.3 * (e.gate.K > 8)  # a long legend needs the whole height
     bar = ax.figure.colorbar(mesh, cax=ax.inset_axes((beside, 0, 0.03, 0.42)))
     bar.set_label("Density")
-    return finish(ax, x.name, y.name, palette.handles(), note)
+    return finish(ax, x.name, y.name, palette.handles(), notes(note, AT_LIMITS * bool(y.strip)))

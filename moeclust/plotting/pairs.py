@@ -1,6 +1,6 @@
 """Which kind of panel each pair of variables gets."""
 
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,12 +8,12 @@ from matplotlib.patches import Patch
 
 from ..numerics import Array
 from ..results.fitted.estimate import Estimate
-from ..results.fitted.means import widened_sigma
+from ..results.fitted.means import class_rows, widened_sigma
 from ..results.fitted.row_summary import row_summary
 from . import panels
 from .curves import Densities, Lines
 from .style import CROWD, Palette, jittered, thinned
-from .variables import OUTSIDE, Variable
+from .variables import AT_LIMITS, OUTSIDE, Variable
 
 
 class Kinds(NamedTuple):
@@ -57,7 +57,12 @@ class Pairs:
         if variable.levels is not None:
             return -0.6, len(variable.levels) - 0.4
         (low, high), k = variable.span, self._places.get(variable.response)
-        if self._ellipses and k is not None:
+        if variable.strip:
+            low, high = (
+                low - variable.strip * (low <= variable.limits[0]),
+                high + variable.strip * (high >= variable.limits[1]),
+            )
+        if self._ellipses and k is not None and not self._e.spec.sample.has_latent_scale:
             means, sd = (
                 row_summary(self._e).means[:, variable.outcome],
                 np.sqrt(self._sigma[:, k, k]),
@@ -80,6 +85,7 @@ class Pairs:
         )
         notes = [
             "Shading holds the stated shares of the fitted density." * self._contours,
+            f"{AT_LIMITS}." * any(v.strip for v in self._variables),
             "Larger points are less certain." * self._sized,
             f"Ellipses {self._reach}." * self._ellipses,
             f"Points: {self._thinning}." * bool(self._thinning),
@@ -163,11 +169,17 @@ class Pairs:
             ax, x, y, area * (0.3 + 8 * e.uncertainty[self._rows]) if self._sized else area
         )
         if self._ellipses and len(which) == 2:
-            means, sigmas = (
-                row_summary(e).means[:, [x.outcome, y.outcome]],
-                self._sigma[:, which][:, :, which],
-            )
-            panels.ellipses(ax, means, sigmas, self._palette, self._kinds.ellipses)
+            means, bent = row_summary(e).means, None
+            if e.spec.sample.has_latent_scale:
+                each = enumerate(class_rows(e, g) for g in range(e.G))
+                means = np.array([w @ rows @ e.parameters.gamma[g] for g, (rows, w) in each])
+                bent = partial(self._on_users_scale, (x.response, y.response))
+            means, sigmas = means[:, [x.outcome, y.outcome]], self._sigma[:, which][:, :, which]
+            panels.ellipses(ax, means, sigmas, self._palette, self._kinds.ellipses, bent)
+
+    def _on_users_scale(self, which: tuple[int, int], points: Array, middle: Array) -> Array:
+        observed = partial(self._e.family.observed, self._e.parameters.spread)
+        return np.column_stack([*map(observed, which, points.T, middle)])
 
     def _regressions(self, ax: Any, x: Variable, y: Variable, kind: str) -> None:
         upright = y.role == "response"

@@ -8,8 +8,9 @@ from typing import Any
 from ..em import stopping
 from ..em.cell import Cell, best_cell
 from ..errors import FitError, OptionError, listed
-from ..fitting.grid import GridFitter, Request
+from ..fitting.grid import Request
 from ..fitting.parallel import Pool, Serial
+from ..fitting.power_grid import fitter_for
 from ..gpcm.factors import FACTOR_MODELS
 from ..gpcm.models import CONSTRAINTS, letters_of
 from ..results.fitted.estimate import Estimate
@@ -24,7 +25,7 @@ def fit_cells(
     spec: ModelSpec, sizes: list[int], names: list[str], pool: Pool | Serial
 ) -> list[Cell]:
     """Every G under every covariance model."""
-    fitter = GridFitter(spec.sample, spec.control, pool, Guard)
+    fitter = fitter_for(spec.sample, spec.control, pool, Guard)
     return fitter.fit([Request(spec, sizes, names)])[0]
 
 
@@ -51,7 +52,9 @@ def choose(spec: ModelSpec, cells: list[Cell]) -> Estimate:
             "a simpler covariance model such as E or EEI": not responses.discrete.all(),
             "fewer expert covariates": spec.expert.has_covariates,
             "a noise component (tau0=0.1)": spec.sample.region is None,
-            "a prior (prior=True)": not (spec.control.prior or spec.sample.random),
+            "a prior (prior=True)": not (
+                spec.control.prior or spec.sample.random or spec.sample.transform
+            ),
             "more starts (init_z='best')": spec.control.init_z != "best",
         }
         *some, last = (words for words, is_open in remedies.items() if is_open)

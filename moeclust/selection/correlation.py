@@ -61,7 +61,16 @@ def _one_population(e: Estimate) -> tuple[float, float]:
 def can_have_random_effects(e: Estimate) -> bool:
     """Whether it has groups of rows of one continuous response, and takes them as independent."""
     plain = e.G and e.spec.sample.random is None and e.responses.discrete.tolist() == [False]
-    return bool(plain) and e.roles.groups is not None
+    return bool(plain) and e.spec.sample.limits is None and e.roles.groups is not None
+
+
+def moving_covariates(e: Estimate) -> dict[str, Array]:
+    """The experts' terms that are plain numbers and vary within groups, standardised."""
+    return {
+        quoted(name): (values - values.mean()) / values.std()
+        for name, values in zip(e.expert.names, e.expert.matrix.T, strict=True)
+        if name in e.expert.data and varies_within(e.roles, values).any()
+    }
 
 
 def correlated(e: Estimate) -> tuple[str, str]:
@@ -69,11 +78,13 @@ def correlated(e: Estimate) -> tuple[str, str]:
 
     Enough classes soak up any correlation, so it is also sought about one regression.
     """
-    terms = {"1": np.ones(e.n)}
-    for name, values in zip(e.expert.names, e.expert.matrix.T, strict=True):
-        is_covariate = name in e.expert.data and len(terms) <= _MOST_SLOPES
-        if is_covariate and varies_within(e.roles, values).any():
-            terms[quoted(name)] = (values - values.mean()) / values.std()
+    of_power = 0.0  # what a transform adds to a BIC
+    if scale := e.spec.sample.transform:
+        of_power = (
+            e.row_weights @ scale.log_slopes(e.responses.values) @ (e.spec.powers_of(e.cell) - 1)
+        )
+        of_power, e = 2 * of_power - math.log(e.spec.sample.total), e.on_fitted_scale
+    terms = {"1": np.ones(e.n)} | dict([*moving_covariates(e).items()][:_MOST_SLOPES])
     found = {name: _within_classes(e, term) for name, term in terms.items()}
     plain = [name for name, (share, z) in found.items() if share > _LEAST and z > _PLAIN]
     formula = "~ " + (" + ".join(name for name in plain if name != "1") or "1")
@@ -82,6 +93,7 @@ def correlated(e: Estimate) -> tuple[str, str]:
     if plain:
         return f"a group's residuals are correlated: it has its own slope on {plain[0]}", formula
     correlation, bic = _one_population(e)
+    bic += of_power
     gain = (bic - e.cell.bic) / e.roles.design_effect
     if e.roles.labels is None and correlation > _LEAST and gain > _STRONG:
         return (

@@ -63,7 +63,8 @@ def _memberships(e: Estimate, rows: Array) -> Array:
 def _heaps(e: Estimate, j: int) -> tuple[Array, Array]:
     """The values of response j that several rows have, and each component's weight on each."""
     (values, counts), y = e.responses.value_counts[j], e.responses.values[:, j]
-    tied = values[counts > 1]
+    limits = () if e.spec.sample.limits is None else e.spec.sample.limits[:, j]
+    tied = values[(counts > 1) & ~np.isin(values, limits)]
     rows, heaps = np.flatnonzero(np.isin(y, tied)), np.zeros((len(tied), e.gate.K))
     np.add.at(
         heaps, np.searchsorted(tied, y[rows]), e.row_weights[rows, None] * _memberships(e, rows)
@@ -85,7 +86,7 @@ def spike(e: Estimate) -> str:
         if (steps is not None and steps[j]) or e.responses.value_counts[j][1].max() < 2:
             continue
         tied, heaps = _heaps(e, j)
-        for g in np.flatnonzero(narrow[:, k]):
+        for g in np.flatnonzero(narrow[:, k]) if len(tied) else ():
             own, size = heaps[:, g], sizes[g]
             distinct = size**2 / (own @ own + size - own.sum())  # copies add nothing to it
             few = narrowest[g, k] and distinct <= 2 * (freedom(e.spec, e.cell) + 1)
@@ -94,7 +95,26 @@ def spike(e: Estimate) -> str:
                     f"{e.clusters[g]} is a spike: {own.max():.0f} of its {size:.0f} rows have "
                     f"{e.responses.names[j]!r} = {tied[own.argmax()]:.6g}"
                 )
-    return _flat(e)
+    return _within_a_step(e) or _flat(e)
+
+
+def _within_a_step(e: Estimate) -> str:
+    """A transform widens some steps beyond the mean rounding that the fit allows for."""
+    scale, steps = e.spec.sample.transform, e.spec.sample.steps
+    if scale is None or steps is None:
+        return ""
+    power, variances = e.spec.powers_of(e.cell), e.dispersion.diagonal(axis1=1, axis2=2)
+    for k, j in enumerate(e.responses.continuous):
+        values, counts = e.responses.value_counts[j]
+        slopes = np.exp((power[j] - 1) * scale.of([j]).log_slopes(values[counts > 1]))
+        narrow = variances[:, k] < (steps[j] * slopes[:, None]) ** 2 / 6  # twice the rounding's
+        if scale.chosen[j] and narrow[:, _known(e) :].any():
+            tied, heaps = _heaps(e, j)
+            spikes = narrow & (heaps[:, : e.G] > np.array(e.cell.sizes) / 2)
+            for at, g in np.argwhere(spikes & (np.arange(e.G) >= _known(e))):
+                value = f"{e.responses.names[j]!r} = {tied[at]:.6g}"
+                return f"{e.clusters[g]} is a spike: most of its rows have {value}"
+    return ""
 
 
 def _flat(e: Estimate) -> str:
@@ -151,7 +171,9 @@ def _sampled_distances(e: Estimate, g: Array, h: Array) -> Array:
 def twins(e: Estimate) -> str:
     """Two components with nearly the same distribution."""
     g, h = np.array([pair for pair in combinations(range(e.G), 2) if pair[1] >= _known(e)]).T
-    is_normal = not (e.responses.discrete.any() or e.spec.sample.random)
+    is_normal = not (
+        e.responses.discrete.any() or e.spec.sample.random or e.spec.sample.limits is not None
+    )
     distance = (_normal_distances if is_normal else _sampled_distances)(e, g, h)
     if distance[k := distance.argmin()] > _TWINS:
         return ""

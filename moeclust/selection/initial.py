@@ -27,6 +27,8 @@ def inherited_control(control: MoEControl, initial: Estimate) -> MoEControl:
             "trials",
             "random",
             "random_cov",
+            "transform",
+            "censored",
             *(k for f in FAMILIES.values() for k in f.options),
             "n_factors",
         )
@@ -55,6 +57,8 @@ def joined_sample(sample: Sample, initial: Estimate) -> Sample:
         raise DataError("initial_model has other trials or another offset than the search.")
     if not same(sample.random_matrix, initial.spec.sample.random_matrix):
         raise DataError("initial_model has other random effects than the search.")
+    if not same(*(s.transform and s.transform.chosen for s in (sample, initial.spec.sample))):
+        raise DataError("initial_model transforms other responses than the search does.")
     for name in own.keys() & sample.covariates.keys():
         if not (own[name].to_numpy() == sample.covariates[name].to_numpy()).all():
             raise DataError(f"{name!r} differs between initial_model and network_data.")

@@ -7,8 +7,9 @@ from typing import NamedTuple
 from ..em.cell import Cell
 from ..em.threads import Threads
 from ..errors import DataError, warn
-from ..fitting.grid import SKIPPED, GridFitter, Request
+from ..fitting.grid import SKIPPED, Request
 from ..fitting.parallel import Pool, Serial
+from ..fitting.power_grid import fitter_for
 from ..results.comparison import MoESearch
 from ..results.fitted.estimate import Estimate
 from ..results.text.endings import warn_of_convergence
@@ -49,7 +50,7 @@ class Search:
         self, sample: Sample, control: MoEControl, names: list[str], pool: Pool | Serial
     ) -> None:
         self._sample, self._control, self._names, self._pool = sample, control, names, pool
-        self._fitter = GridFitter(sample, control, pool, Guard)
+        self._fitter = fitter_for(sample, control, pool, Guard)
         self._for_workers = sample, changed(control, random_state=self._fitter.seed), names
         self._designs: dict[tuple[str, str], Design] = {}
         self._controls = {

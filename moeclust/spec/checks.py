@@ -6,7 +6,7 @@ A check takes an option's name and a value. It returns the value as it is kept, 
 import copy
 import math
 import numbers
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from functools import partial
 from typing import Any
 
@@ -205,6 +205,46 @@ def trials(name: str, value: Any) -> Any:
         }
         return each or None
     return whole(name, value) if isinstance(value, numbers.Number) else by_row(name, value)
+
+
+def transform(name: str, value: Any) -> bool | tuple[Any, ...]:
+    """A switch, or the names of some responses."""
+    if isinstance(value, bool | np.bool_):
+        return bool(value)
+    is_list = isinstance(value, Iterable) and not isinstance(value, Mapping)
+    names = one_or_several(name, value) if is_list else None
+    if names is None or not all(isinstance(one, Hashable) for one in names):
+        raise OptionError(f"{name} must be True, or a list of responses. The powers are estimated.")
+    return tuple(names) or False
+
+
+def _limits(name: str, value: Any) -> tuple[float | None, ...]:
+    if not isinstance(value, tuple | list | np.ndarray) or np.shape(np.array(value, object)) != (
+        2,
+    ):
+        raise OptionError(
+            f"{name} must be (lower, upper) with None for no limit, such as (0, None), not "
+            f"{value!r:.50}. A limit is the same for every row."
+        )
+    ends = zip(value, (-math.inf, math.inf), strict=True)
+    lower, upper = (
+        None
+        if end is None or (isinstance(end, float) and end == far)
+        else real(f"A limit of {name}", end, -math.inf)
+        for end, far in ends
+    )
+    if lower is None and upper is None:
+        raise OptionError(f"{name} has no limit. Give one, or leave it out.")
+    if lower is not None and upper is not None and lower >= upper:
+        raise OptionError(f"{name} is (lower, upper), and {lower:g} is not below {upper:g}.")
+    return lower, upper
+
+
+def censored(name: str, value: Any) -> Any:
+    """A pair of limits, or a dict of pairs."""
+    if not isinstance(value, Mapping):
+        return _limits(name, value)
+    return {key: _limits(f"{name}[{key!r}]", pair) for key, pair in value.items()} or None
 
 
 def nu(name: str, value: Any) -> str | float:

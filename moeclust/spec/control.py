@@ -31,6 +31,8 @@ _SAMPLE_OPTIONS = (
     "shared",
     "random",
     "random_cov",
+    "transform",
+    "censored",
     "penalty",
     "n_factors",
 )

@@ -1,14 +1,18 @@
 """The one family that a model's responses have together, and the options that it can serve."""
 
 import math
+from typing import Any
 
 import numpy as np
 
 from ..errors import MoEWarning, OptionError, listed, warn
 from ..families import FAMILIES
+from ..families.censored import Censored
+from ..families.power.family import Transformed
 from ..families.product.family import FamilyProduct
 from ..families.product.parts import Part
 from ..families.protocol import Family
+from ..families.random.family import RandomEffects
 from ..numerics import Array
 from .control import DEFAULTS, MoEControl, changed, has_noise, is_continuous, same
 from .random_effects import check_random_for
@@ -16,6 +20,7 @@ from .refusals import refuse
 from .regularisers import prior_of
 from .responses import Responses
 from .sample import Sample
+from .scales import check_scales_for
 
 _OF_CONTINUOUS = ("resolution", "n_factors")  # these leave any other responses alone
 
@@ -29,8 +34,26 @@ def places_by_family(control: MoEControl, responses: Responses) -> dict[str, Arr
     return {name: np.flatnonzero(np.equal(names, name)) for name in distinct}
 
 
-def family_of(control: MoEControl, responses: Responses, rounding: Array | None = None) -> Family:
+def _of_continuous(family: Any, sample: Sample, control: MoEControl, own: Array) -> Family:
+    """A family of those responses, with any random effects, limits or transform."""
+    common, names = (
+        (family.rounding, family.prior, family.widths),
+        (*(sample.responses.names[j] for j in own),),
+    )
+    if sample.random:
+        family = RandomEffects(
+            *common, random_cov=control.random_cov, random_names=(*sample.random.names,)
+        )
+    if sample.limits is not None:
+        family = Censored(*common, ends=sample.limits[:, own], names=names)
+    if sample.transform:
+        return Transformed(*common, inner=family, scale=sample.transform.of(own), names=names)
+    return family
+
+
+def family_of(control: MoEControl, sample: Sample) -> Family:
     """In the responses' own units, and at an exposure of 1."""
+    responses, rounding = sample.responses, sample.rounding
     parts, widths = [], np.bincount(responses.owners)
     for name, own in places_by_family(control, responses).items():
         kind, names = FAMILIES[name], [responses.names[j] for j in own]
@@ -38,6 +61,7 @@ def family_of(control: MoEControl, responses: Responses, rounding: Array | None 
         blur = None if rounding is None or kind.is_discrete else rounding[own]
         options = {option: getattr(control, option) for option in kind.options}
         family = kind(blur, prior, (*widths[own].tolist(),), **options)
+        family = family if kind.is_discrete else _of_continuous(family, sample, control, own)
         parts.append(Part(family, own, np.flatnonzero(np.isin(responses.owners, own))))
     if len(parts) == 1:
         return parts[0].family
@@ -47,6 +71,11 @@ def family_of(control: MoEControl, responses: Responses, rounding: Array | None 
 def has_many_optima(control: MoEControl, responses: Responses) -> bool:
     """With discrete responses or random effects, one start seldom finds the best optimum."""
     return bool(responses.discrete.any()) or control.random is not None
+
+
+def is_beyond_r(control: MoEControl, responses: Responses) -> bool:
+    """Such a model has no iterations of R's to keep, and its own are slow: its starts are raced."""
+    return has_many_optima(control, responses) or control.censored is not None
 
 
 def with_default_start(control: MoEControl, responses: Responses) -> MoEControl:
@@ -64,6 +93,7 @@ def check_options_for(responses: Responses, control: MoEControl) -> None:
     names = [*places_by_family(control, responses)]
     if control.random is not None:
         check_random_for(responses, names, control)
+    check_scales_for(responses, control, names[0])
     if len(continuous := [name for name in names if not FAMILIES[name].is_discrete]) > 1:
         raise OptionError(
             f"family has {listed(continuous)}, but the continuous responses share one covariance "

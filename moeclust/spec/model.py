@@ -1,18 +1,19 @@
 """The frozen description of a model, and which of its cells a call fits."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from ..em.cell import Cell
 from ..em.gate import Gate, gate_for
 from ..errors import DataError, MoEWarning, OptionError, listed, warn
 from ..families import FAMILIES
+from ..families.censored import Censored
 from ..families.protocol import Family
-from ..families.random.family import RandomEffects
 from ..gpcm import models
 from ..gpcm.factors import FACTOR_MODELS, most_factors
 from ..numerics import Array
@@ -80,13 +81,22 @@ class ModelSpec:
     @cached_property
     def family(self) -> Family:
         """The responses' family, in their own units."""
-        control, sample = self.control, self.sample
-        if sample.random is None:
-            return family_of(control, sample.responses, sample.rounding)
-        names = (*sample.random.names,)
-        return RandomEffects(
-            sample.rounding, widths=(1,), random_cov=control.random_cov, random_names=names
-        )
+        return family_of(self.control, self.sample)
+
+    def powers_of(self, cell: Cell | None) -> Array:
+        """(p,) those of a fitted cell; 1 for a response that has none."""
+        power = np.ones(len(self.sample.responses.names))
+        if self.sample.transform and cell and cell.G and cell.parameters:
+            power[self.sample.responses.continuous] = cell.parameters.spread.power[0]
+        return power
+
+    def transformed(self, power: Array) -> "ModelSpec":
+        """The plain model of the responses, once they are transformed by some powers."""
+        sample, scale = self.sample, self.sample.transform
+        assert scale is not None
+        y = replace(sample.responses, values=scale.transformed(sample.responses.values, power))
+        steps = None if sample.steps is None else sample.steps * np.sqrt(scale.blur(power)[0])
+        return replace(self, sample=replace(sample, responses=y, steps=steps, transform=None))
 
     @property
     def family_for_rows(self) -> Family:
@@ -225,7 +235,8 @@ def sizes(G: Any, spec: ModelSpec) -> list[int]:
     """The numbers of components to fit, in order."""
     sample, noise = spec.sample, spec.sample.region is not None
     if G is None:
-        usual = [sample.least_size] if sample.class_names else range(0 if noise else 1, 10)
+        first = 0 if noise and sample.limits is None else 1
+        usual = [sample.least_size] if sample.class_names else range(first, 10)
         G = sample.given_starts or usual
     most = largest_size(sample, spec.control)
     wanted = sorted({whole("G", g, 0) for g in one_or_several("G", G)})
@@ -238,6 +249,8 @@ def sizes(G: Any, spec: ModelSpec) -> list[int]:
         )
     if wanted[0] == 0 and not noise:
         raise OptionError("G=0 is the noise component alone, so it needs tau0= or noise_init=.")
+    if wanted[0] == 0 and sample.limits is not None:
+        raise OptionError("G=0 is the noise alone, which gives no value at a limit of censored.")
     if wanted[-1] > most:
         what = "rows" if sample.roles.groups is None else "groups"
         cause = f"at most {most} components can be started from these {what} and hc_subset"
@@ -288,6 +301,17 @@ def covariance_models(model_names: Any, sample: Sample, control: MoEControl) -> 
     for name in (name for name in model_names or () if str(name)[:3] in FACTOR_MODELS):
         raise OptionError(f"{name!r} is a factor model. Give its number of factors as n_factors.")
     family = FAMILIES[next(iter(places_by_family(control, sample.responses)))]
+    if sample.limits is not None:
+        family = Censored
+        for name in (
+            name
+            for name in model_names or ()
+            if p > 1 and str(name).upper() in models.MULTIVARIATE[len(models.DIAGONAL) :]
+        ):
+            raise OptionError(
+                f"{name!r} lets the responses be correlated within a component, and censored ones "
+                f"cannot be. Use the diagonal models: {listed(models.DIAGONAL)}."
+            )
     possible = family.models(n, p)
     if model_names is None:
         return list(possible)

@@ -91,6 +91,12 @@ class CommonOptions(TypedDict, total=False):
     nu: Annotated[str | float, Option("equal", checks.nu, "",
         """The degrees of freedom of t experts: a number, or "equal" or "variable" to estimate one
         for all or one for each, between 2 and 200.""")]
+    transform: Annotated[bool | Iterable[Any], Option(False, checks.transform, "",
+        """True, or a list of responses, to give each a power transform that is fitted with the
+        mixture, so that skew is not taken for clusters. Predictions stay on your scale.""")]
+    censored: Annotated[Any, Option(None, checks.censored, "",
+        """A floor and a ceiling as (lower, upper), with None for no limit; or a dict of such pairs
+        by response. A value at or past a limit is only known to be so, as in a tobit model.""")]
     penalty: Annotated[str | None, Option(None, OneOf("lasso"), "",
         """Let the lasso choose each slope of both networks. The chosen ones are refitted without
         it, and models are ranked by the extended criterion.""")]

@@ -28,6 +28,7 @@ from .response_columns import has_levels, response_of, without_idle_levels
 from .responses import GivenRows, Responses
 from .row_options import RowOptions
 from .sample import Sample
+from .scales import check_domain, check_limits, limits_of, scale_of
 from .volume import joint_region
 
 
@@ -180,8 +181,10 @@ def read_sample(
     matrix, settled = _response_matrix(responses, kinds, keep)
     y = Responses(matrix, names, index, own_names, origin=origin, kinds=settled)
     check_options_for(y, control)
+    if (limits := limits_of(control.censored, y)) is not None:
+        y = replace(y, values=np.asfortranarray(y.values.clip(*limits)))
     design = offset_design(offset, y.kinds, covariates, index) if offset else None
-    sample = with_exposure(Sample(y, covariates), design)
+    sample = with_exposure(Sample(y, covariates, limits=limits), design)
     sample = _with_counted_levels(row_options.applied_to(sample, keep))
     if random:
         design = build_design(random, covariates, len(index), "random", sample.counted_rows)
@@ -193,9 +196,13 @@ def read_sample(
 def _with_noise_and_starts(
     sample: Sample, control: MoEControl, sources: Sources, keep: Array
 ) -> Sample:
-    """The noise and the rounding, found from the rows that count, and any given starts."""
+    """The noise, the rounding and any transform, from the rows that count; any given starts."""
     y, weights = sample.counted.responses, sample.counted.roles.row_weights
-    check_responses(y, family := family_of(control, y).exposed(y.exposure))
+    if sample.limits is not None:
+        check_limits(sample.limits, y)
+    check_responses(y, family := family_of(control, sample).exposed(y.exposure))
+    scale = scale_of(control.transform, y, weights)
+    check_domain(scale, y.names, sample.responses.values, sample.responses.index)
     steps = steps_of(control.resolution, y)
     region = noise = None
     if has_noise(control):
@@ -205,4 +212,6 @@ def _with_noise_and_starts(
         ends, volume = family.whole_range(y.values), control.noise_vol
         region = joint_region(y.values, control.noise_meth, weights, volume, steps, ends)
     starts = None if control.z_list is None else _given_starts(control, sources, keep)
-    return replace(sample, region=region, noise_start=noise, given_starts=starts, steps=steps)
+    return replace(
+        sample, region=region, noise_start=noise, given_starts=starts, steps=steps, transform=scale
+    )

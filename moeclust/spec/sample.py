@@ -10,6 +10,7 @@ import pandas as pd
 from ..em.density import NoiseDensity
 from ..em.roles import PLAIN, Roles
 from ..families.gaps import gap_patterns
+from ..families.power.scale import PowerScale
 from ..numerics import Array
 from ..starts.plan import NoiseStart
 from .formulas.design import Design, DesignOnRows
@@ -34,6 +35,8 @@ class Sample:
     offset: Design | None = None  # on all the rows that were read
     random: Design | None = None  # of the random effects
     group_ids: pd.Index | None = None  # with those, each group's
+    transform: PowerScale | None = None
+    limits: Array | None = None  # (2, p) of censoring, within which the responses are then held
 
     @property
     def other_columns(self) -> dict[str, pd.Series]:
@@ -51,6 +54,11 @@ class Sample:
         trials = (kind.trials for kind in self.responses.kinds)
         own = {name: self.covariates[name] for name in trials if isinstance(name, str)}
         return own | (self.offset.data if self.offset else {})
+
+    @property
+    def has_latent_scale(self) -> bool:
+        """Whether coefficients and variances are of transformed or unlimited responses."""
+        return self.transform is not None or self.limits is not None
 
     @property
     def rounding(self) -> Array | None:
@@ -131,6 +139,14 @@ class Sample:
             group_ids=None,
         )
 
+    def _reached_limits(self) -> set[tuple[Hashable, float]]:
+        y, ends = self.responses, () if self.limits is None else self.limits
+        return {
+            (y.names[j], own[j])
+            for own in ends
+            for j in np.flatnonzero((y.values == own).any(axis=0))
+        }
+
     def why_incomparable(self, other: "Sample") -> str:
         """Why likelihoods on the two samples are of different things; "" if they are not."""
         if not self.responses.same_as(other.responses):
@@ -141,6 +157,11 @@ class Sample:
             return (
                 f"one takes {own.names[unlike.argmax()]!r} as discrete and the other does not, "
                 "and a probability is not a density. Give every fit the same kind of family."
+            )
+        if self._reached_limits() != other._reached_limits():
+            return (
+                "they take different values as censored, and a probability is not a density. Give "
+                "every fit the same censored=."
             )
         ours, theirs = (
             np.zeros(len(s.responses.names)) if s.steps is None else s.steps for s in (self, other)

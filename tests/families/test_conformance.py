@@ -126,7 +126,7 @@ def test_draws_have_the_means_and_the_distribution(name):
     for g in range(2):
         own = fitted(name)._estimate.responses.as_outcomes(y[g::2])
         mean, errors = (
-            family.means(x[:1] @ parameters.gamma[g])[0],
+            family.expert_means(parameters, g, x[:1])[0],
             own.std(axis=0) / len(own) ** 0.5,
         )
         assert (np.abs(own.mean(axis=0) - mean) < 4 * errors + 2 / len(own)).all()

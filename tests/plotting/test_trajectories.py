@@ -35,12 +35,11 @@ def test_each_group_has_a_line_and_each_class_a_curve_over_its_own_range(random)
     assert all(
         f"({n} groups)" in t.get_text() for n, t in zip(sizes, ax.get_legend().texts, strict=True)
     )
-    assert not any(isinstance(c, PolyCollection) for c in fit.plot("expert", ci=False).collections)
     assert not segments(fit.plot("expert", covariate="w"))
 
 
 def test_many_groups_are_thinned_with_a_note():
-    ax = grow(people(1000), tol=0.1).plot("expert", ci=False)
+    ax = grow(people(1000), tol=0.1).plot("expert")
     assert len(segments(ax)) <= 500 and "500 of 1,000 groups drawn" in ax.get_title("right")
 
 

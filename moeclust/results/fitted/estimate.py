@@ -143,6 +143,13 @@ class Estimate:
         return Estimate(spec, (cell,), cell, names=self.names, saved_summary=self.saved_summary)
 
     @property
+    def on_fitted_scale(self) -> "Estimate":
+        """The same as a plain model of the transformed responses. Its criteria stay the user's."""
+        if not self.spec.sample.transform:
+            return self
+        return replace(self, spec=self.spec.transformed(self.spec.powers_of(self.cell)))
+
+    @property
     def roles(self) -> Roles:
         return self.spec.sample.roles
 

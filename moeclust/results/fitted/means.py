@@ -17,8 +17,8 @@ def class_rows(e: Estimate, g: int) -> tuple[Array, Array]:
 
 def own_means(e: Estimate, parameters: Parameters) -> Array:
     """(G, m) each expert's, at an exposure of 1, averaged over its component's rows."""
-    each = ((class_rows(e, g), gamma) for g, gamma in enumerate(parameters.gamma))
-    means = [weights @ e.family.means(x @ gamma) for (x, weights), gamma in each]
+    each = enumerate(class_rows(e, g) for g in range(e.G))
+    means = [weights @ e.family.expert_means(parameters, g, x) for g, (x, weights) in each]
     return np.reshape(means, (e.G, len(e.responses.outcomes)))
 
 
@@ -40,7 +40,10 @@ def widened_sigma(e: Estimate, weighted: bool = True) -> Array:
     if e.expert.has_covariates and len(own):
         z = e.mixing(e.rows, e.logs(e.rows), discard_noise=True)
         for g in range(e.G):
-            means = e.fitted if weighted else e.expert_means(g, e.expert.matrix)
+            if weighted and not e.spec.sample.has_latent_scale:
+                means = e.fitted
+            else:
+                means = e.expert.matrix @ e.parameters.gamma[g]
             weights = e.row_weights * (z[:, g] if weighted else 1)
             sigma[g] += np.cov(means[:, own].T, aweights=weights, ddof=0)
     return sigma

@@ -118,7 +118,7 @@ class RowSummary:
 
 
 class SavedRowSummary(NamedTuple):
-    """The same answers, from a file; and the words of any warning of an artefact."""
+    """The same answers, from a file; and the fit's printed remarks."""
 
     means: Array
     limit_count: int
@@ -129,7 +129,7 @@ class SavedRowSummary(NamedTuple):
     how_rows_count: str
     ranges: Array
     grid_origin: Array
-    artefact_warning: str
+    remarks: str
     undetermined: Undetermined
     noise_box: Solid | None
     noise_region: Solid | None  # None too for a convex hull, whose corners are rows

@@ -122,7 +122,7 @@ def _quantile(
         below = np.einsum("ig,ig->i", pro[:, : e.G], each)
         below += pro[:, -1] * noise[0](middle) if noise else 0.0
         low, high = np.where(below < share, middle, low), np.where(below < share, high, middle)
-    return np.floor(high) if discrete else (low + high) / 2
+    return np.floor(high) if discrete else low if share < 0.5 else high  # so that it holds a limit
 
 
 def _distinct(e: Estimate, rows: Matrices) -> tuple[Matrices, Array, Array]:

@@ -80,6 +80,12 @@ def _agrees(e: Estimate, rows: pd.DataFrame) -> bool | None:
     """Whether some rows have the fit's values; None if they have none of its columns."""
     found = {str(name): column for name, column in rows.items()}
     y = zip(map(str, e.responses.names), e.responses.kinds, e.responses.values.T, strict=True)
+    limits = e.spec.sample.limits
+    for name, ends in zip(
+        map(str, e.responses.names), () if limits is None else limits.T, strict=False
+    ):
+        if name in found and found[name].dtype.kind in "iuf" and np.isfinite(ends).any():
+            found[name] = found[name].astype(float).clip(*ends)
     checks = [_is_equal(column, found[k]) for k, column in e.covariates.items() if k in found]
     checks += [_could_be(kind, ours, found[k]) for k, kind, ours in y if k in found]
     if not checks and not e.responses.named:

@@ -16,7 +16,6 @@ from ..fitted.estimate import Estimate
 from ..fitted.row_summary import row_summary
 
 _SEVERAL = 5  # values, from which a pattern can be told
-_AT_ONE_SD = 0.8413
 
 
 def _words(name: object) -> list[str]:
@@ -81,9 +80,10 @@ def _sds_away(e: Estimate, y: Array, expert: Array, random: Array | None) -> Arr
             widening = np.hypot(1, np.linalg.norm(expert @ factor, axis=1, keepdims=True))
         means = e.expert_means(g, expert)[:, e.continuous_outcomes]
         deviations = np.sqrt(sigma.diagonal())
-        if random is not None:  # they widen a row's spread, more so far out
-            family = e.family.in_groups(random, None)
-            deviations = family.quantiles(e.parameters, 0, expert, _AT_ONE_SD)[:, [g]] - means
+        if random is not None or e.spec.sample.transform:  # the spread then differs by row
+            at = partial(e.family.in_groups(random, None).quantiles, e.parameters)
+            each = (at(j, expert, 0.975) - at(j, expert, 0.025) for j in e.responses.continuous)
+            deviations = np.column_stack([width[:, g] / 4 for width in each])
         away = np.minimum(away, np.abs(y - means) / deviations / widening)
     return away
 

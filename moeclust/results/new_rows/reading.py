@@ -17,6 +17,7 @@ from ...spec.formulas.design import Design
 from ...spec.identification import departs
 from ...spec.kinds import check_values
 from ...spec.row_options import varies_within
+from ...spec.scales import check_domain
 from ...spec.spelling import respell
 from ..fitted.estimate import Estimate
 from ..fitted.matrices import Matrices
@@ -236,6 +237,9 @@ class NewRows:
                 y[present, j] = kind.numbers(name, values)
             else:
                 y[present, j] = columns.clean_like(name, values, pd.Series([0.0]))
+        sample = self._estimate.spec.sample
+        y = y if sample.limits is None else y.clip(*sample.limits)
+        check_domain(sample.transform, names, y, self.index)
         own, rows = y[self.complete], self.index[self.complete]
         check_values(kinds, names, own, self.exposure, rows)
         warn_of_other_scales(self._estimate, own, expert, self._random, rows)

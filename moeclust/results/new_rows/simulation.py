@@ -35,6 +35,8 @@ class _Recorder:
         steps, summary = e.spec.sample.steps, row_summary(e)
         self._steps = np.zeros(len(e.responses.names)) if steps is None else steps
         self._origin, self._on = summary.grid_origin, self._steps > 0
+        scale, self._limits = e.spec.sample.transform, e.spec.sample.limits
+        self._positive = self._on & (False if scale is None else scale.positive)
         with np.errstate(divide="ignore", invalid="ignore"):
             low, high = (summary.ranges - self._origin) / self._steps
             # A saved fit's ranges are rounded outwards. A step may be a little off, as 0.33 is.
@@ -51,7 +53,8 @@ class _Recorder:
             offsets = 0.5 if rng is None else rng.random((len(y), len(steps)))
             y[:, on] = np.floor((y - self._origin)[:, on] / steps + offsets) * steps
             y[:, on] += self._origin[on]
-        return y
+            y = np.where(self._positive & (y < 1e-9 * self._steps), y + self._steps, y)
+        return y if self._limits is None else y.clip(*self._limits)
 
     def within_scale(self, y: Array) -> Array:
         """A response of few steps, such as a five-point item, ends where the data do."""

@@ -45,3 +45,10 @@ def family_lines(e: Estimate) -> list[str]:
         else:
             lines.append(f"{what}: {count}. They have no standard errors.")
     return lines
+
+
+def latent_scale(e: Estimate) -> str:
+    """Words to follow the title of coefficients or variances that are not on the user's scale."""
+    if e.spec.sample.transform:
+        return ", on the transformed scale"
+    return ", before the limits" * (e.spec.sample.limits is not None)

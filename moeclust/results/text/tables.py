@@ -21,6 +21,7 @@ _EXTENSIONS: TableEntry = {
     "shared": "",
     "random": "",
     "random_cov": "",
+    "transform": False,
     "family": "gaussian",
     **{name: "" for family in FAMILIES.values() for name in family.options},
     "charge": 0.0,
@@ -60,6 +61,8 @@ def _extensions(spec: ModelSpec, cell: Cell) -> TableEntry:
         entry |= {"family": ", ".join(families)} | own
     if cell.G and spec.expert.formula.shared:
         entry["shared"] = spec.expert.formula.shared_text
+    if cell.G and spec.sample.transform:
+        entry["transform"] = True
     if cell.G and (random := spec.sample.random):
         entry |= {"random": random.formula.text, "random_cov": spec.control.random_cov}
     return entry | ({"charge": cell.charge} if cell.support else {})

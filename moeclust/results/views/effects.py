@@ -15,8 +15,8 @@ def random_effects(e: Estimate) -> pd.DataFrame:
     """See ``MoEClust.random_effects``."""
     if (random := e.spec.sample.random) is None:
         raise FitError("This model has no random effects. Fit it with groups= and random='~ 1'.")
-    rows, z = e.rows, e.roles.firsts(e.z)
-    family: Any = e.family_for(rows)
+    z, e = e.roles.firsts(e.z), e.on_fitted_scale
+    family: Any = e.family_for(rows := e.rows)
     effects = np.zeros((len(z), len(random.names)))
     for g in range(e.G):
         effects += z[:, [g]] * family.effects(e.parameters, g, rows.y, rows.expert)

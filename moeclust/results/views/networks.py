@@ -16,6 +16,7 @@ from ...spec.spelling import choice, flag, r_keywords
 from ..fitted.estimate import Estimate
 from ..new_rows.reading import NewRows
 from ..text.display import Block, ByCluster, Report, Result
+from ..text.families import latent_scale
 
 KNOWN_MEMBERSHIPS = (
     "These standard errors treat the memberships as known, so they are too small. "
@@ -187,8 +188,9 @@ class ExpertNetwork(_Network):
         e = self._estimate
         if not e.G or e.family.is_wls:
             return "shared" * bool(e.expert.shared_names)
-        if e.spec.sample.random:
-            return "random"
+        sample = e.spec.sample
+        if sample.random or sample.has_latent_scale:
+            return "random" if sample.random else "transform" if sample.transform else "censored"
         family = next(iter(places_by_family(e.spec.control, e.responses)))
         return "discrete" if e.responses.discrete.any() else family
 
@@ -234,7 +236,7 @@ class ExpertNetwork(_Network):
             for b in (name, self._shown(coef.drop(shared.index)))
         ]
         tables += ["Shared by all clusters", self._shown(shared)] * bool(len(shared))
-        return [self._title("Expert"), *tables]
+        return [self._title("Expert") + latent_scale(self._estimate), *tables]
 
     def summary(self) -> Report:
         """The coefficients, with WLS's naive standard errors where WLS gives them."""

@@ -16,6 +16,7 @@ from ...numerics import Array
 from ..fitted.estimate import Estimate
 from ..fitted.row_summary import row_summary
 from ..text.display import Block, Result
+from ..text.families import latent_scale
 
 
 class Variance(Result):
@@ -41,9 +42,15 @@ class Variance(Result):
     _nu: Array | None = None
     _clusters: tuple[str, ...] | None = None  # as ``relabel`` named them
     _what = ""  # in place of "Covariance"
+    _is_whole = True  # they are all that a density needs, beside the means
 
     def _family(self) -> tuple[Gaussian, Spread]:
         """What gives their densities."""
+        if not self._is_whole:
+            raise FitError(
+                "With random effects, a transform or censoring, these matrices do not give the "
+                "fit's densities. Use its log_density and predict."
+            )
         return Gaussian() if self._nu is None else StudentT(), Spread(self.sigma, self._nu)
 
     def _blocks(self) -> list[Block]:
@@ -72,6 +79,7 @@ def variance_of(estimate: Estimate, sigma: Array, model_name: str) -> Variance:
     names = ("sigma", "scale", "shape", "orientation")
     continuous = [estimate.responses.names[j] for j in estimate.responses.continuous]
     hidden: dict[str, object] = {"_names": continuous, "_nu": _part(estimate, "nu")}
+    hidden["_is_whole"] = not (estimate.spec.sample.random or estimate.spec.sample.has_latent_scale)
     if estimate.spec.sample.random:
         hidden["_what"] = "Variance, apart from the random effects,"
     return Variance(_clusters=estimate.names, **hidden, **dict(zip(names, parts, strict=True)))
@@ -152,6 +160,15 @@ class FittedParameters(Result):
         return _part(self._estimate, "nu")
 
     @property
+    def power(self) -> pd.Series | None:
+        """Each continuous response's under ``transform``, where 1 changes nothing; else None."""
+        if not (e := self._estimate).spec.control.transform:
+            return None
+        own = e.responses.continuous
+        names = [e.responses.names[j] for j in own]
+        return pd.Series(e.spec.powers_of(e.cell)[own], names, name="power")
+
+    @property
     def random_cov(self) -> Array | None:
         """Each component's covariance matrix of its r random effects, of shape (G, r, r).
 
@@ -194,6 +211,7 @@ class FittedParameters(Result):
         if variance is not None:
             title = "Posterior means of the fitted values" if e.expert.has_covariates else "Means"
             blocks += [title, mean.iloc[e.continuous_outcomes]]
+            blocks += [f"What follows is{latent_scale(e)[1:]}."] * bool(latent_scale(e))
             blocks += self._factor_blocks() or variance._blocks()
             blocks += self._random_blocks()
         averaged = ", averaged over each cluster's rows" * e.expert.has_covariates
