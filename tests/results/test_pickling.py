@@ -11,6 +11,7 @@ from discrete import fit_mixed, survey
 from growth import grow, people
 from numpy.testing import assert_allclose
 from rows import ALL, with_features
+from skewed import LIMITS, fit_of, limited, skewed
 from support import BLOOD, ROOT, co2_winner, ignoring, simulated
 
 import moeclust as m
@@ -62,7 +63,8 @@ def test_format_2_still_opens_whole():
     assert_allclose(fit.BIC, then["BIC"], rtol=1e-12)
     assert_allclose(fit.impute().sum(), then["imputed"], rtol=1e-9)
     assert_allclose(fit.predict(pd.concat([y, x], axis=1)).z[:8], then["z"], atol=1e-9)
-    assert fit.diagnose().table["passed"].tolist() == then["passed"]
+    checks = fit.diagnose().table.query("check not in ['one population', 'family']")  # it had none
+    assert checks["passed"].tolist() == then["passed"]
 
 
 def fit_of_format_3():
@@ -110,6 +112,18 @@ def test_format_5_and_version_4_still_open_whole(name):
     assert_allclose(fit.predict(people(30)).y, again.fitted(), atol=1e-3)
     if name != "version_4.json":
         assert fit.random_effects().index.equals(again.random_effects().index)
+
+
+def test_format_6_and_version_5_still_open_whole():
+    """The files hold the fits below. Never write them again."""
+    pickled = pickle.loads((ROOT / "tests/data/format_6.pickle").read_bytes())
+    files = (m.moe_load(ROOT / f"tests/data/version_5{end}.json") for end in ("", "_rows"))
+    cases = (skewed(n=60), {"transform": True}), (limited(n=60), {"censored": LIMITS})
+    for (rows, options), *fits in zip(cases, pickled, files, strict=True):
+        again = fit_of(*rows, tol=1e-5, **options).relabel([2, 1])
+        for fit in fits:
+            assert str(fit).splitlines()[:4] == str(again).splitlines()[:4]
+            assert_allclose(fit.predict(pd.concat(rows, axis=1)).y, again.fitted(), atol=0.01)
 
 
 def extended_fit_of_format_2():

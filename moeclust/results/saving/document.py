@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ...families.power.scale import PowerScale
 from ...spec.control import DEFAULTS, MoEControl, changed, is_by_row, is_continuous, same
 from ...spec.data import limits
 from ...spec.family import places_by_family
@@ -14,6 +15,7 @@ from ...spec.random_effects import check_random_for
 from ...spec.reading import with_exposure
 from ...spec.responses import Responses
 from ...spec.sample import Sample
+from ...spec.scales import check_scales_for, limits_of
 from ...spec.volume import Region
 from ..fitted.estimate import Estimate, GuardChoice
 from ..fitted.without_rows import AbsentResponses, AbsentSample
@@ -44,7 +46,7 @@ def _plain_options(control: MoEControl, data: bool) -> dict[str, Any]:
     return {k: plain(v) for k, v in options.items() if k not in _OF_THE_MACHINE}
 
 
-def plain_fit(fit: Estimate, data: bool, artefact_warning: str) -> dict[str, Any]:
+def plain_fit(fit: Estimate, data: bool, remarks: str) -> dict[str, Any]:
     """The components are in EM's order, and ``order`` says how the user renumbered them."""
     e = fit.as_fitted
     spec, sample, region = e.spec, e.spec.sample, e.spec.sample.region
@@ -56,6 +58,8 @@ def plain_fit(fit: Estimate, data: bool, artefact_warning: str) -> dict[str, Any
         "kinds": [*map(plain_kind, e.responses.kinds)],
         "offset": offset,
         "random": sample.random and plain_design(sample.random, "random", sample),
+        "transform": sample.transform
+        and {k: numbers(1.0 * v) for k, v in sample.transform._asdict().items()},
         "resolution": numbers(sample.steps),
         "covariates": {name: plain_column(column) for name, column in spec.columns.items()},
         "classes": [*map(plain, sample.class_names)],
@@ -70,7 +74,7 @@ def plain_fit(fit: Estimate, data: bool, artefact_warning: str) -> dict[str, Any
         "rival": e.guard_choice
         and e.guard_choice._replace(by_rounding=bool(e.guard_choice.by_rounding))._asdict(),
         "models": [plain_cell(cell, data or cell is e.cell) for cell in e.cells],
-        "digest": None if data else plain_row_summary(e, artefact_warning),
+        "digest": None if data else plain_row_summary(e, remarks),
         "rows": plain_rows(e) if data else None,
     }
 
@@ -83,11 +87,18 @@ def _region(field: Field, p: int) -> Region:
     return Region(log_volume, centre, log_sides)
 
 
+def _transform(field: Field, p: int) -> PowerScale:
+    scale = PowerScale(*(field[name].array(p) for name in PowerScale._fields))
+    if not (scale.chosen.any() and (scale.unit > 0).all() and (scale.log_deviation >= 0).all()):
+        field.refuse("must choose a response, and have units above 0")
+    return scale._replace(chosen=scale.chosen > 0, positive=scale.positive > 0)
+
+
 def _design_if_any(field: Field, sample: Sample, n: int | None) -> Design | None:
     return read_design(field, sample, n) if field else None
 
 
-def _sample(field: Field) -> Sample:
+def _sample(field: Field, control: MoEControl) -> Sample:
     names, rows = tuple(name.value() for name in field["responses"]), field["rows"]
     if not 0 < (p := len(names)) == len({*names}) <= limits.RESPONSES:
         field["responses"].refuse("must be distinct names")
@@ -100,11 +111,13 @@ def _sample(field: Field) -> Sample:
         },
         "region": _region(field["noise"], p) if field["noise"] else None,
         "steps": field["resolution"].array(p, low=0) if field["resolution"] else None,
+        "transform": _transform(field["transform"], p) if field["transform"] else None,
         "class_names": classes,
         "group_columns": tuple(name.text() for name in field["group_columns"]),
     }
     if len(kinds := tuple(read_kind(own, [*parts["covariates"]]) for own in field["kinds"])) != p:
         field["kinds"].refuse("must be one for each response")
+    parts["limits"] = limits_of(control.censored, AbsentResponses(names, named, kinds, ""))
     if not rows:
         summary = field["digest"]
         responses: Responses = AbsentResponses(names, named, kinds, summary["collinear"].text())
@@ -130,10 +143,17 @@ def _sample(field: Field) -> Sample:
 
 
 def _specification(field: Field) -> ModelSpec:
-    sample, options = _sample(field), dict(field["options"].items())
+    options = dict(field["options"].items())
     for name in options.keys() - (DEFAULTS.keys() - {*_OF_THE_MACHINE}):
         options[name].refuse("is not an option")
     control = MoEControl(**{name: value.value() for name, value in options.items()})
+    sample = _sample(field, control)
+    families = [*places_by_family(control, sample.responses)]
+    check_scales_for(sample.responses, control, families[0])
+    if sample.transform and (
+        not control.transform or sample.transform.chosen[sample.responses.discrete].any()
+    ):
+        field["transform"].refuse("must agree with the options")
     if is_continuous(control.family) and sample.responses.discrete.any():
         field["kinds"].refuse("must agree with the option family")
     n = len(sample.responses.index) if field["rows"] else None
@@ -143,7 +163,7 @@ def _specification(field: Field) -> ModelSpec:
     if (control.random is None) != (sample.random is None):
         field["random"].refuse("must agree with the option random")
     if sample.random:
-        check_random_for(sample.responses, [*places_by_family(control, sample.responses)], control)
+        check_random_for(sample.responses, families, control)
         if not is_safe(control.random, column_names(sample)):
             control = changed(control, random=sample.random.formula.text)
     gating.wide = expert.wide = bool(control.penalty)

@@ -15,7 +15,7 @@ from .document import plain_fit, read_fit
 from .kinds import plain_kind
 from .values import Damage, Field
 
-FORMAT, VERSION = "moeclust", 4
+FORMAT, VERSION = "moeclust", 5
 MOST_BYTES = 256 * 2**20  # reading takes several times as much memory
 
 
@@ -28,9 +28,9 @@ def checksum(content: Any, sort_keys: bool = True) -> str:
     return hashlib.sha256(_text(content, sort_keys=sort_keys).encode()).hexdigest()
 
 
-def as_bytes(e: Estimate, data: bool, artefact_warning: str) -> bytes:
+def as_bytes(e: Estimate, data: bool, remarks: str) -> bytes:
     """A line for each part."""
-    fit = plain_fit(e, data, artefact_warning)
+    fit = plain_fit(e, data, remarks)
     head = _text({"format": FORMAT, "version": VERSION, "sha256": checksum(fit)})[:-1]
     parts = ",\n".join(f"{_text(name)}:{_text(fit[name], sort_keys=True)}" for name in sorted(fit))
     return f'{head},"fit":{{\n{parts}\n}}}}\n'.encode()
@@ -71,6 +71,14 @@ def _from_version_3(fit: dict[str, Any]) -> dict[str, Any]:
     return fit | {"random": None, "rows": fit["rows"] and fit["rows"] | {"group_ids": None}}
 
 
+def _from_version_4(fit: dict[str, Any]) -> dict[str, Any]:
+    """It had no transform."""
+    return fit | {"transform": None}
+
+
+_MIGRATIONS = _from_version_1, _from_version_2, _from_version_3, _from_version_4
+
+
 def from_bytes(content: bytes, name: str = "This fit") -> Estimate:
     """Whatever is wrong with them is a ``DataError``."""
     document = _parsed(content, name)
@@ -94,7 +102,7 @@ def from_bytes(content: bytes, name: str = "This fit") -> Estimate:
         raise DataError(f"{name} is damaged, or was edited: its checksum does not match.")
     try:
         fit = document["fit"]
-        for migrate in (_from_version_1, _from_version_2, _from_version_3)[version - 1 :]:
+        for migrate in _MIGRATIONS[version - 1 :]:
             fit = migrate(fit)
         return read_fit(Field(fit, "fit"))
     except Exception as error:  # NumPy and pandas have their own objections to odd values
@@ -118,14 +126,14 @@ def load(path: str | os.PathLike[str]) -> Estimate:
     return from_bytes(content, name)
 
 
-def save(e: Estimate, path: str | os.PathLike[str], data: bool, artefact_warning: str) -> None:
+def save(e: Estimate, path: str | os.PathLike[str], data: bool, remarks: str) -> None:
     """See ``MoEClust.save``."""
     target = Path(path).expanduser().resolve()
     if not target.parent.is_dir():
         raise FileNotFoundError(f"There is no folder {str(target.parent)!r} to save the fit in.")
     if target.exists() and not target.is_file():
         raise OSError(f"{os.fspath(path)!r} is not a file. Give the name of one, such as fit.json.")
-    if len(content := as_bytes(e, data, artefact_warning)) > MOST_BYTES:
+    if len(content := as_bytes(e, data, remarks)) > MOST_BYTES:
         remedy = " Save it with data=False, or pickle it."
         raise DataError(_too_large("With its rows, this fit", len(content)) + remedy)
     draft = target.with_name(f".moeclust-{secrets.token_hex(8)}.tmp")

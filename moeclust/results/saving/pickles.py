@@ -20,6 +20,7 @@ from ...em.density import memberships
 from ...em.roles import Roles
 from ...em.support import Support
 from ...errors import MoEError
+from ...families.power.scale import PowerScale
 from ...families.protocol import Family, Parameters
 from ...numerics import Array
 from ...spec.control import DEFAULTS, MoEControl
@@ -39,7 +40,7 @@ from ..fitted.estimate import Estimate, GuardChoice
 from .cells import flat_parameters
 from .files import as_bytes, from_bytes
 
-FORMAT = 5
+FORMAT = 6
 State = dict[str, Any]
 
 
@@ -180,7 +181,7 @@ def plain_state(estimate: Estimate) -> State:
     if estimate.saved_summary:
         return {
             "format": FORMAT,
-            "json": as_bytes(estimate, False, estimate.saved_summary.artefact_warning),
+            "json": as_bytes(estimate, False, estimate.saved_summary.remarks),
         }
     labelling = {"order": estimate.order.tolist(), "cluster_names": estimate.names}
     estimate = estimate.as_fitted
@@ -198,6 +199,8 @@ def plain_state(estimate: Estimate) -> State:
         "offset": spec.sample.offset and _plain_design(spec.sample.offset),
         "random": spec.sample.random and _plain_design(spec.sample.random),
         "group_ids": None if spec.sample.group_ids is None else _plain_index(spec.sample.group_ids),
+        "transform": spec.sample.transform and spec.sample.transform._asdict(),
+        "limits": spec.sample.limits,
         "index": _plain_index(responses.index),
         "covariates": {name: _plain_index(pd.Index(column)) for name, column in covariates.items()},
         "region": region and region._asdict(),
@@ -275,6 +278,8 @@ def restore(state: State) -> Estimate:
         state = _from_format_3(state)
     if state["format"] <= 4:  # it had no random effects
         state = state | {"random": None, "group_ids": None}
+    if state["format"] <= 5:  # nor a transform, nor censoring
+        state = state | {"transform": None, "limits": None}
     covariates = {name: pd.Series(_index(column)) for name, column in state["covariates"].items()}
     index, origin = _index(state["index"]), state["origin"] and GivenRows(**state["origin"])
     kinds = tuple(Kind(**k | {"levels": (*_index(k["levels"]).tolist(),)}) for k in state["kinds"])
@@ -295,6 +300,8 @@ def restore(state: State) -> Estimate:
         state["group_columns"],
         random=state["random"] and _design(state["random"], covariates),
         group_ids=state["group_ids"] and _index(state["group_ids"]),
+        transform=state["transform"] and PowerScale(**state["transform"]),
+        limits=state["limits"],
     )
     sample = with_exposure(sample, state["offset"] and _design(state["offset"], covariates))
     gating, expert = (_design(state[network], covariates) for network in ("gating", "expert"))

@@ -90,7 +90,7 @@ def _solid(field: Field, p: int) -> Solid:
     return Solid(shape, np.nan, field["centre"].array(p), field["axes"].array(p, p))
 
 
-def plain_row_summary(e: Estimate, artefact_warning: str) -> dict[str, Any]:
+def plain_row_summary(e: Estimate, remarks: str) -> dict[str, Any]:
     """The responses' ranges are rounded outwards, since their ends are rows' values."""
     summary, steps = row_summary(e), e.spec.sample.steps
     (low, high), origin = summary.ranges, summary.grid_origin
@@ -109,7 +109,7 @@ def plain_row_summary(e: Estimate, artefact_warning: str) -> dict[str, Any]:
         "ranges": numbers([low, high]),
         "grid_origin": numbers(origin),
         "collinear": e.responses.collinear,
-        "doubt": artefact_warning,
+        "doubt": remarks,
         "undetermined": [numbers(own.T) for own in (gating, expert, *by_response)],
         "noise_box": _plain_solid(summary.noise(upright=True)),
         "noise_region": _plain_solid(
@@ -146,7 +146,7 @@ def read_row_summary(field: Field, e: Estimate) -> SavedRowSummary:
         how_rows_count=field["how_rows_count"].text(),
         ranges=ranges,
         grid_origin=field["grid_origin"].array(p),
-        artefact_warning=field["doubt"].text(),
+        remarks=field["doubt"].text(),
         undetermined=_undetermined(field["undetermined"], e),
         noise_box=_solid(field["noise_box"], p) if noise else None,
         noise_region=_solid(field["noise_region"], p) if noise and field["noise_region"] else None,

@@ -8,10 +8,12 @@ import warnings
 from functools import cache
 
 import numpy as np
+import pandas as pd
 import pytest
 from discrete import survey
 from fits import case
 from growth import people
+from skewed import skewed
 from support import ROOT, co2_winner
 
 import moeclust as m
@@ -19,6 +21,7 @@ from moeclust.results.saving import files
 
 FIXTURES = ["version_1", "version_1_rows", "version_1_extended", "version_2", "version_2_rows"]
 FIXTURES += ["version_3", "version_3_rows", "version_4", "version_4_rows"]
+FIXTURES += ["version_5", "version_5_rows"]
 
 
 @cache
@@ -209,6 +212,7 @@ def test_fuzzed_structure_is_refused_or_works(name, ais):
     new = ais[:5] if name in FIXTURES else case(name)[3][:5]
     new = survey()[:5] if "version_3" in name else new
     new = people(30)[:5] if "version_4" in name else new
+    new = pd.concat(skewed(n=5), axis=1) if "version_5" in name else new
     for _ in range(rounds):
         mutate(document := json.loads(content), rng)
         try:
