@@ -10,6 +10,7 @@ from ..errors import OptionError
 from ..fitting.cores import with_one_blas_thread
 from ..results.fitted.covariates import covariates_of
 from ..results.fitted.estimate import Estimate, estimate_of
+from ..selection.merging import cluster_numbers
 from ..spec.spelling import choice, flag, r_keywords, real, whole
 from . import variables as columns
 from .layout import Frame
@@ -33,7 +34,7 @@ def has_too_many_responses(e: Estimate) -> bool:
 
 
 def _shown(
-    e: Estimate, names: Any, extra: Any, show_map: bool, zoom: bool
+    e: Estimate, names: Any, extra: Any, classes: list[columns.Variable], zoom: bool
 ) -> list[columns.Variable]:
     shown = columns.responses(e, zoom) + columns.covariates(e, zoom)
     others = columns.outside(e, extra, zoom)
@@ -43,7 +44,7 @@ def _shown(
         names = [names] if isinstance(names, str) else names
         shown = [columns.named(name, shown + others, "variables") for name in names]
     shown += [v for v in others if v not in shown]
-    shown = [columns.classes(e)] * (show_map and e.gate.K > 1) + shown
+    shown = classes * (e.gate.K > 1) + shown
     if not 0 < len(shown) <= _MOST_VARIABLES:
         raise OptionError(
             f"A pairs plot shows 1 to {_MOST_VARIABLES} variables, and there are {len(shown)}. "
@@ -66,6 +67,7 @@ def moe_gpairs(
     extra: Any = None,
     submat: str = "all",
     show_map: bool = True,
+    clusters: bool = False,
     show_hist: bool = True,
     show_dens: bool | None = None,
     colors: Any = None,
@@ -103,6 +105,9 @@ def moe_gpairs(
     show_map, show_hist, show_dens : bool
         Show the MAP class; on the diagonal, the responses' histograms and fitted densities. The
         densities are on by default if ``response_type`` is "density".
+    clusters : bool
+        Colour by ``fit.clusters``, and show those in place of the MAP class. Each component keeps
+        its marker and its ellipse.
     colors, markers : list, optional
         One for each component. The noise is always grey crosses.
     jitter : float or bool
@@ -143,8 +148,12 @@ def moe_gpairs(
     submat = choice("submat", submat, ("all", "upper", "lower", "diagonal"))
     if figsize is not None and np.shape(figsize) != (2,):
         raise OptionError("figsize must be a width and a height, in inches.")
-    shown = _shown(e, variables, extra, flag("show_map", show_map), kinds.zoom)
-    pairs = Pairs(e, kinds, Palette(e, colors, markers), shown)
+    palette, classes = Palette(e, colors, markers), columns.classes(e)
+    if flag("clusters", clusters):
+        palette.by_cluster(cluster_numbers(e))
+        classes = columns.merged_classes(e)
+    shown = _shown(e, variables, extra, [classes] * flag("show_map", show_map), kinds.zoom)
+    pairs = Pairs(e, kinds, palette, shown)
     limits, legend = [pairs.limits(v) for v in shown], pairs.legend(submat != "diagonal")
     frame = Frame(shown, limits, submat, *legend, fig, figsize)
 

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.colors import to_rgba
 from matplotlib.markers import MarkerStyle
-from matplotlib.patches import Ellipse
+from matplotlib.patches import Ellipse, Polygon
 from matplotlib.patheffects import withStroke
 
 from ..numerics import Array
@@ -28,15 +28,22 @@ def _oriented(across: Array, along: Array, upright: bool) -> Array:
     return np.stack([across, along] if upright else [along, across], axis=-1)
 
 
-def ellipses(ax: Any, means: Array, sigmas: Array, palette: Palette, colouring: str) -> None:
-    """One standard deviation about each (G, 2) mean, with the principal axes."""
+def ellipses(
+    ax: Any, means: Array, sigmas: Array, palette: Palette, colouring: str, bent: Any = None
+) -> None:
+    """One standard deviation about each (G, 2) mean, with the principal axes.
+
+    If those are on another scale, ``bent(points, mean)`` brings them to that of the plot.
+    """
     for g, (mean, sigma) in enumerate(zip(means, sigmas, strict=True)):
         variances, axes = np.linalg.eigh(sigma)
         radii = np.sqrt(variances)
         angle = np.degrees(np.arctan2(axes[1, 0], axes[0, 0]))
         outer = palette.dark(g) if colouring in ("outer", "both") else INK
         inner = palette.dark(g) if colouring in ("inner", "both") else INK
-        spokes = [[mean - reach, mean + reach] for reach in (axes * radii).T]
+        along = np.linspace(-1, 1, 21 if bent else 2)[:, None]
+        spokes = [mean + along * reach for reach in (axes * radii).T]
+        spokes = [bent(points, mean) for points in spokes] if bent else spokes
         ax.add_collection(LineCollection(spokes, colors=[inner], linewidths=0.6, zorder=4))
         look: dict[str, Any] = {
             "fill": False,
@@ -44,7 +51,12 @@ def ellipses(ax: Any, means: Array, sigmas: Array, palette: Palette, colouring: 
             "linewidth": 1.4,
             "path_effects": HALO,
         }
-        ax.add_artist(Ellipse(mean, *(2 * radii), angle=angle, zorder=3, **look))
+        if bent:
+            turn = np.linspace(0, 2 * np.pi, 100)
+            outline = mean + np.c_[np.cos(turn), np.sin(turn)] @ (axes * radii).T
+            ax.add_artist(Polygon(bent(outline, mean), zorder=3, **look))
+        else:
+            ax.add_artist(Ellipse(mean, *(2 * radii), angle=angle, zorder=3, **look))
 
 
 def contours(ax: Any, xs: Array, ys: Array, density: Array) -> None:
@@ -88,7 +100,7 @@ def beside(k: Any, of: int) -> Any:
 
 def level_colours(groups: Variable, palette: Palette) -> list[Any]:
     """Each level's colour: its cluster's, or grey for a covariate."""
-    return palette.colours if groups.role == "class" else [_NEUTRAL] * len(groups.levels or ())
+    return [palette.colours[k] for k in groups.owners] or [_NEUTRAL] * len(groups.levels or ())
 
 
 def _by_level(
@@ -183,7 +195,7 @@ def tiles(ax: Any, x: Variable, y: Variable, palette: Palette, side: float) -> N
     size = min(7.0, side / (max(shape) + 0.2) / 1.3)
     for a, b in np.ndindex(shape):
         shapes.append([a, b] + 0.46 * np.sqrt(counts[a, b] / counts.max()) * corners)
-        owner = a if x.role == "class" else b if y.role == "class" else None
+        owner = x.owners[a] if x.owners else y.owners[b] if y.owners else None
         faces.append(NOISE if owner is None else palette.colours[owner])
         if not counts[a, b] and size >= 4:
             ax.text(a, b, "0", ha="center", va="center_baseline", fontsize=size, color=FAINT)
@@ -209,6 +221,14 @@ def count_bars(ax: Any, variable: Variable, palette: Palette, side: float) -> No
 def bin_edges(variable: Variable) -> Array:
     """Each bin holds as many of a stepped variable's possible values as the next."""
     (low, high), step, values = variable.span, variable.step, variable.values[variable.counted()[0]]
+    if width := variable.strip:
+        lower, upper = variable.limits
+        if np.isfinite([lower, upper]).all():
+            inner = np.linspace(lower, upper, int(np.ceil((upper - lower) / width - 1e-9)) + 1)
+            return np.concatenate([[lower - width], inner, [upper + width]])
+        if np.isfinite(lower):
+            return lower + width * np.arange(-1, (high - lower) / width + 1)
+        return upper - width * np.arange(-1, (upper - low) / width + 1)[::-1]
     count = int(np.clip(1.3 * np.sqrt(len(values)), 6, 40))
     if not step:
         return np.linspace(low, high, count + 1)
@@ -222,7 +242,14 @@ def histogram(ax: Any, variable: Variable, component: Array | None, palette: Pal
     """A histogram of area 1, stacked by cluster if ``component`` is given. Returns its height."""
     (counted, weights), values = variable.counted(), variable.values
     edges = bin_edges(variable)
-    below, unit = np.zeros(len(edges) - 1), weights[counted].sum() * (edges[1] - edges[0])
+    below, unit = np.zeros(len(edges) - 1), weights[counted].sum() * np.diff(edges)
+    if variable.strip:  # the values at a limit get a bin of their own, and a step's lie mid-bin
+        side = 1.0 * (values >= variable.limits[1]) - (values <= variable.limits[0])
+        values = values + np.where(
+            side,
+            side * variable.strip / 2,
+            variable.step / 4 * (-1 if np.isfinite(variable.limits[0]) else 1),
+        )
     for k, colour in enumerate([NOISE] if component is None else palette.colours):
         own = counted if component is None else counted & (component == k)
         above = below + np.histogram(values[own], edges, weights=weights[own])[0] / unit

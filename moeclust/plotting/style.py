@@ -60,6 +60,14 @@ class Palette:
         self._component = e.component
         self.plain_names, self.names = names, [*map(in_legend, names)]
 
+    def by_cluster(self, numbers: Array) -> None:
+        """Give each component the colour of its cluster, from 1. It keeps its own marker."""
+        colours = [*self.colours]
+        for g in np.flatnonzero(numbers):
+            self.colours[g] = colours[numbers[g] - 1]
+            name = self.plain_names[g].replace("Cluster ", "component ")
+            self.names[g] = in_legend(f"Cluster {numbers[g]}, {name}")
+
     def left_out(self, *shown: Variable) -> str:
         """A note on the rows that some axes leave out, and on any cluster that is mostly those."""
         if not (cut := [variable for variable in shown if variable.far.any()]):

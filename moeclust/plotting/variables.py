@@ -12,11 +12,13 @@ from ..numerics import Array
 from ..results.fitted.covariates import covariates_of
 from ..results.fitted.estimate import Estimate
 from ..results.new_rows.matching import on_fitted_rows
+from ..selection.merging import cluster_numbers, clusters_of, soft_memberships
 from ..spec.data import columns
 from ..spec.data.lattice import lattice_step
 from ..spec.row_options import varies_within
 
 OUTSIDE = "not in the model"
+AT_LIMITS = "The area just past a limit is the share at that limit"
 _TAIL = 0.005  # of the rows, at each end, that an axis may leave out
 _MOST_LEVELS = 50
 
@@ -37,6 +39,8 @@ class Variable:
     column: str = ""  # the user's name for it, if ``name`` says more
     indicator: bool = False  # it is 0 or 1, on an axis of probabilities
     of_groups: Array | None = None  # if it is constant within groups, weights that count those
+    limits: tuple[float, float] = -np.inf, np.inf  # of censoring
+    owners: tuple[int, ...] = ()  # of a class, the column of z whose colour each level has
 
     def counted(self) -> tuple[Array, Array]:
         """Which rows have a value and a weight, and every row's weight."""
@@ -84,6 +88,19 @@ class Variable:
         even = np.ptp(self.span) < 500 * gap and np.abs(places - places.round()).max() < 1e-3
         return float(gap) if even else 0.0
 
+    @cached_property
+    def strip(self) -> float:
+        """The width of the bar, just past a limit, whose area is the share at that limit; or 0."""
+        if np.isinf(self.limits).all():
+            return 0.0
+        width = np.ptp(self.span) / np.clip(1.3 * np.sqrt(len(self._seen)), 6, 30)
+        return float(self.step * np.ceil(width / self.step) if self.step else width)
+
+    def spread_out(self, values: Array) -> Array:
+        """Factors that turn the probability of a limit into a density on its ``strip``."""
+        past = np.maximum(self.limits[0] - values, values - self.limits[1])
+        return np.where(past < 0, 1.0, (past <= self.strip) / (self.strip or 1.0))
+
     @property
     def coarse_step(self) -> float:
         """The step, if points would print over each other in a few lines; else 0."""
@@ -116,10 +133,22 @@ def _in_fit(e: Estimate, variable: Variable, zoom: bool) -> Variable:
     return replace(variable, weights=e.spec.sample.row_weights, zoom=zoom, of_groups=of_groups)
 
 
+def merged_classes(e: Estimate) -> Variable:
+    """The clusters that the components make."""
+    numbers = cluster_numbers(e).tolist()
+    order = [*dict.fromkeys(numbers)]
+    found = clusters_of(e, e.roles.by_row(soft_memberships(e)[0]))
+    places, owners = (found - 1) % (max(numbers) + 1), (*map(numbers.index, order),)
+    levels = [str(number or "Noise") for number in order]
+    return _in_fit(e, Variable("Cluster", "class", places, levels, owners=owners), False)
+
+
 def classes(e: Estimate) -> Variable:
     """The MAP classification."""
     levels = [name.replace("Cluster0", "Noise") for name in e.names or map(str, e.labels)]
-    return _in_fit(e, Variable("MAP class", "class", e.component, levels), False)
+    return _in_fit(
+        e, Variable("MAP class", "class", e.component, levels, owners=(*range(e.gate.K),)), False
+    )
 
 
 def outcomes(e: Estimate, zoom: bool = False) -> list[Variable]:
@@ -134,6 +163,8 @@ def outcomes(e: Estimate, zoom: bool = False) -> list[Variable]:
             values = values / np.where(y.exposure[:, j] > 0, y.exposure[:, j], np.nan)
             label = f"{name} / {kind.trials or 'exposure'}"
         own: dict[str, Any] = {"zoom": zoom and not kind.levels, "indicator": bool(kind.levels)}
+        if (limits := e.spec.sample.limits) is not None:
+            own["limits"] = (*limits[:, j],)
         found.append(
             Variable(label, "response", values, None, j, weights, outcome=k, column=name, **own)
         )

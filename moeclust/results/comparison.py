@@ -50,7 +50,7 @@ class MoECompare(Reportable):
             title,
             shown(table.head(30), ["name", *_NUMBERS]),
             *more,
-            *self.optimal._artefact_note(),
+            *self.optimal._remarks(),
         ]
 
     def summary(self, *args: Any, **options: Any) -> Report:
@@ -120,7 +120,7 @@ class MoESearch(MoECompare):
         title = f"Stepwise search by {self.criterion.upper()} (larger is better)"
         columns = ["action", "G", "model_name", "gating", "expert", "df", self.criterion]
         tried = f"{len(self._candidates)} candidates were tried. The last step is .optimal."
-        return [title, shown(self.steps, columns), tried, *self.optimal._artefact_note()]
+        return [title, shown(self.steps, columns), tried, *self.optimal._remarks()]
 
     def plot(self, what: str = "steps", **options: Any) -> Any:
         """The search's steps, or a plot of its best model."""

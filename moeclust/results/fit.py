@@ -240,19 +240,19 @@ class MoEClust(Reportable):
         return self.predict(newdata, resid=True, **options).resids
 
     def _blocks(self) -> list[Block]:
-        return summary.headline(self._estimate) + self._artefact_note()
+        return summary.headline(self._estimate) + self._remarks()
 
-    def _artefact_note(self) -> list[Block]:
-        from ..selection.artefacts import artefact_warning
+    def _remarks(self) -> list[Block]:
+        from ..selection.artefacts import printed_remarks
 
-        return (
-            [textwrap.fill(words, 100)]
-            if (words := artefact_warning(self._estimate.as_fitted))
-            else []
-        )
+        lines = printed_remarks(self._estimate.as_fitted).splitlines()
+        return [textwrap.fill(line, 100) for line in lines]
 
     def diagnose(self) -> "Diagnosis":
-        """Check whether the chosen model's clusters are likely to be real. Nothing is refitted."""
+        """Check whether the chosen model's clusters are likely to be real.
+
+        It fits the single populations that suit the data, such as a skewed one, beside this fit.
+        """
         from ..selection.diagnosis import diagnose
 
         return diagnose(self._estimate.as_fitted)
@@ -290,7 +290,7 @@ class MoEClust(Reportable):
         The networks come with ``inference()``'s standard errors, or naive ones where it has none.
         """
         blocks = summary.overview(self._estimate, flag("classification", classification))
-        blocks += self._artefact_note()
+        blocks += self._remarks()
         if flag("parameters", parameters):
             blocks += self.parameters._blocks()
         if flag("networks", networks) and self.G:

@@ -1,5 +1,6 @@
 """The methods that take a fit, or a comparison's best, to a report."""
 
+from functools import partial
 from os import PathLike
 from typing import TYPE_CHECKING, Any
 
@@ -20,6 +21,20 @@ if TYPE_CHECKING:
 
 class Reportable(Result, HasEstimate):
     """What ``MoEClust`` and ``MoECompare`` both have. A comparison answers for its best model."""
+
+    @property
+    def clusters(self) -> pd.Series:
+        """Each row's cluster, once components that overlap are merged; 0 is the noise.
+
+        A skewed or curved cluster takes several components. ``moe_combine(fit, "overlap")`` has the
+        steps, and predicts for new rows. Regressions and latent classes overlap by nature, so for
+        those keep to ``classification``.
+        """
+        from ..selection.merging import clusters_of, soft_memberships
+
+        e = self._estimate
+        numbers = clusters_of(e, e.roles.by_row(soft_memberships(e)[0]))
+        return pd.Series(numbers, e.responses.index.copy(), name="clusters")
 
     def log_density(self, newdata: Any = None) -> pd.Series:
         """ln f(y | x) of each row of ``newdata``, or of the fitted rows; NaN without a response.
@@ -78,7 +93,9 @@ class Reportable(Result, HasEstimate):
         return glance(self._estimate.as_fitted, by)
 
     @r_keywords
-    def augment(self, data: Any = None, *, newdata: Any = None) -> pd.DataFrame:
+    def augment(
+        self, data: Any = None, *, newdata: Any = None, clusters: bool = False
+    ) -> pd.DataFrame:
         """Rows with what the fit says of each.
 
         It adds ``.class``, its name ``.cluster``, ``.uncertainty``, ``.z_*`` for each cluster,
@@ -91,8 +108,13 @@ class Reportable(Result, HasEstimate):
             get the fit's results and any others NaN. If not, it is taken as ``newdata``.
         newdata : DataFrame, optional
             Rows to predict. Without responses they have no residuals or density.
+        clusters : bool
+            Also add ``.merged_class``, which for the fitted rows is ``clusters``.
         """
-        return augment(self._estimate, data, newdata)
+        from ..selection.merging import clusters_of
+
+        merge = partial(clusters_of, self._estimate) if flag("clusters", clusters) else None
+        return augment(self._estimate, data, newdata, merge)
 
     def save(self, path: str | PathLike[str], data: bool = False) -> None:
         """Write the model as JSON that ``moe_load`` opens, and that runs no code when opened.
@@ -100,9 +122,9 @@ class Reportable(Result, HasEstimate):
         It holds the parameters, formulas, levels and transforms, and the rows only if ``data``.
         A file of that name is replaced whole, or left as it was.
         """
-        from ..selection.artefacts import artefact_warning
+        from ..selection.artefacts import printed_remarks
 
-        save(self._estimate, path, flag("data", data), artefact_warning(self._estimate.as_fitted))
+        save(self._estimate, path, flag("data", data), printed_remarks(self._estimate.as_fitted))
 
     def similarity(self, reorder: bool = False) -> pd.DataFrame:
         """The probability that two rows share a component, z z', for up to 15,000 rows.

@@ -1,26 +1,19 @@
-"""Components merged into clusters, two at a time, by entropy (Baudry et al. 2010)."""
+"""Components merged into clusters, two at a time: the result of ``moe_combine``."""
 
-from itertools import combinations
+from collections.abc import Mapping
+from types import MappingProxyType
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..em.density import e_step
 from ..errors import FitError, OptionError
 from ..numerics import Array
 from ..results.fit import MoEClust
 from ..results.fitted.estimate import Estimate
 from ..results.text.display import Block, Result
 from ..spec.spelling import whole
-
-Partition = list[list[int]]  # each cluster's columns of z
-
-
-def _entropy(z: Array, weights: Array) -> float:
-    """Of one column of memberships."""
-    unsure = (z > 0) & (z < 1 - 1e-14)  # a sum of all the columns is 1 but for rounding
-    return float(weights @ -(z * np.log(np.where(unsure, z, 1.0)))) + 0.0
+from .merging import Partition, entropy_of, merges, soft_memberships
 
 
 class Combination(Result):
@@ -32,6 +25,8 @@ class Combination(Result):
     _estimate: Estimate
     _partitions: dict[int, Partition]
     _entropies: dict[int, float]
+    _overlaps: Mapping[int, float] = MappingProxyType({})  # of the two that made each partition
+    _chosen: int | None = None  # under "overlap"
 
     def _names(self, partition: Partition) -> list[str]:
         names = self._estimate.clusters
@@ -87,8 +82,16 @@ class Combination(Result):
         return min(inner, key=lambda k: misfit(counts <= k) + misfit(counts >= k), default=None)
 
     @property
+    def n_clusters(self) -> int | None:
+        """Under ``method="overlap"``, where the merging stops; otherwise the ``elbow``."""
+        return self._chosen or self.elbow
+
+    @property
     def table(self) -> pd.DataFrame:
-        """By the number of ``clusters``: what was ``merged``, the ``entropy`` and its ``fall``."""
+        """By the number of ``clusters``: what was ``merged``, the ``entropy`` and its ``fall``.
+
+        Under ``method="overlap"`` it also has the ``overlap`` of the two.
+        """
         merged = [""]
         for count, partition in [*self._partitions.items()][1:]:
             merged += self._names([p for p in partition if p not in self._partitions[count + 1]])[
@@ -96,14 +99,16 @@ class Combination(Result):
             ]
         table = self.entropy.reset_index()
         table.insert(1, "merged", merged)
+        if self._chosen:
+            table.insert(2, "overlap", table["clusters"].map(dict(self._overlaps)))
         return table.assign(fall=table["entropy"].shift() - table["entropy"])
 
     def predict(self, newdata: Any = None, clusters: int | None = None) -> pd.DataFrame:
         """New rows' memberships among so many ``clusters``, and their ``classification``.
 
-        By default it is the ``elbow``. The rows are read as by the fit's ``predict``.
+        By default it is ``n_clusters``. The rows are read as by the fit's ``predict``.
         """
-        count = self.elbow if clusters is None else whole("clusters", clusters)
+        count = self.n_clusters if clusters is None else whole("clusters", clusters)
         if count is None or count not in self._partitions:
             raise OptionError(f"clusters must be one of 1 to {self._estimate.G}.")
         z = self._merged(MoEClust(_estimate=self._estimate).predict(newdata).z, count)
@@ -116,31 +121,23 @@ class Combination(Result):
         return plot_merges(self, what, **options)
 
     def _blocks(self) -> list[Block]:
+        if self._chosen:
+            verdict = f"The merging stops at {self._chosen} cluster{'s' * (self._chosen > 1)}."
+            return ["Components merged by overlap", self.table, verdict]
         hint = [f"The entropy's elbow is at {self.elbow} clusters."] * bool(self.elbow)
         return ["Components merged by entropy (lower is clearer)", self.table, *hint]
 
 
-def combine(e: Estimate) -> Combination:
+def combine(e: Estimate, method: str) -> Combination:
     """See ``moe_combine``."""
     if not e.G:
         raise FitError("With G = 0 there is nothing to combine: the model is the noise alone.")
-    # CEM's memberships are 0 or 1, and would show no overlap.
-    z, weights = e_step(e.unit_logs(e.rows))[0], e.unit_weights
-    known: dict[tuple[int, ...], float] = {}
-
-    def entropy(own: list[int]) -> float:
-        if (key := tuple(sorted(own))) not in known:
-            known[key] = _entropy(z[:, own].sum(axis=1), weights)
-        return known[key]
-
-    def fall(pair: tuple[list[int], list[int]]) -> float:
-        return entropy(pair[0]) + entropy(pair[1]) - entropy(pair[0] + pair[1])
-
-    partitions = {e.G: [[g] for g in range(e.G)]}
-    for count in range(e.G - 1, 0, -1):
-        first, second = max(combinations(partitions[count + 1], 2), key=fall)
-        rest = [own for own in partitions[count + 1] if own not in (first, second)]
-        partitions[count] = sorted([*rest, sorted(first + second)])
-    noise = entropy([e.G]) if e.gate.noise else 0.0
-    entropies = {count: sum(map(entropy, own), noise) for count, own in partitions.items()}
-    return Combination(_estimate=e, _partitions=partitions, _entropies=entropies)
+    (partitions, overlaps, stop), (z, weights) = merges(e, method), soft_memberships(e)
+    noise = entropy_of(z[:, -1], weights) if e.gate.noise else 0.0
+    entropies = {
+        count: sum((entropy_of(z[:, one].sum(axis=1), weights) for one in own), noise)
+        for count, own in partitions.items()
+    }
+    chosen = stop if method == "overlap" else None
+    parts = {"_partitions": partitions, "_entropies": entropies, "_overlaps": overlaps}
+    return Combination(_estimate=e, _chosen=chosen, **parts)

@@ -30,11 +30,14 @@ class MoEClusterer(ClusterMixin, BaseMixture):
     model_ : MoEClust
         The fit, with R's conventions.
     labels_ : array of shape (n_samples,)
+    clusters_ : array of shape (n_samples,)
+        The labels once components that overlap are merged, as in ``MoEClust.clusters``.
     n_components_, covariance_type_ : int, str
         What was chosen.
     weights_, means_, covariances_ : arrays
         Of the clustered columns in each component, averaged over any covariates. Each covariance
-        is a full matrix of the continuous columns; under t experts it can be infinite. The means
+        is a full matrix of the continuous columns; under t experts it can be infinite, and with a
+        transform or censoring it is on the scale of the coefficients. The means
         are ``model_.parameters.mean``'s, with a column for each level of a categorical one.
     converged_, n_iter_ : bool, int
 
@@ -66,6 +69,7 @@ class MoEClusterer(ClusterMixin, BaseMixture):
         self._fit(y, frame[covariates], texts, control, constant)
         fit, summary = self.model_, row_summary(self.model_._estimate)
         self.labels_ = fit.classification.to_numpy() - 1
+        self.clusters_ = fit.clusters.to_numpy() - 1
         self.weights_, self.means_ = summary.mean_priors[: fit.G], summary.means.copy()
         self.covariances_ = fit._estimate.family.covariances(fit._estimate.parameters).copy()
         copied = [name for name in frame if name in covariates or name in constant]
@@ -82,6 +86,11 @@ class MoEClusterer(ClusterMixin, BaseMixture):
         """Each row's most probable component, or -1 for the noise."""
         rows = self._rows(X)
         return self.model_.predict(rows).classification.to_numpy() - 1
+
+    def predict_clusters(self, X: Any) -> Array:
+        """Each row's most probable cluster, numbered as in ``clusters_``."""
+        rows = self._rows(X)
+        return self.model_.augment(newdata=rows, clusters=True)[".merged_class"].to_numpy() - 1
 
     def predict_proba(self, X: Any) -> Array:
         """The memberships. Any noise has the last column, which the label -1 indexes."""
