@@ -1,6 +1,6 @@
 """The checks whose failure means that the chosen model is probably an artefact.
 
-They look only at cells that are already fitted.
+All but ``one_population`` look only at cells that are already fitted.
 """
 
 import math
@@ -21,9 +21,12 @@ from ..spec.sample import Sample
 from . import flaws
 from .correlation import can_have_random_effects, correlated
 from .guard import Entry, Guard, Single, preferred
+from .merging import merging_note
+from .rivals import rivals_of
 
 CAREFUL = "Use careful=True."
 _PILE = 0.2  # of the rows, on one value
+_EXPLAINED_BY_A_RIVAL = ("correlated residuals", "point mass", "guard")
 
 
 class Check(NamedTuple):
@@ -91,6 +94,8 @@ def _pile(e: Estimate, steps: Array) -> str:
     steps = steps if e.spec.sample.steps is None else steps + e.spec.sample.steps
     for j in e.responses.continuous:
         name, (values, counts) = e.responses.names[j], e.responses.value_counts[j]
+        if (limits := e.spec.sample.limits) is not None:
+            counts = counts * ~np.isin(values, limits[:, j])
         second, top = np.sort(counts)[-2:]
         if not steps[j] and top >= max(_PILE * counts.sum(), 3 * second, 10):
             return (
@@ -151,10 +156,34 @@ def _checks(e: Estimate) -> tuple[list[Check], GuardChoice | None]:
     return [
         *found,
         *(_correlation(e) if several else []),
-        check("point mass", _pile(e, steps), "none", "Set those rows apart, and cluster the rest."),
+        check(
+            "point mass",
+            _pile(e, steps),
+            "none",
+            "If it is a floor or ceiling, give it as censored=. If not, set those rows apart.",
+        ),
         check("collinear responses", _collinearity(e), "none", "Drop the dependent responses."),
         check("guard", small, "it would not choose fewer components", remedy),
     ], guard_choice
+
+
+def one_population(e: Estimate) -> list[Check]:
+    """The check that fits the rivals; none if no rival suits the data."""
+    if not (rivals := rivals_of(e)):
+        return []
+    tried = "; ".join(dict.fromkeys(rival.population.words for rival in rivals))
+    fault = remedy = ""
+    if enough := [rival for rival in rivals if rival.is_enough]:
+        best = max(enough, key=lambda rival: rival.precedence)
+        fault = (
+            f"one population with {best.population.words} describes the data, with "
+            f"{e.spec.control.criterion.upper()} {best.score:.1f} against {best.against:.1f} "
+            "for these classes"
+        )
+        if abs(best.against - e.cell.score(e.spec.control.criterion)) > 0.05:
+            fault += " on the same footing"
+        remedy = f"Fit that with {best.population.keywords}."
+    return [check("one population", fault, f"none suffices. Tried: {tried}", remedy)]
 
 
 def serious_checks(e: Estimate) -> list[Check]:
@@ -163,25 +192,30 @@ def serious_checks(e: Estimate) -> list[Check]:
     return e.once("checks", lambda: _checks(e.counted))[0] + alone
 
 
-def artefact_warning(e: Estimate) -> str:
-    """Why the chosen model is probably an artefact, and what to do; "" if it is not."""
-    if e.saved_summary:
-        return e.saved_summary.artefact_warning
+def artefact_warning(e: Estimate, with_rivals: bool = False) -> str:
+    """Why the chosen model is probably an artefact, and what to do; "" if it is not.
+
+    A guarded fit always meets its rivals.
+    """
     if e.spec.sample.least_size >= e.G and not e.spec.control.guard:  # no cluster was found
         return ""
     checks, guard_choice = e.once("checks", lambda: _checks(e.counted))
-    if not (failed := [one for one in checks if not one.passed]):
+    failed = [one for one in checks if not one.passed]
+    rival = one_population(e) if with_rivals or e.spec.control.guard else []
+    if rival := [one for one in rival if not one.passed]:
+        failed = rival + [one for one in failed if one.check not in _EXPLAINED_BY_A_RIVAL]
+    if not failed:
         return ""
     # The last check only sums the others up, if they have failed too.
     seen = "; ".join(one.finding for one in failed if one.check != "guard" or len(failed) == 1)
     model = e.cell.words
     prefers = (
         f" The guard prefers {guard_choice.words}."
-        if guard_choice and guard_choice.words != model
+        if guard_choice and guard_choice.words != model and not rival
         else ""
     )
     remedies = [one.remedy for one in failed if "careful" not in one.remedy]
-    remedies += [CAREFUL] * (not e.spec.control.careful)
+    remedies += [CAREFUL] * (not (e.spec.control.careful or rival))
     advice = " ".join(dict.fromkeys(remedies))
     return f"The chosen model ({model}) is probably an artefact: {seen}.{prefers} {advice}".strip()
 
@@ -193,3 +227,10 @@ def warn_of_artefact(e: Estimate) -> None:
     for one in _correlation(e.counted) if e.spec.sample.least_size >= e.G else ():
         if not one.passed:  # it has invented no cluster, but its errors would be wrong
             warn(f"The rows are taken as independent, but {one.finding}. {one.remedy}", MoEWarning)
+
+
+def printed_remarks(e: Estimate) -> str:
+    """A line each for any warning of an artefact, and for components that make fewer clusters."""
+    if e.saved_summary:
+        return e.saved_summary.remarks
+    return "\n".join(filter(None, [artefact_warning(e), merging_note(e)]))

@@ -1,6 +1,7 @@
 """``fit.diagnose()``: the serious checks, and milder ones."""
 
 import textwrap
+from collections.abc import Hashable
 
 import numpy as np
 import pandas as pd
@@ -9,10 +10,14 @@ from ..em import stopping
 from ..errors import listed
 from ..fitting.cores import with_one_blas_thread
 from ..gpcm.models import for_one_component
+from ..numerics.scaling import standardiser
 from ..results.fitted.estimate import Estimate
 from ..results.text.display import Block, Result
-from .artefacts import Check, artefact_warning, check, serious_checks
+from ..spec.scales import can_be_transformed
+from .artefacts import Check, artefact_warning, check, one_population, serious_checks
 from .dependence import COLUMNS, bivariate_residuals
+from .populations import discrete, piles_at_ends
+from .rivals import Rival, rivals_of
 
 _CLOSE = 2.0  # a smaller difference in BIC is a Bayes factor below 3
 _MANY = 0.25  # of the cells
@@ -22,6 +27,7 @@ _OF_CONTINUOUS = (
     "point mass",
     "collinear responses",
     "floor or ceiling",
+    "family",
 )
 
 
@@ -113,16 +119,57 @@ def _falling(e: Estimate) -> Check:
 
 
 def _floor_or_ceiling(e: Estimate) -> Check:
+    y = e.responses
     piles = [
-        f"{counts[end]:.0f} rows have the {word} {name!r}, {values[end]:.6g}"
-        for j in e.responses.continuous
-        for name, (values, counts) in [(e.responses.names[j], e.responses.value_counts[j])]
-        for word, end, beside in (("least", 0, 1), ("greatest", -1, -2))
-        if counts[end] >= max(5, 0.03 * counts.sum()) and counts[end] > counts[beside]
+        f"{count:.0f} rows have the {'greatest' if end else 'least'} {y.names[j]!r}, "
+        f"{y.value_counts[j][0][end]:.6g}"
+        for (end, j), count in piles_at_ends(y, e.spec.sample.limits).items()
     ]
     fault = "; ".join(piles[:2]) + f"; and {len(piles) - 2} more such piles" * (len(piles) > 2)
-    remedy = "A component may only be describing that limit. See whether one sits on it."
+    remedy = (
+        "A component may only be describing that limit. If it is a limit, give it as censored=."
+    )
     return check("floor or ceiling", fault, "no response is piled at a limit", remedy)
+
+
+def _skewed(e: Estimate) -> list[Hashable]:
+    """The responses whose residuals from one regression plainly are."""
+    y, x, found = e.responses, e.expert.matrix @ standardiser(e.expert.matrix), []
+    for j in np.flatnonzero(can_be_transformed(y)):
+        seen = ~np.isnan(y.values[:, j])
+        residuals = (
+            y.values[seen, j] - x[seen] @ np.linalg.lstsq(x[seen], y.values[seen, j], None)[0]
+        )
+        residuals = residuals - np.average(residuals, weights=e.row_weights[seen])
+        second, third = (np.average(residuals**k, weights=e.row_weights[seen]) for k in (2, 3))
+        found += [y.names[j]] * bool(abs(third) > max(1, 3 * np.sqrt(6 / seen.sum())) * second**1.5)
+    return found
+
+
+def _family(e: Estimate, rivals: list[Rival]) -> Check:
+    """Even where the classes are real, another family may suit them better."""
+    sample, fault, keywords = e.spec.sample, "", ""
+    fits = {rival.population.keywords: rival.score - rival.against for rival in rivals}
+    as_discrete = [*discrete(e.spec)] if not sample.random and sample.limits is None else []
+    better = [rival for rival in rivals if rival.score > rival.against]
+    if as_discrete:
+        best = max(as_discrete, key=lambda one: fits.get(one.keywords, -np.inf))
+        fault, keywords = (
+            f"responses that look like {best.words} are taken as continuous",
+            best.keywords,
+        )
+    elif better:
+        best = max(better, key=lambda rival: rival.score - rival.against).population
+        fault, keywords = (
+            f"even one component fits better once it allows for {best.words}",
+            best.keywords,
+        )
+    elif not sample.has_latent_scale and (skewed := _skewed(e.active)):
+        fault, keywords = (
+            f"{listed(skewed, 5)} {'is' if len(skewed) == 1 else 'are'} plainly skewed",
+            "transform=True",
+        )
+    return check("family", fault, "nothing points to another", f"Try {keywords}.")
 
 
 def _dependence(pairs: pd.DataFrame) -> Check:
@@ -138,13 +185,16 @@ def _dependence(pairs: pd.DataFrame) -> Check:
 def diagnose(e: Estimate) -> Diagnosis:
     """See ``MoEClust.diagnose``."""
     milder = _largest_g, _runner_up, _starts, _failures, _falling, _floor_or_ceiling
-    checks = [*serious_checks(e), *(one(e.counted) for one in milder)]
+    checks = [*serious_checks(e), *one_population(e), _family(e.counted, rivals_of(e))]
+    checks += [one(e.counted) for one in milder]
     if e.responses.discrete.all():
         checks = [one for one in checks if one.check not in _OF_CONTINUOUS]
     if len(pairs := bivariate_residuals(e.counted)):
         checks.append(_dependence(pairs))
     passed = sum(one.passed for one in checks)
-    verdict = (
-        artefact_warning(e) or f"No sign of an artefact. {passed} of {len(checks)} checks pass."
+    tried = ", ".join(dict.fromkeys(rival.population.words for rival in rivals_of(e)))
+    met = f"Single populations were tried with {tried}." if tried else "No other family was tried."
+    verdict = artefact_warning(e, with_rivals=True) or (
+        f"No sign of an artefact. {passed} of {len(checks)} checks pass. {met}"
     )
     return Diagnosis(_checks=[tuple(one) for one in checks], _verdict=verdict, _pairs=pairs)

@@ -18,7 +18,7 @@ def plain(frame, G, **options):
 def test_classes_that_only_cut_up_the_groups_levels_are_called_an_artefact():
     frame = people(lines=LINES[:1], root=LEVELS)
     with pytest.warns(m.SelectionWarning, match="correlated.*random='~ 1'") as caught:
-        fit = plain(frame, range(1, 9), init_z="best", careful=True)
+        fit = plain(frame, range(1, 9), init_z=None)
     assert fit.G > 2 and "correlated" in str(fit)
     stated = float(re.search(r"at least (-[\d.]+),", str(caught[0].message))[1])
     assert 0 <= grow(frame, 1, random="~ 1", shared="~ dose").bic - stated + 0.05 < 6

@@ -16,7 +16,10 @@ Y, X = simulated(200, 2)
 
 def failed(fit):
     table = fit.diagnose().table
-    assert table.columns.tolist() == ["check", "passed", "finding", "remedy"] and len(table) == 14
+    assert table.columns.tolist() == ["check", "passed", "finding", "remedy"] and len(table) in (
+        15,
+        16,
+    )
     assert ((table["remedy"] == "") == table["passed"]).all()
     return dict(table.loc[~table["passed"], ["check", "finding"]].to_numpy())
 
@@ -24,12 +27,17 @@ def failed(fit):
 def test_a_sound_fit_passes_every_check():
     y = np.random.default_rng(0).normal(size=200) + 6 * (np.arange(200) < 80)
     fit = m.moe_clust(y, range(1, 4), careful=True)
-    assert not failed(fit) and "14 of 14 checks pass" in str(fit.diagnose())
+    assert not failed(fit) and "16 of 16 checks pass" in str(fit.diagnose())
 
 
 @pytest.mark.filterwarnings("ignore::moeclust.MoEWarning")
 def test_each_milder_check_can_fail(ais, co2):
-    assert failed(m.moe_clust(ais["Fe"], [1, 2], "V")).keys() == {"largest G", "starts"}
+    assert failed(m.moe_clust(ais["Fe"], [1, 2], "V")).keys() == {
+        "largest G",
+        "starts",
+        "one population",
+        "family",
+    }
     assert "E, G = 1 is 0.7 away" in failed(m.moe_clust(co2["CO2"]))["runner-up"]
     assert "4 did not converge" in failed(m.moe_clust(ais["Fe"], [2, 3], itmax=2))["failed models"]
     assert "falls by" in failed(m.moe_clust(ais[BLOOD], model_names="EEE"))["likelihood by G"]

@@ -83,8 +83,8 @@ def test_a_total_column():
 
 def test_a_mass_of_zeros():
     y = np.append(np.zeros(150), np.random.default_rng(0).exponential(3, 100))
-    for careful in (False, True):
-        assert "150 rows have 'y' = 0, a point mass" in told(m.moe_clust, y, careful=careful)[1]
+    assert "150 rows have 'y' = 0, a point mass" in told(m.moe_clust, y)[1]
+    assert "Fit that with censored=(0.0, None)" in told(m.moe_clust, y, careful=True)[1]
 
 
 @pytest.mark.parametrize("G", [3, range(1, 4)])
@@ -111,7 +111,7 @@ def test_twins_and_empty_components():
     assert "no row is assigned to Cluster2" in warning and "prefers" not in warning
 
 
-def test_the_papers_winners_raise_no_doubt_and_careful_keeps_them(ais, co2):
+def test_careful_keeps_the_papers_winners_and_only_skew_rivals_that_of_ais(ais, co2):
     options = {"expert": "sex", "equal_pro": True, "network_data": ais}
     for fit in (
         co2_winner(),
@@ -120,7 +120,10 @@ def test_the_papers_winners_raise_no_doubt_and_careful_keeps_them(ais, co2):
         m.moe_clust(ais[BLOOD], **options),
     ):
         assert "artefact" not in str(fit) and "EM had only one start." in str(fit)
-    assert m.moe_clust(ais[BLOOD], range(1, 4), careful=True, **options).G == 2
+    fit, warning = told(m.moe_clust, ais[BLOOD], range(1, 4), careful=True, **options)
+    assert (
+        fit.G == 2 and "with skew describes the data, with BIC -3972.7 against -4010.1" in warning
+    )
     for fit in (
         m.moe_clust(co2["CO2"], expert="GNP", equal_pro=True, network_data=co2, careful=True),
         m.moe_stepwise(co2["CO2"], co2["GNP"], careful=True).optimal,
@@ -131,7 +134,8 @@ def test_the_papers_winners_raise_no_doubt_and_careful_keeps_them(ais, co2):
 @pytest.mark.filterwarnings("ignore:.*the gate is separated")
 @pytest.mark.parametrize("noise", [False, True])
 def test_the_guarded_search_keeps_two_groups_of_athletes(ais, noise):
-    assert m.moe_stepwise(ais[BLOOD], ais, noise=noise, guard=True).optimal.G == 2
+    search, warning = told(m.moe_stepwise, ais[BLOOD], ais, noise=noise, guard=True)
+    assert search.G == 2 and "Fit that with transform=True." in warning
 
 
 def test_the_search_warns_and_the_guarded_one_cuts_its_path_back():
