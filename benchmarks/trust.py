@@ -1,4 +1,7 @@
-"""How often each package chooses the true number of clusters: ``trust.py [RUNS]``.
+"""How often each package chooses the true number of clusters.
+
+python benchmarks/trust.py [RUNS]    on simulated data
+python benchmarks/trust.py real      on the data of labelled.py
 
 mclust and scikit-learn run where they are installed, on the designs without covariates.
 """
@@ -71,7 +74,8 @@ def ours(y, x):
         return G, warned, moeclust.moe_clust(y, SIZES, careful=True, **networks).G
 
 
-def sklearn(y):
+def sklearn(y, sizes=SIZES):
+    """Each row's component under the best BIC, and their number."""
     from sklearn.mixture import GaussianMixture
 
     kinds = "spherical", "diag", "tied", "full"
@@ -79,21 +83,60 @@ def sklearn(y):
         warnings.simplefilter("ignore")
         fits = [
             GaussianMixture(G, covariance_type=k, random_state=0).fit(y)
-            for G in SIZES
+            for G in sizes
             for k in kinds
         ]
-    return min(fits, key=lambda fit: fit.bic(y)).n_components
+    best = min(fits, key=lambda fit: fit.bic(y))
+    return best.predict(y), best.n_components
 
 
-def mclust(samples):
+def in_r(samples, script):
+    """A line of numbers for each sample, which the script has as y."""
     with tempfile.TemporaryDirectory() as folder:
         for k, y in enumerate(samples):
             np.savetxt(Path(folder, f"{k:04}"), y)
-        script = (
-            "suppressMessages(library(mclust)); for (f in list.files(full.names = TRUE))"
-            f"cat(Mclust(read.table(f), G = 1:{SIZES[-1]}, verbose = FALSE)$G, '')"
+        loop = "for (f in list.files()) { y <- read.table(f); " + script + "; cat('\\n') }"
+        command = ["Rscript", "-e", f"suppressMessages(library(mclust)); set.seed(1); {loop}"]
+        lines = subprocess.check_output(command, cwd=folder, text=True).splitlines()
+    return [np.array(line.split(), dtype=int) for line in lines]
+
+
+def mclust(samples):
+    return np.ravel(in_r(samples, f"cat(Mclust(y, G = 1:{SIZES[-1]}, verbose = FALSE)$G)"))
+
+
+# mclust's classes, then those of clustCombi at the elbow of the entropy.
+COMBINED = (
+    "m <- Mclust(y, verbose = FALSE); cat(m$classification, ''); "
+    "cat(if (m$G < 3) m$classification else clustCombiOptim(clustCombi(m))$cluster.combi)"
+)
+
+
+def real():
+    """Each entry is the number of clusters, and their adjusted Rand index with the classes."""
+    from labelled import HELD_OUT, TUNING, load
+    from sklearn.metrics import adjusted_rand_score
+
+    warnings.simplefilter("ignore")
+    for title, names in ("used to choose the rule", TUNING), ("held out", HELD_OUT):
+        peers = ["mclust", "clustCombi"] * bool(installed("mclust"))
+        header(title, "classes", "moeclust", "its components", *peers, "scikit-learn")
+        totals = []
+        for name in names:
+            y, classes = load(name)
+            fit = moeclust.moe_clust(y, careful=True, transform=True)
+            found = [fit.clusters, fit.classification]
+            found += np.split(in_r([y], COMBINED)[0], 2) if peers else []
+            found.append(sklearn(y.to_numpy(dtype=float), range(1, 10))[0])
+            each = [(len({*own}), adjusted_rand_score(classes, own)) for own in found]
+            row(name, classes.nunique(), *(f"{count}: {index:.2f}" for count, index in each))
+            totals.append([(count == classes.nunique(), index) for count, index in each])
+        right, means = np.sum(totals, axis=0).T / [[1], [len(names)]]
+        row(
+            "the known number; mean index",
+            "",
+            *(f"{a:.0f}; {b:.2f}" for a, b in zip(right, means, strict=True)),
         )
-        return subprocess.check_output(["Rscript", "-e", script], cwd=folder, text=True).split()
 
 
 def main(runs):
@@ -115,9 +158,10 @@ def main(runs):
         ]
         samples = [y for y, x in data if x is None]
         for peer in peers if samples else []:
-            found = (
-                mclust(samples) if peer == "mclust" else each(map(joblib.delayed(sklearn), samples))
-            )
+            if peer == "mclust":
+                found = mclust(samples)
+            else:
+                found = [count for _, count in each(map(joblib.delayed(sklearn), samples))]
             shares.append(np.array(found, dtype=int) == truth)
         row(
             title,
@@ -128,4 +172,7 @@ def main(runs):
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]) if sys.argv[1:] else 40)
+    if sys.argv[1:] == ["real"]:
+        real()
+    else:
+        main(int(sys.argv[1]) if sys.argv[1:] else 40)
