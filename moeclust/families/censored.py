@@ -14,12 +14,15 @@ import numpy as np
 
 from ..gpcm.models import DIAGONAL, available
 from ..numerics import Array
+from .gaussian.density import Spread
 from .gaussian.derivatives import GaussianDerivatives
 from .gaussian.family import Gaussian
 from .gaussian.regression import WeightedRows
 from .links import Link, curved_link
 from .protocol import Derivatives, Family, MStep, Parameters
 from .rows import ExpertArrays
+
+_NEARLY_NONE = 0.05  # exact values, for each at a limit
 
 
 class _Rows(NamedTuple):
@@ -35,7 +38,7 @@ class _Rows(NamedTuple):
         u, at = (self.values - means) / np.sqrt(variances), self.side != 0
         logs = -0.5 * self.exact * (u * u + blur / variances + np.log(2 * math.pi * variances))
         logs[at] = log_ndtr(-self.side[at] * u[at])
-        return logs.sum(axis=1)
+        return logs
 
     def moments(self, means: Array, variances: Array, count: int = 2) -> list[Array]:
         """The first few of each unlimited value's standardised residual, given what is seen."""
@@ -129,7 +132,8 @@ class Censored(Gaussian):
 
     def _log_densities(self, parameters: Parameters, rows: _Rows, x: Array) -> Array:
         each = zip(parameters.gamma, parameters.spread.sigma, strict=True)
-        return np.array([rows.log_densities(x @ a, b.diagonal(), self.blur) for a, b in each]).T
+        logs = (rows.log_densities(x @ gamma, sigma.diagonal(), self.blur) for gamma, sigma in each)
+        return np.array([own.sum(axis=1) for own in logs]).T
 
     def log_densities(self, parameters: Parameters, y: Array, x: Array) -> Array:
         return self._log_densities(parameters, self.rows(y), x)
@@ -153,6 +157,28 @@ class Censored(Gaussian):
             filled = means + first * np.sqrt(variances)
             shares.append(WeightedRows(x, filled, own, own.sum(), np.diag(unseen)))
         return shares
+
+    def maximise(
+        self, step: MStep, weights: Array, before: Parameters | None, memory: dict[str, Any]
+    ) -> tuple[Array, Spread]:
+        """EM crawls where nearly all of a component is past a limit. There it goes further."""
+        gamma, spread = super().maximise(step, weights, before, memory)
+        if before is None or step.slots or self.prior:
+            return gamma, spread
+        rows, x = self._fitted_rows(step.rows), step.rows.by_row[1]
+        hidden = weights.T @ rows.exact < _NEARLY_NONE * (weights.T @ (rows.side != 0))
+        for g in np.flatnonzero(hidden.any(axis=1)):
+            variances, move = spread.sigma[g].diagonal(), gamma[g] - before.gamma[g]
+            first, second = rows.moments(x @ gamma[g], variances)
+            seen = weights[:, g] @ (1 - (second - first**2) * ~rows.exact)  # the information left
+            # Newton's method would go so many times as far.
+            ahead = before.gamma[g] + move * weights[:, g].sum() / seen.clip(1e-9)
+            old, new = (
+                weights[:, g] @ rows.log_densities(x @ own, variances, self.blur)
+                for own in (gamma[g], ahead)
+            )
+            gamma[g] = np.where(hidden[g] & (new > old), ahead, gamma[g])
+        return gamma, spread
 
     # Prediction, of the limited responses
 

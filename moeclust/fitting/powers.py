@@ -5,6 +5,7 @@ that of the likelihood itself, and one pass over the rows gives it.
 """
 
 import math
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
 
@@ -126,32 +127,34 @@ class Iterate:
         scaled = self._problem.in_scaled_units(self._parameters)
         return self._problem.memberships(scaled, self.at.spec.control.algo == "CEM")[0]
 
-    @cached_property
-    def _each(self) -> tuple[Array, Array, Array]:
-        """Each component's weights, (G, n); residuals, (G, n, p); and pulls, (2, G, n, p)."""
+    def _components(self) -> Iterator[tuple[Array, Array, tuple[Array, Array]]]:
+        """Each one's row weights, residuals and ``pulls``, one at a time to bound memory."""
         plain, (gamma, spread) = self.at.plain, self._parameters[2:]
-        family = plain.family_for_rows
-        residuals = (
-            plain.sample.responses.values - plain.expert.matrix @ gamma[..., family.firsts[:-1]]
-        )
-        pulls = np.array([family.pulls(spread, g, own) for g, own in enumerate(residuals)])
-        return self._problem.row_weights(self.z).T, residuals, pulls.swapaxes(0, 1)
+        family, y = plain.family_for_rows, plain.sample.responses.values
+        for g, weights in enumerate(self._problem.row_weights(self.z).T):
+            residuals = y - (gamma[g][:, family.firsts[:-1]].T @ plain.expert.matrix.T).T
+            yield weights, residuals, family.pulls(spread, g, residuals)
 
     @cached_property
     def gradient(self) -> Array:
         """(p,) of the log-likelihood."""
-        at, (weights, _, pulls) = self.at, self._each
-        scores = power_scores(at.slopes[0], at.log_slopes, at.scale.blur(at.power)[1], pulls)
-        return (weights[:, None] @ scores).sum(axis=(0, 1))
+        at = self.at
+        rest = at.slopes[0], at.log_slopes, at.scale.blur(at.power)[1]
+        return np.sum(
+            [w @ power_scores(*rest, pulls) for w, _, pulls in self._components()], axis=0
+        )
 
-    @cached_property
     def curvature(self) -> Array:
         """(p, p) as ``power_curvature``."""
-        at, (weights, residuals, pulls) = self.at, self._each
-        own, result = at.spec.sample.responses.continuous, np.eye(len(at.power))
-        parts = (np.nan_to_num(part[..., own]) for part in (residuals, pulls[0], *at.slopes))
+        at, own = self.at, self.at.spec.sample.responses.continuous
         sigma, x = at.plain.family.dispersion(self._parameters), self._problem.expert.by_row[1]
-        result[np.ix_(own, own)] = power_curvature(self.cell.model_name, sigma, x, weights, *parts)
+        each = (
+            (w, np.nan_to_num(e[:, own]), pulls[0][:, own]) for w, e, pulls in self._components()
+        )
+        result, (slopes, bends) = np.eye(len(at.power)), (part[:, own] for part in at.slopes)
+        result[np.ix_(own, own)] = power_curvature(
+            self.cell.model_name, sigma, x, each, slopes, bends
+        )
         return result
 
     def step(self, curvature: Array) -> tuple[Array, float]:
@@ -184,7 +187,7 @@ def climbed(
 
     It gives up once the steps promise too little to gain the log-likelihood that is ``needed``.
     """
-    curvature, first, goal = now.curvature, now.cell, now.loglik + needed
+    curvature, first, goal = now.curvature(), now.cell, now.loglik + needed
     is_own = True
     for _ in range(_MOST_STEPS):
         move, gain = now.step(curvature)

@@ -21,6 +21,7 @@ from ..spec.scales import FEW_VALUES, can_be_transformed
 from .correlation import can_have_random_effects, moving_covariates
 
 _MOST_SLOPES = 3
+_SMALL_COUNT = 20  # larger counts are all but continuous
 
 
 class Population(NamedTuple):
@@ -87,6 +88,7 @@ def discrete(spec: ModelSpec) -> Iterator[Population]:
         j
         for j, values in distinct.items()
         if j not in yes_no and not (values % 1).any() and 0 <= values[0] <= 1 and values[-1] < 1e6
+        if np.nanmedian(y.values[:, j]) <= _SMALL_COUNT
     ]
     if yes_no or items:
         yield _as_discrete(spec, yes_no | items, "items")

@@ -90,3 +90,10 @@ def test_only_likelihoods_of_the_same_thing_are_compared():
             _ = fit.expert.results
         with pytest.raises(m.FitError, match="log_density"):
             m.moe_dens(Y, fit.parameters.mean, fit.parameters.variance)
+
+
+def test_a_class_that_lies_wholly_past_a_limit_is_reached_quickly():
+    y = np.random.default_rng(0).normal(5, 1, (200, 2)) * (np.arange(200) < 120)[:, None]
+    fit, rest = m.moe_clust(y, 2, "EEI", **FLOOR), m.moe_clust(y[:120], 1, "EEI")
+    assert fit.llf == pytest.approx(rest.llf + 120 * np.log(0.6) + 80 * np.log(0.4), abs=1e-3)
+    assert fit.iters < 50

@@ -1,5 +1,6 @@
 """Roughly how the profile likelihood curves in the powers. It sets the length of their steps."""
 
+from collections.abc import Iterable
 from functools import cache
 
 import numpy as np
@@ -26,29 +27,29 @@ def power_curvature(
     model: str,
     sigma: Array,
     x: Array,
-    weights: Array,
-    residuals: Array,
-    pulls: Array,
+    components: Iterable[tuple[Array, Array, Array]],
     slopes: Array,
     bends: Array,
 ) -> Array:
-    """Minus its second derivatives, if the memberships, (G, n) ``weights``, were known.
+    """Minus its second derivatives, if the memberships were known.
 
     The components' coefficients and scales follow the powers, and their correlations are held.
+    Each has its rows' weights, residuals, and derivatives of ln f in the responses.
     ``slopes`` and ``bends`` are the transformed values' first two derivatives, (n, p).
     """
     (G, p, _), own = sigma.shape, np.arange(sigma.shape[1])
     joint = np.zeros((G, 2 * p, 2 * p))  # in the powers, and then a factor on each response
-    for g, precision in enumerate(np.linalg.inv(sigma)):
-        columns, weighted = np.hstack([slopes, residuals[g]]), x.T * weights[g]
+    for g, (weights, residuals, pulls) in enumerate(components):
+        precision = np.linalg.inv(sigma[g])
+        columns, weighted = np.hstack([slopes, residuals]), x.T * weights
         squares = weighted @ x
         squares.flat[:: len(squares) + 1] += 1e-9 * squares.trace()
         columns -= x @ np.linalg.solve(squares, weighted @ columns)
-        products = (columns.T * weights[g] @ columns).reshape(2, p, 2, p) * precision[:, None]
-        products[0, own, 0, own] -= weights[g] @ (pulls[g] * bends)
-        products[0, own, 1, own] -= (mixed := weights[g] @ (pulls[g] * columns[:, :p]))
+        products = (columns.T * weights @ columns).reshape(2, p, 2, p) * precision[:, None]
+        products[0, own, 0, own] -= weights @ (pulls * bends)
+        products[0, own, 1, own] -= (mixed := weights @ (pulls * columns[:, :p]))
         products[1, own, 0, own] -= mixed
-        products[1, own, 1, own] += weights[g].sum()
+        products[1, own, 1, own] += weights.sum()
         joint[g] = products.reshape(2 * p, 2 * p)
     ways = _rescalings(model, G, p)
     both = (joint[:, :p, p:] @ ways).sum(axis=0)
