@@ -143,20 +143,15 @@ def _skewed(spec: ModelSpec) -> ModelSpec | None:
     )
 
 
-def _heavy_tailed(spec: ModelSpec) -> tuple[ModelSpec, str]:
+def _swapped(spec: ModelSpec, old: str, new: str) -> tuple[ModelSpec, str]:
+    """With one family in another's place, and the keyword for that."""
     y = spec.sample.responses
-    named = {
-        name: "t" if kind.family == "gaussian" else kind.family
-        for name, kind in zip(y.names, y.kinds, strict=True)
-    }
-    kinds = tuple(
-        kind._replace(family=named[name]) for name, kind in zip(y.names, y.kinds, strict=True)
-    )
-    family = named if y.discrete.any() else "t"
+    kinds = tuple(kind._replace(family=new) if kind.family == old else kind for kind in y.kinds)
+    named = {name: kind.family for name, kind in zip(y.names, kinds, strict=True)}
+    family = new if {*named.values()} == {new} else named
     sample = replace(spec.sample, responses=replace(y, kinds=kinds))
-    return replace(
-        spec, sample=sample, control=changed(spec.control, family=family)
-    ), f"family={family!r}"
+    spec = replace(spec, sample=sample, control=changed(spec.control, family=family))
+    return spec, f"family={family!r}"
 
 
 def populations(e: Estimate) -> Iterator[Population]:
@@ -164,6 +159,9 @@ def populations(e: Estimate) -> Iterator[Population]:
     quick = {"engine": "statsmodels", "algo": "EM", "stopping": "aitken", "tol": 1e-3, "itmax": 300}
     control = changed(e.spec.control, penalty=None, posidens=True, **quick)  # type: ignore[arg-type]
     spec, sample = replace(e.spec, control=control), e.spec.sample
+    if any(kind.family == "poisson" for kind in sample.responses.kinds):
+        wider, keywords = _swapped(spec, "poisson", "negbin")
+        yield Population("overdispersed counts", keywords, wider)
     if sample.responses.discrete.all() or sample.limits is not None:
         return
     is_gaussian = next(iter(places_by_family(control, sample.responses))) == "gaussian"
@@ -175,8 +173,8 @@ def populations(e: Estimate) -> Iterator[Population]:
     if skewed := _skewed(spec):
         yield Population("skew", "transform=True", skewed)
     if is_gaussian and not sample.random:
-        heavy, keywords = _heavy_tailed(spec)
+        heavy, keywords = _swapped(spec, "gaussian", "t")
         yield Population("heavy tails", keywords, heavy)
         if skewed:
             both = f"transform=True, {keywords}"
-            yield Population("skew and heavy tails", both, _heavy_tailed(skewed)[0])
+            yield Population("skew and heavy tails", both, _swapped(skewed, "gaussian", "t")[0])

@@ -52,7 +52,7 @@ def _model_for(spec: ModelSpec, model: str) -> str:
     """The nearest that a population has."""
     count = len(spec.sample.responses.continuous)
     if count < 2:
-        return model[0] * count or NO_MODEL
+        return model[:1] * count or NO_MODEL
     return model[:2] + "I" if spec.sample.limits is not None and not is_diagonal(model) else model
 
 

@@ -42,6 +42,12 @@ def test_the_warning_names_keywords_that_give_one_population(keywords):
     assert ("same footing" in words) != (theirs == pytest.approx(fit.bic, abs=0.06))
 
 
+def test_a_poisson_mixture_meets_one_negative_binomial():
+    y = np.random.default_rng(0).negative_binomial(2, 0.2, 500)
+    with pytest.warns(m.SelectionWarning, match="overdispersed counts.*family='negbin'"):
+        assert m.moe_clust(y, family="poisson", **QUICK).G > 1
+
+
 def test_the_default_call_fits_no_rival_and_diagnose_does():
     y = POPULATIONS["transform=True"](np.random.default_rng(1))
     fit = m.moe_clust(y, [1, 2], "VVV")
