@@ -19,10 +19,10 @@ from ..em.threads import Threads
 from ..spec.control import changed
 from ..spec.model import ModelSpec
 from ..spec.sample import Sample
-from .contest import Judge
+from .contest import SAME_OPTIMUM, Judge
 from .grid import GridFitter, Request
 from .handover import engine_of
-from .powers import AtPowers, Iterate, climbed, power_tol
+from .powers import AtPowers, Iterate, climbed, power_tol, with_own_powers
 
 _PILOT_SIZES, _PILOT_MODELS, _PILOT_TOL = 4, ("E", "V", "EEE", "VVV"), 0.05
 _HOPELESS = 0.5  # in BIC for each value: more than other powers have been seen to gain
@@ -111,7 +111,21 @@ class PowerFitter(GridFitter):
             for k in others
         ]
         done |= dict(zip(others, self._finish(at, tasks), strict=True))
-        return [done[k] for k in range(len(cells))]
+        by_name = {pilot[:2]: pilot for pilot in pilots}
+        return [
+            self._better(at, done[k], by_name.get(done[k][:2]), judge) for k in range(len(cells))
+        ]
+
+    def _better(self, at: AtPowers, cell: Cell, pilot: Cell | None, judge: Judge) -> Cell:
+        """A model may have found a better optimum as a pilot, from the untransformed data."""
+        if pilot is None or self._merit(judge, pilot) < self._merit(judge, cell) + SAME_OPTIMUM:
+            return cell
+        at, plain = at.moved(at.spec.powers_of(pilot)), at.without_powers(pilot)
+        z = Iterate(at, pilot._replace(parameters=plain)).z
+        (found,) = self._pool.map(
+            lambda _, z, threads: with_own_powers(at.spec, pilot, z, threads), None, [z], local=True
+        )
+        return cell if found.failed else found._replace(starts=cell.starts)
 
     def fit(self, requests: Iterable[Request]) -> list[list[Cell]]:
         return [*map(self._fit_one, requests)]

@@ -188,13 +188,15 @@ def test_the_search_cross_validation_and_the_test_keep_it(name):
     assert m.moe_stability(fit, n_boot=3, random_state=0).table["jaccard"].min() > 0.9
 
 
+PAIRS = CASES["transform"][0][1]["second"].argsort(kind="stable").argsort() // 2
 OTHERS = {
     "shared": {"expert": "1", "shared": "~ x"},
     "labels": {"labels": CASES["transform"][0][1]["second"].where(np.arange(300) < 40)},
     "groups": {
-        "groups": CASES["transform"][0][1]["second"].argsort(kind="stable").argsort() // 2,
+        "groups": PAIRS,
         "gating": "1",
     },
+    "groups and noise": {"groups": PAIRS, "gating": "1", "tau0": 0.1},
     "CEM": {"algo": "CEM"},
     "cemEM": {"algo": "cemEM"},
     "sampling": {"sampling_weights": 1 + np.arange(300) % 2},

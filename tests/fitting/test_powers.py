@@ -6,7 +6,7 @@ import pytest
 from growth import grow, people
 from numpy.testing import assert_allclose
 from skewed import by_powers, fit_of, latent, skewed
-from support import alternating
+from support import alternating, ignoring
 
 import moeclust as m
 from moeclust.gpcm.models import MULTIVARIATE
@@ -79,7 +79,7 @@ def test_each_model_that_could_win_has_its_own_powers():
         )
         assert alone.bic < fit.bic + 0.01
     assert all("too far behind" not in " ".join(str(fit.select(G)).split()) for G in range(1, 5))
-    assert "too far behind" in " ".join(str(fit.select(*behind.drop(1).idxmax())).split())
+    assert "too far behind" in " ".join(str(fit.select(4, "EEV")).split())
 
 
 def test_the_powers_of_one_component_do_not_hide_clusters():
@@ -88,6 +88,14 @@ def test_the_powers_of_one_component_do_not_hide_clusters():
     fit = m.moe_clust(y, range(1, 4), transform=True)
     assert fit.select(G=1).parameters.power.item() < -1.5
     assert fit.G == 2 and abs(fit.parameters.power.item() - 1) < 0.8
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_model_is_never_below_its_untransformed_fit(seed):
+    y = np.random.default_rng(seed).gamma(6, size=(80, 3))
+    with ignoring(m.SelectionWarning):
+        plain, fit = (m.moe_clust(y, 3, "EEE", transform=switch) for switch in (False, True))
+    assert fit.llf > plain.llf
 
 
 def test_a_list_names_the_responses_and_a_power_may_end_at_its_limit():

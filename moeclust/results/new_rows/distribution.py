@@ -38,7 +38,7 @@ def row_log_densities(e: Estimate, rows: Matrices) -> Array:
     if roles.groups is None:
         result[seen] = log_sum_exp(before + logs)[:, 0]
     else:
-        groups = roles.groups[seen]
+        groups, logs = roles.groups[seen], logs.clip(-1e300)  # pandas' sums turn -inf into NaN
         so_far = log_sum_exp(before + pd.DataFrame(logs).groupby(groups).cumsum().to_numpy())[:, 0]
         result[seen] = so_far - pd.Series(so_far).groupby(groups).shift(fill_value=0.0)
     return result
