@@ -109,8 +109,8 @@ class CommonOptions(TypedDict, total=False):
         """Short for ``init_z="best"``, ``guard=True`` and ``resolution="auto"``. Any of those that
         is given beside it wins.""")]
     guard: Annotated[bool, Option(False, flag, "",
-        """Allow for small samples when choosing among models, starts and steps. The criteria
-        that are reported stay the plain ones.""")]
+        """Allow for small samples when choosing among models, starts and steps, and warn if one
+        population that is not Gaussian would do. The reported criteria stay the plain ones.""")]
     resolution: Annotated[Any, Option(None, checks.resolution, "",
         """The step to which the responses were recorded: a number, one for each (in order or by
         name; 0 for none), or "auto" to find it. A spike on one value then gains nothing.""")]
