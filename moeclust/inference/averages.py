@@ -10,7 +10,7 @@ import numpy as np
 from ..em.density import log_priors
 from ..numerics import Array
 from ..results.fitted.estimate import Estimate
-from .coefficients import estimated_shares, line_places, spread_width
+from .coefficients import estimated_shares, spread_pulls, spread_width
 
 
 class Shift(NamedTuple):
@@ -68,13 +68,14 @@ def change_in_means(
     taus = [_priors(e, x, gate.columns) for x in (gate.before, gate.after)]
     masses = [np.maximum(tau @ counts, 1e-300)[:, None] for tau in taus]
     old, new = (tau * counts / mass for tau, mass in zip(taus, masses, strict=True))
-    move, values, gradients = expert.after - expert.before, [], []
+    move, width, values, gradients = expert.after - expert.before, spread_width(e), [], []
     noise = np.zeros(m) if centre is None else e.family.exposed(exposure).noise_means(centre)
     for j, (columns, link) in enumerate(e.family.links(e.parameters.spread)):
         gamma = e.parameters.gamma[:, expert.columns, columns]
         linear, shift = expert.before @ gamma, move @ gamma  # (G, n, the response's outcomes)
         size = 1.0 if exposure is None else exposure[:, [j]]
         starts, changes = size * link.mean(linear), size * link.change(linear, shift)
+        spread = [spread_pulls(e, j, link, at) for at in (linear, linear + shift)]
         for k in range(gamma.shape[2]):
             before = np.zeros(old.shape) + noise[..., [columns.start + k]]
             before[:, :G] = starts[:, :, k].T
@@ -93,21 +94,9 @@ def change_in_means(
             experts = np.zeros((G, m, q))
             experts[:, columns, expert.columns] = last @ move + (last - first) @ expert.before
             values.append(weights @ (means[1] - means[0])[:, 0])
-            of_spread = np.zeros(spread_width(e))
-            for places, *pulls in (
-                zip(
-                    line_places(e, j, link.terms),
-                    link.pulls(linear),
-                    link.pulls(linear + shift),
-                    strict=True,
-                )
-                if link.terms
-                else ()
-            ):
-                np.add.at(
-                    of_spread,
-                    places,
-                    (new.T[:G] * pulls[1][..., 0] - old.T[:G] * pulls[0][..., 0]) @ weights,
-                )
+            of_spread = np.zeros(width)
+            for (places, at_start), (_, at_end) in zip(*spread, strict=True):
+                change = new.T[:G] * at_end[..., 0] - old.T[:G] * at_start[..., 0]
+                np.add.at(of_spread, places, change @ weights)
             gradients.append(np.concatenate([of_gate[1] - of_gate[0], experts, of_spread], None))
     return np.array(values), np.array(gradients)

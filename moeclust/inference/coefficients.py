@@ -56,16 +56,18 @@ def ratios_of(e: Estimate) -> dict[Any, str]:
     return {name: ratio for name, ratio in each if ratio}
 
 
-def line_places(e: Estimate, j: int, terms: tuple[str, ...]) -> Array:
-    """(terms, G) where some of response j's parameters are, in the spread's table."""
+def spread_pulls(e: Estimate, j: int, link: Any, linear: Array) -> list[tuple[Array, Array]]:
+    """For each parameter of the spread that moves response j's means: where each component's is
+    in the spread's table, and the means' derivatives by it."""
+    if not link.terms:
+        return []
     lines = e.family.reported(e.parameters.spread, e.cell.model_name, e.responses.names)
     place, name = {line: k for k, line in enumerate(lines)}, e.responses.names[j]
-    each = (
-        place.get((g, name, term), place.get((None, name, term)))
-        for term in terms
-        for g in range(e.G)
-    )
-    return np.array([*each], dtype=int).reshape(len(terms), e.G)
+    places = [
+        [place.get((g, name, term), place.get((None, name, term))) for g in range(e.G)]
+        for term in link.terms
+    ]
+    return list(zip(np.array(places, dtype=int), link.pulls(linear), strict=True))
 
 
 def spread_width(e: Estimate) -> int:

@@ -10,7 +10,7 @@ from ..numerics import Array
 from ..results.fitted.estimate import Estimate
 from ..results.fitted.means import class_rows, own_means
 from ..results.fitted.row_summary import at_limits
-from .coefficients import coefficients, line_places, spread_width
+from .coefficients import coefficients, spread_pulls, spread_width
 from .table import ExtraTable, normal_limits
 
 
@@ -28,9 +28,7 @@ def mean_gradients(e: Estimate, g: int, j: int, x: Array, weights: Array | None 
         slopes = link.slope(linear, k)
         each = slopes[:, :, None] * x[:, None] if weights is None else slopes.T * weights @ x
         own[:] = each.reshape(len(own), -1)
-    for places, pulls in (
-        zip(line_places(e, j, link.terms), link.pulls(linear), strict=True) if link.terms else ()
-    ):
+    for places, pulls in spread_pulls(e, j, link, linear):
         gradients[0, :, size + places[g]] = pulls[:, 0] if weights is None else weights @ pulls
     return gradients
 

@@ -12,7 +12,7 @@ from ..numerics import Array
 from ..results.fitted.covariates import covariates_of
 from ..results.fitted.estimate import Estimate
 from ..results.new_rows.matching import on_fitted_rows
-from ..selection.merging import cluster_numbers, clusters_of, soft_memberships
+from ..selection.merging import cluster_numbers, row_clusters
 from ..spec.data import columns
 from ..spec.data.lattice import lattice_step
 from ..spec.row_options import varies_within
@@ -137,7 +137,7 @@ def merged_classes(e: Estimate) -> Variable:
     """The clusters that the components make."""
     numbers = cluster_numbers(e).tolist()
     order = [*dict.fromkeys(numbers)]
-    found = clusters_of(e, e.roles.by_row(soft_memberships(e)[0]))
+    found = row_clusters(e)
     places, owners = (found - 1) % (max(numbers) + 1), (*map(numbers.index, order),)
     levels = [str(number or "Noise") for number in order]
     return _in_fit(e, Variable("Cluster", "class", places, levels, owners=owners), False)

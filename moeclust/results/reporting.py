@@ -30,11 +30,10 @@ class Reportable(Result, HasEstimate):
         steps, and predicts for new rows. Regressions and latent classes overlap by nature, so for
         those keep to ``classification``.
         """
-        from ..selection.merging import clusters_of, soft_memberships
+        from ..selection.merging import row_clusters
 
         e = self._estimate
-        numbers = clusters_of(e, e.roles.by_row(soft_memberships(e)[0]))
-        return pd.Series(numbers, e.responses.index.copy(), name="clusters")
+        return pd.Series(row_clusters(e), e.responses.index.copy(), name="clusters")
 
     def log_density(self, newdata: Any = None) -> pd.Series:
         """ln f(y | x) of each row of ``newdata``, or of the fitted rows; NaN without a response.

@@ -122,6 +122,11 @@ def _correlation(e: Estimate) -> list[Check]:
     return [check("correlated residuals", fault, "none within the groups", remedy)]
 
 
+def _correlation_without_clusters(e: Estimate) -> list[Check]:
+    """Where clusters were found, ``_checks`` has it."""
+    return _correlation(e.counted) if e.spec.sample.least_size >= e.G else []
+
+
 def _checks(e: Estimate) -> tuple[list[Check], GuardChoice | None]:
     several, guard = e.spec.sample.least_size < e.G, Guard(e.spec)
     steps = _ignored_steps(e.spec.sample)
@@ -188,7 +193,7 @@ def one_population(e: Estimate) -> list[Check]:
 
 def serious_checks(e: Estimate) -> list[Check]:
     """The checks behind a warning."""
-    alone = _correlation(e.counted) if e.spec.sample.least_size >= e.G else []
+    alone = _correlation_without_clusters(e)
     return e.once("checks", lambda: _checks(e.counted))[0] + alone
 
 
@@ -224,7 +229,7 @@ def warn_of_artefact(e: Estimate) -> None:
     """At most one ``SelectionWarning``, and a word on correlated residuals."""
     if words := artefact_warning(e):
         warn(f"{words} The fit's diagnose() has every check.", SelectionWarning)
-    for one in _correlation(e.counted) if e.spec.sample.least_size >= e.G else ():
+    for one in _correlation_without_clusters(e):
         if not one.passed:  # it has invented no cluster, but its errors would be wrong
             warn(f"The rows are taken as independent, but {one.finding}. {one.remedy}", MoEWarning)
 

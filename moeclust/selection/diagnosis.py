@@ -154,21 +154,15 @@ def _family(e: Estimate, rivals: list[Rival]) -> Check:
     better = [rival for rival in rivals if rival.score > rival.against]
     if as_discrete:
         best = max(as_discrete, key=lambda one: fits.get(one.keywords, -np.inf))
-        fault, keywords = (
-            f"responses that look like {best.words} are taken as continuous",
-            best.keywords,
-        )
+        fault = f"responses that look like {best.words} are taken as continuous"
+        keywords = best.keywords
     elif better:
         best = max(better, key=lambda rival: rival.score - rival.against).population
-        fault, keywords = (
-            f"even one component fits better once it allows for {best.words}",
-            best.keywords,
-        )
+        fault = f"even one component fits better once it allows for {best.words}"
+        keywords = best.keywords
     elif not sample.has_latent_scale and (skewed := _skewed(e.active)):
-        fault, keywords = (
-            f"{listed(skewed, 5)} {'is' if len(skewed) == 1 else 'are'} plainly skewed",
-            "transform=True",
-        )
+        fault = f"{listed(skewed, 5)} {'is' if len(skewed) == 1 else 'are'} plainly skewed"
+        keywords = "transform=True"
     return check("family", fault, "nothing points to another", f"Try {keywords}.")
 
 

@@ -130,6 +130,11 @@ def clusters_of(e: Estimate, z: Array) -> Array:
     return distinct[(z @ (numbers[:, None] == distinct)).argmax(axis=1)]
 
 
+def row_clusters(e: Estimate) -> Array:
+    """That of each fitted row."""
+    return clusters_of(e, e.roles.by_row(soft_memberships(e)[0]))
+
+
 def merging_note(e: Estimate) -> str:
     """For a careful fit that has fewer clusters than components; else ""."""
     if not (e.spec.control.guard and e.G > 1 and is_about_shapes(e)):

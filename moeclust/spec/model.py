@@ -303,14 +303,12 @@ def covariance_models(model_names: Any, sample: Sample, control: MoEControl) -> 
     family = FAMILIES[next(iter(places_by_family(control, sample.responses)))]
     if sample.limits is not None:
         family = Censored
-        for name in (
-            name
-            for name in model_names or ()
-            if p > 1 and str(name).upper() in models.MULTIVARIATE[len(models.DIAGONAL) :]
-        ):
+        correlated = {*models.MULTIVARIATE} - {*models.DIAGONAL}
+        full = [name for name in model_names or () if str(name).upper() in correlated]
+        if full and p > 1:
             raise OptionError(
-                f"{name!r} lets the responses be correlated within a component, and censored ones "
-                f"cannot be. Use the diagonal models: {listed(models.DIAGONAL)}."
+                f"{full[0]!r} lets the responses be correlated within a component, and censored "
+                f"ones cannot be. Use the diagonal models: {listed(models.DIAGONAL)}."
             )
     possible = family.models(n, p)
     if model_names is None:

@@ -32,16 +32,21 @@ def _named(given: Sequence[Hashable], responses: Responses, option: str) -> Arra
 def check_scales_for(responses: Responses, control: MoEControl, family: str) -> None:
     """Refuse what they cannot be combined with. ``family`` is that of any continuous responses."""
     given = {"transform": control.transform, "censored": control.censored}
-    for option in filter(given.get, given):
+    for option in [name for name, value in given.items() if value]:
         if responses.discrete.all():
             raise OptionError(f"{option} is for continuous responses, and there are none.")
         if control.penalty:
             refuse("lasso", option)
     if control.transform and control.prior:
         refuse("transform", "prior")
-    others = {"transform": control.transform, "random": control.random, "t": family == "t"}
-    for other in filter((others | {"factors": control.n_factors}).get, [*others, "factors"]):
-        if control.censored:
+    others = {
+        "transform": control.transform,
+        "random": control.random,
+        "t": family == "t",
+        "factors": control.n_factors,
+    }
+    for other, value in others.items():
+        if control.censored and value:
             refuse("censored", other)
 
 

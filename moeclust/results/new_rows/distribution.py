@@ -26,14 +26,21 @@ from .reading import NewRows
 _HALVINGS = 45  # of the bracket between the components' own quantiles
 
 
+def _log_priors(e: Estimate, rows: Matrices) -> Array:
+    """(n, K) those of each row's group, given its label but none of its responses."""
+    roles, unseen = rows.roles, np.zeros((len(rows.gating), e.gate.K))
+    return roles.by_row(
+        roles.log_joint(unseen, log_priors(e.parameters, roles.firsts(rows.gating)))
+    )
+
+
 def row_log_densities(e: Estimate, rows: Matrices) -> Array:
     """Each row's, given its group's earlier rows, so that they add up; NaN without a response."""
     assert rows.y is not None
     seen, result = np.flatnonzero(~np.isnan(rows.y).all(axis=1)), np.full(len(rows.y), np.nan)
     if not len(seen):
         return result
-    roles, priors = rows.roles, log_priors(e.parameters, rows.roles.firsts(rows.gating))
-    before = roles.by_row(roles.log_joint(np.zeros((len(rows.y), e.gate.K)), priors))[seen]
+    roles, before = rows.roles, _log_priors(e, rows)[seen]
     logs = e.log_densities(rows._replace(roles=Roles(groups=roles.groups)).taken(seen))
     if roles.groups is None:
         result[seen] = log_sum_exp(before + logs)[:, 0]
@@ -136,8 +143,7 @@ def _forecast(e: Estimate, new: NewRows) -> tuple[Matrices, Array, Array]:
     """Likewise with random effects, where a row's classes follow from its group's earlier rows."""
     rows = with_fitted_rows(e, new, read_rows(e, new, with_responses=True))
     roles, n = rows.roles, len(rows.gating)
-    priors = log_priors(e.parameters, roles.firsts(rows.gating))
-    logs = roles.by_row(roles.log_joint(np.zeros((n, e.gate.K)), priors))
+    logs = _log_priors(e, rows)
     if rows.y is not None and roles.groups is not None:
         logs = logs + sums_before(e.log_densities(rows), roles.groups, np.isnan(rows.y[:, 0]))
     return rows, e_step(logs)[0], np.arange(n)
