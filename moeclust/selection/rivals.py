@@ -17,7 +17,7 @@ from ..em.cell import Cell, best_cell
 from ..em.threads import Threads
 from ..fitting.again import continue_from
 from ..fitting.cores import with_one_blas_thread
-from ..gpcm.models import NO_MODEL, for_one_component, is_diagonal
+from ..gpcm.models import NO_MODEL, for_one_component, in_order, is_diagonal, parameter_count
 from ..numerics import Array
 from ..results.fitted.estimate import Estimate
 from ..spec.model import ModelSpec
@@ -63,15 +63,31 @@ def _fitted(spec: ModelSpec, model: str, z: Array) -> Cell:
     return continue_from(spec, Cell(G, model, 0, 0), z, Threads(1))
 
 
+def _singles(e: Estimate, spec: ModelSpec) -> list[Cell]:
+    """One component under the fit's covariance models, less those that would plainly lose."""
+    cells = [e.cell] if e.cell.n_factors else [cell for cell in e.cells if cell.G]
+    *simpler, richest = in_order(for_one_component(_model_for(spec, c.model_name)) for c in cells)
+    z = np.ones((e.roles.units(e.n), 1))
+    first = _fitted(spec, richest, z)
+    if simpler and first.parameters:
+        sigma, n = spec.family.dispersion(first.parameters)[0], spec.sample.total
+        p, log_det, variances = len(sigma), np.linalg.slogdet(sigma)[1], sigma.diagonal()
+        wider = {"EII": p * math.log(variances.mean()), "EEI": np.log(variances).sum()}
+        price = max(math.log(n), 2.0) * parameter_count(richest, 1, p)
+        # Holding the covariances at 0 costs about n times the rise in the log-determinant.
+        simpler = [name for name in simpler if n * (wider[name] - log_det) < 2 * price]
+    return [first, *(_fitted(spec, name, z) for name in simpler)]
+
+
 def _with_classes(e: Estimate, spec: ModelSpec) -> Iterator[Cell]:
-    """The fit's own classes, and the two into which they merge."""
+    """The two classes into which the fit's merge, and then its own. The quickest come first."""
     z, model = e.roles.firsts(e.z)[:, : e.G] + 0.01 / e.G, e.cell.model_name
     z /= z.sum(axis=1, keepdims=True)
-    yield _fitted(spec, _model_for(spec, model), z)
     two = np.column_stack([z[:, own].sum(axis=1) for own in merges(e).partitions[2]])
-    for name in {_model_for(spec, own): 0 for own in (model, for_one_component(model))}:
+    for name in {_model_for(spec, own): 0 for own in (for_one_component(model), model)}:
         if e.G > 2 or name != _model_for(spec, model):
             yield _fitted(spec, name, two)
+    yield _fitted(spec, _model_for(spec, model), z)
 
 
 def _as_probability(e: Estimate, spec: ModelSpec) -> float:
@@ -91,21 +107,22 @@ def _as_probability(e: Estimate, spec: ModelSpec) -> float:
 
 def _rival(e: Estimate, population: Population) -> Rival | None:
     spec, criterion = population.spec, e.spec.control.criterion
-    cells = [e.cell] if e.cell.n_factors else [cell for cell in e.cells if cell.G]
-    names = {for_one_component(_model_for(spec, cell.model_name)): 0 for cell in cells}
-    singles = [_fitted(spec, name, np.ones((e.roles.units(e.n), 1))) for name in names]
+    singles = _singles(e, spec)
     if (single := best_cell(singles, criterion)) is None:
         return None
-    against = e.cell.score(criterion) + _as_probability(e, spec)
+    # At a limit the fit has only a density, so its classes must be fitted again to be compared.
+    censored = spec.sample.limits is not None
+    against = -math.inf if censored else e.cell.score(criterion) + _as_probability(e, spec)
     rival = Rival(population, single.score(criterion), against, False)
-    if spec.sample.limits is None and not rival.is_as_good:
+    if not rival.is_as_good:
         return rival
-    classes = [*_with_classes(e, spec)]
-    if spec.sample.limits is not None:  # the fit has only a density for the rows at a limit
-        best = best_cell(classes, criterion)
-        rival = rival._replace(against=best.score(criterion) if best else -math.inf)
-    chosen = preferred(zip(repeat(Guard(spec)), [*singles, *classes]))
-    return rival._replace(is_enough=rival.is_as_good and (chosen is None or chosen[1].G == 1))
+    for cell in _with_classes(e, spec):
+        if censored and not cell.failed:
+            rival = rival._replace(against=max(rival.against, cell.score(criterion)))
+        chosen = preferred(zip(repeat(Guard(spec)), [*singles, cell]))
+        if not rival.is_as_good or (chosen and chosen[1].G > 1):
+            return rival
+    return rival._replace(is_enough=True)
 
 
 @with_one_blas_thread
