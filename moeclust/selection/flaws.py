@@ -124,13 +124,16 @@ def _flat(e: Estimate) -> str:
     the choice of those k among n.
     """
     sizes, sigma = np.array(e.cell.sizes), e.dispersion
+    if (sigma == sigma[0]).all():
+        return ""
     whiten = np.linalg.inv(np.linalg.cholesky(np.tensordot(sizes / sizes.sum(), sigma, 1)))
     widths = np.linalg.eigvalsh(whiten @ sigma @ whiten.T)[:, 0]
+    if not len(narrow := _known(e) + np.flatnonzero(widths[_known(e) :] < _TIGHT)):
+        return ""
     k, n = freedom(e.spec, e.cell), max(e.responses.occurrences, 1.0)
     price = np.log(np.maximum(n - np.arange(k), 1) / np.arange(1, k + 1)).sum()
-    for g in _known(e) + np.flatnonzero(widths[_known(e) :] < _TIGHT):
-        logs = e.unit_logs(e.rows)
-        priors = e.unit_logs(e.rows._replace(y=None))
+    logs, priors = e.unit_logs(e.rows), e.unit_logs(e.rows._replace(y=None))
+    for g in narrow:
         with np.errstate(invalid="ignore"):  # a separated gate leaves some rows to g alone
             others = log_sum_exp(np.delete(logs, g, 1)) - log_sum_exp(np.delete(priors, g, 1))
         gains = (log_sum_exp(logs) - others)[:, 0]
