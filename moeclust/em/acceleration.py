@@ -20,7 +20,7 @@ PLAIN, FIRST, LEAP, LAND, RETREAT = range(5)
 # Plain iterations before the first leap, so that short fits keep R's. On few rows more of them
 # cost next to nothing, and the paper's ICLs are those of where R's iterations stop.
 _PATIENCE, _PATIENCE_ON_FEW = 50, 150
-SHORT_PATIENCE = 3  # where R has no iterations to keep
+_SHORT_PATIENCE = 3  # where R has no iterations to keep
 # Just after a leap the gains shrink fast for a while, which would fool Aitken's rule. So it
 # is asked only after this many cycles have gained nothing, and this many plain iterations.
 _IDLE_CYCLES, _SETTLING = 2, 5
@@ -48,10 +48,10 @@ PROGRESS = np.dtype(
 )
 
 
-def new_progress(history: list[float] | None, resumed: bool, n: float) -> Array:
+def new_progress(history: list[float] | None, resumed: bool, n: float, eager: bool) -> Array:
     """The state of a fit that has yet to take its first round, as an array of one record."""
     recent, kept = ([-math.inf] * 3 + (history or []))[-3:], len(history or ())
-    patience = _PATIENCE_ON_FEW if n < FEW_ROWS else _PATIENCE
+    patience = _SHORT_PATIENCE if eager else _PATIENCE_ON_FEW if n < FEW_ROWS else _PATIENCE
     state = stopping.RUNNING, -1, 0, kept, *recent, history is None, PLAIN, patience, 0, 1.0, 0.0
     return np.array([(*state, resumed, False)], PROGRESS)
 
@@ -69,8 +69,8 @@ def is_kept(now: Any, objective: float) -> bool:
 
 
 @on_both_sides
-def advance(now: Any, rules: Rules, objective: float) -> None:
-    """Take in a kept round: set the status, and the next phase."""
+def advance(now: Any, rules: Rules, objective: float, loglik: float) -> None:
+    """Take in a kept round: set the status, and the next phase. The objective has any prior."""
     now["rounds"] += 1
     if now["rounds"] > now["uncounted"]:
         now["l1"], now["l2"], now["l3"] = now["l2"], now["l3"], objective
@@ -81,6 +81,9 @@ def advance(now: Any, rules: Rules, objective: float) -> None:
     now["status"] = stopping.verdict(
         rules, now["kept"], now["l1"], now["l2"], now["l3"], now["positive"], judged
     )
+    if now["status"] == stopping.RUNNING and now["kept"] >= 3:
+        earlier, last = now["l2"] - now["l1"], now["l3"] - now["l2"]
+        now["status"] = stopping.in_race(rules.race, loglik, earlier, last)
     if phase == PLAIN:
         if rules.accelerate and now["plain"] == 0:
             now["phase"], now["idle"], now["longest"] = FIRST, 0, max(now["longest"], _GROWTH)

@@ -17,7 +17,7 @@ from . import stopping
 from .compiled.engine import CompiledEngine
 from .core import CoreEngine
 from .criteria import criteria
-from .problem import Engine, Outcome, Problem, Rules
+from .problem import Engine, Outcome, Problem, Race, Rules
 from .stopping import SURVIVED
 from .support import Support
 from .threads import Threads
@@ -147,8 +147,10 @@ class CellFitter:
         rules = self._problem.allowed(self._method.rules)
         return (rules._replace(itmax=1), []) if self._is_direct else (rules, None)
 
-    def _run(self, model: str, start: Array, resumed: Parameters | None) -> Outcome:
+    def _run(self, model: str, start: Array, resumed: Parameters | None, race: Race) -> Outcome:
         problem, method, (rules, history) = self._problem, self._method, self._plan()
+        if method.algo != "cemEM":  # whose first likelihood is not the one that counts
+            rules = rules._replace(race=race)
         if self._is_direct:
             return self._engine.iterate(model, rules, start, history)
         if method.plain_first:
@@ -169,10 +171,13 @@ class CellFitter:
             outcome = self._engine.iterate(model, soft, start, history, resumed)
         return outcome
 
-    def fit(self, model: str, start: Array, resumed: Parameters | None = None) -> Cell:
+    def fit(
+        self, model: str, start: Array, resumed: Parameters | None = None, race: Race | None = None
+    ) -> Cell:
         """Fit a model from the units' memberships ``start``, rows last and padded.
 
         ``resumed`` are the parameters that those came from, for an M-step that needs them.
+        A start that drops out of its ``race`` gives a failed cell.
         """
         problem, G, df = self._problem, self._problem.gate.G, self._problem.df(model)
         if (
@@ -180,7 +185,7 @@ class CellFitter:
         ):  # its volume is not estimated
             return Cell(G, model, df, stopping.UNIDENTIFIED)
         resumed = problem.in_scaled_units(resumed) if resumed and problem.extended else None
-        outcome = self._run(model, start, resumed) if G else self._noise_alone()
+        outcome = self._run(model, start, resumed, race or Race()) if G else self._noise_alone()
         if outcome.status not in SURVIVED:
             return Cell(G, model, df, outcome.status, int(outcome.culprit))
         loglik = outcome.trace.item(-1) if len(outcome.trace) else math.nan  # with itmax = 0

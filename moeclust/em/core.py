@@ -99,14 +99,15 @@ class CoreEngine:
         problem = self.problem
         z, trace = start[:, : problem.roles.units(problem.n)].T, list(history or [])
         step = problem.m_step(model, rules)._replace(by_statsmodels=self.by_statsmodels)
-        now = new_progress(history, bool(resumed), problem.total)[0]
-        if problem.beyond_r:
-            now["plain"] = acceleration.SHORT_PATIENCE
+        now = new_progress(history, bool(resumed), problem.total, rules.eager)[0]
         path: list[Parameters] = []  # the last three points
         memory: dict[str, Any] = {}
         while now["status"] == stopping.RUNNING:
             self.threads.check()
             if now["phase"] != RETREAT:
+                step = step._replace(
+                    sweeps=stopping.sweeps_for(rules, int(now["kept"]), now["l2"], now["l3"])
+                )
                 try:
                     before = path[-1] if path else resumed
                     path = [*path[-2:], m_step(problem, step, rules, z, before, memory)]
@@ -130,8 +131,9 @@ class CoreEngine:
             if is_kept(now, objective):
                 now["positive"] |= logs.max() > 0
                 trace += [loglik] * bool(now["rounds"] or history is not None)
-                advance(now, rules, objective)
-                if rules.rough and (now["idle"] or now["status"] == stopping.CONVERGED):
+                advance(now, rules, objective, loglik)
+                settled = now["idle"] and now["status"] == stopping.RUNNING
+                if rules.rough and (settled or now["status"] == stopping.CONVERGED):
                     now["status"] = stopping.OUT_OF_ITERATIONS
         certainty = float(problem.roles.weighted(np.log(z.max(axis=1, keepdims=True))).sum())
         return Outcome(

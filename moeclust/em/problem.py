@@ -10,6 +10,7 @@ import numpy as np
 from ..families.gaussian.family import Gaussian
 from ..families.protocol import Family, MStep, Parameters
 from ..families.rows import COLLAPSE, ExpertArrays, expert_arrays
+from ..gpcm.mstep import Sweeps
 from ..numerics import Array
 from ..numerics.scaling import slopes_of
 from ..numerics.slots import Slots, slots_of
@@ -20,7 +21,15 @@ from .roles import PLAIN, Roles
 from .support import Support
 
 FEW_ROWS = 500  # on fewer, the Python around an iteration or a tree takes longer than it does
+_MANY_RESPONSES = 12  # with more, turning the covariances' axes is most of an iteration
 _NO_NOISE = NoiseDensity()
+
+
+class Race(NamedTuple):
+    """The log-likelihoods by which one of several starts is stopped early."""
+
+    bar: float = -math.inf  # it must be on course to pass this
+    known: float = -math.inf  # an optimum that need not be found again
 
 
 class Rules(NamedTuple):
@@ -37,6 +46,9 @@ class Rules(NamedTuple):
     gate_itmax: int = 1000
     accelerate: bool = False
     rough: bool = False  # stop unconverged once the gain is small: this only finds which optimum
+    eager: bool = False  # R has no such iterations to keep, so accelerate from the start
+    hasty: bool = False  # the covariance M-step is approximate until EM has nearly settled
+    race: Race = Race()
 
 
 @dataclass(frozen=True)
@@ -117,7 +129,10 @@ class Problem:
             rules = rules._replace(gate_itmax=min(rules.gate_itmax, 1))
         inexact = self.gate.ungated_noise and not self.gate.exact
         climbs = rules.aitken and not (rules.hard or self.penalty or inexact)
-        return rules if climbs else rules._replace(accelerate=False)
+        if not (climbs and rules.accelerate):
+            return rules._replace(accelerate=False)
+        eager = rules.eager or self.beyond_r
+        return rules._replace(eager=eager, hasty=eager or len(self.floor) > _MANY_RESPONSES)
 
     @cached_property
     def _df_beside_spread(self) -> int:
@@ -157,7 +172,8 @@ class Problem:
 
     def m_step(self, model: str, rules: Rules) -> MStep:
         """What the family needs for the M-steps of one covariance model."""
-        inner = rules.covariance_tol, rules.covariance_itmax, self.expert_slots, bool(self.penalty)
+        sweeps = Sweeps(rules.covariance_tol, rules.covariance_itmax)
+        inner = rules.covariance_tol, sweeps, self.expert_slots, bool(self.penalty)
         return MStep(self.expert, self.gate.G, model, self.floor, *inner)
 
     def row_weights(self, z: Array) -> Array:

@@ -16,6 +16,7 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from ..gpcm.models import available
+from ..gpcm.mstep import Sweeps
 from ..numerics import Array
 from ..numerics.slots import Slots
 from .links import IDENTITY_LINK, Link
@@ -50,8 +51,8 @@ class MStep(NamedTuple):
     G: int
     model: str
     floor: Array  # (p,) a variance below this has collapsed
-    tol: float = 0.0  # of any inner iterations
-    itmax: int = 0
+    tol: float = 0.0  # of the regressions' inner iterations
+    sweeps: Sweeps = Sweeps()  # of the covariances'; the only part that may change in a fit
     slots: Slots | None = None  # the free coefficients, if some are shared or held at 0
     hold_spread: bool = False  # as the lasso does
     by_statsmodels: bool = False  # take the regressions from statsmodels

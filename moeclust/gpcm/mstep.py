@@ -17,6 +17,8 @@ from .models import EQUAL, IDENTITY, VARIABLE, Constraints
 
 # A pivot below this share of its diagonal entry is rounding error.
 _SINGULAR = 1e-13
+_EXACT = 2.5e-21  # a squared correlation that is left in a diagonalised matrix
+_PLAIN, _STRETCH = 8, 1.8  # after so many sweeps, the turns of shared axes are over-relaxed
 
 
 class Covariances(NamedTuple):
@@ -30,6 +32,14 @@ class Covariances(NamedTuple):
     axes: Array  # (G, p, p) one axis in each row; a shared orientation uses the first
     volume: Array  # (G,) 0 before the first call
     variance: Array  # (G + 1, p) along the axes; the last row is spare
+
+
+class Sweeps(NamedTuple):
+    """The iterative models run until a step gains less than ``tol``, or ``itmax`` times."""
+
+    tol: float = 0.0
+    itmax: int = 0
+    hasty: bool = False  # take short cuts, which can lead EM to another optimum than R's
 
 
 def new_covariances(G: int, p: int, take: Callable[..., Array] | None = None) -> Covariances:
@@ -112,11 +122,12 @@ def _set_volume(volume: Array, g: int, value: float, weight: float) -> float:
 
 
 @kernel
-def _turn_shared_axes(c: Covariances, negligible: float) -> float:
+def _turn_shared_axes(c: Covariances, negligible: float, stretch: float) -> float:
     """One sweep of plane rotations (Flury and Gautschi 1986). Returns what it gained.
 
     With the variances held, turning a plane by t changes the objective by
-    ``gap (1 - cos 2t) - off sin 2t``, so the best angle has a closed form.
+    ``gap (1 - cos 2t) - off sin 2t``, so the best angle has a closed form. Up to twice that
+    angle still gains, and its tangent is multiplied by ``stretch``.
     """
     G, p, _ = c.scatter.shape
     rotated, precision = c.sigma, c.whiten[:, 0]
@@ -135,10 +146,10 @@ def _turn_shared_axes(c: Covariances, negligible: float) -> float:
                 continue
             radius = math.sqrt(gap * gap + off * off)
             x, y = (radius + gap, off) if gap >= 0.0 else (off, radius - gap)
-            length = math.sqrt(x * x + y * y)
+            length = math.sqrt(x * x + (stretch * y) ** 2)
             if length > 0.0:
                 gain += off * off / x if gap >= 0.0 else y
-                cos, sin = x / length, y / length
+                cos, sin = x / length, stretch * y / length
                 linalg.rotate_axes(c.axes[0], j, k, cos, sin)
                 for g in range(G):
                     linalg.rotate_symmetric(rotated[g], j, k, cos, sin)
@@ -235,17 +246,17 @@ def _start_cold(c: Covariances, model: Constraints, shared: bool) -> None:
             c.axes[g, j, j] = 1.0
     if shared:
         _pool(c, model, c.sigma[0])
-        linalg.diagonalise(c.sigma[0], c.axes[0])
+        linalg.diagonalise(c.sigma[0], c.axes[0], _EXACT)
 
 
 @kernel
-def _rotate_scatters(c: Covariances, orientation: int) -> None:
+def _rotate_scatters(c: Covariances, orientation: int, negligible: float) -> None:
     """Put each scatter, in its component's axes, into ``c.sigma``."""
     for g in range(len(c.scatter)):
         axes = c.axes[0 if orientation == EQUAL else g]
         linalg.in_axes(c.scatter[g], axes, c.sigma[g], c.variance[len(c.scatter)])
         if orientation == VARIABLE:
-            linalg.diagonalise(c.sigma[g], c.axes[g])
+            linalg.diagonalise(c.sigma[g], c.axes[g], max(negligible / c.weight[g], _EXACT))
 
 
 @kernel
@@ -263,15 +274,15 @@ def _compose_matrices(c: Covariances, shared: bool) -> None:
 
 
 @kernel
-def solve_diagonal(c: Covariances, model: Constraints, floor: Array, tol: float, itmax: int) -> int:
+def solve_diagonal(c: Covariances, model: Constraints, floor: Array, sweeps: Sweeps) -> int:
     """``update_covariances`` along the responses' axes. It reads only the scatters' diagonals."""
     (G, p, _), cold = c.scatter.shape, c.volume[0] == 0.0
     for g in range(G):
         c.volume[g] = 1.0 if cold else c.volume[g]
         for j in range(p):
             c.sigma[g, j, j] = c.scatter[g, j, j]
-    for _ in range(itmax):
-        if not _variances_along_axes(c, model) > tol:
+    for _ in range(sweeps.itmax):
+        if not _variances_along_axes(c, model) > sweeps.tol:
             break
     for g in range(G):
         linalg.clear(c.sigma[g])
@@ -285,8 +296,9 @@ def solve_diagonal(c: Covariances, model: Constraints, floor: Array, tol: float,
 
 
 @kernel
-def solve_oriented(c: Covariances, model: Constraints, floor: Array, tol: float, itmax: int) -> int:
+def solve_oriented(c: Covariances, model: Constraints, floor: Array, sweeps: Sweeps) -> int:
     """``update_covariances`` for the eight models that have an orientation."""
+    tol, itmax, hasty = sweeps
     whole = model.shape == model.orientation
     shared = model.orientation == EQUAL and not whole
     if c.volume[0] == 0.0:
@@ -296,11 +308,14 @@ def solve_oriented(c: Covariances, model: Constraints, floor: Array, tol: float,
             if not _whole_matrices(c, model) > tol:
                 break
     else:
-        _rotate_scatters(c, model.orientation)
-        for _ in range(itmax):
+        negligible = 0.01 * tol / c.scatter[0].size  # a turn that would gain less is not made
+        _rotate_scatters(c, model.orientation, negligible * hasty)
+        for sweep in range(itmax):
             gain = _variances_along_axes(c, model)
-            if shared:
-                gain = _turn_shared_axes(c, 0.01 * tol / c.scatter[0].size)
+            if shared:  # sweeps that crawl along a valley go further if each turn overshoots
+                gain = _turn_shared_axes(
+                    c, negligible, _STRETCH if hasty and sweep >= _PLAIN else 1.0
+                )
             if not gain > tol:
                 break
         _compose_matrices(c, shared)
@@ -308,14 +323,11 @@ def solve_oriented(c: Covariances, model: Constraints, floor: Array, tol: float,
 
 
 @entry
-def update_covariances(
-    c: Covariances, model: Constraints, floor: Array, tol: float, itmax: int
-) -> int:
+def update_covariances(c: Covariances, model: Constraints, floor: Array, sweeps: Sweeps) -> int:
     """Fill ``c.sigma``, ``c.whiten`` and ``c.log_det`` from ``c.weight`` and ``c.scatter``.
 
-    The iterative models run until a step gains less than ``tol``. Returns -1, or
-    ``g * p + j`` where the variance of response j in component g fell below ``floor[j]``.
+    Returns -1, or ``g * p + j`` if response j's variance in component g fell below ``floor[j]``.
     """
     if model.orientation == IDENTITY:
-        return solve_diagonal(c, model, floor, tol, itmax)
-    return solve_oriented(c, model, floor, tol, itmax)
+        return solve_diagonal(c, model, floor, sweeps)
+    return solve_oriented(c, model, floor, sweeps)

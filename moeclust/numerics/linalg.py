@@ -141,15 +141,18 @@ def rotate_symmetric(a: Array, j: int, k: int, cos: float, sin: float) -> None:
 
 
 @kernel
-def diagonalise(a: Array, axes: Array) -> None:
-    """Jacobi's method: turn ``axes`` until a, expressed in them, is diagonal and decreasing."""
+def diagonalise(a: Array, axes: Array, negligible: float) -> None:
+    """Jacobi's method: turn ``axes`` until a, expressed in them, is diagonal and decreasing.
+
+    An entry is left if the square of its correlation is ``negligible``.
+    """
     p = len(a)
     for _ in range(60):
         turned = False
         for j in range(p):
             for k in range(j + 1, p):
                 gap, off = a[j, j] - a[k, k], 2.0 * a[j, k]
-                if gap >= 0.0 and off * off <= 1e-20 * abs(a[j, j] * a[k, k]):
+                if gap >= 0.0 and off * off <= 4.0 * negligible * abs(a[j, j] * a[k, k]):
                     continue
                 # (x, y) points along the plane's major axis; each form avoids cancellation.
                 radius = math.sqrt(gap * gap + off * off)

@@ -213,4 +213,4 @@ def rules_of(control: MoEControl) -> Rules:
     if not isinstance(itmax, tuple):
         itmax = itmax, usual.covariance_itmax, usual.gate_itmax
     switches = control.algo != "EM", control.stopping == "aitken", control.posidens
-    return Rules._make((*switches, *tol, *itmax, control.accelerate, False))
+    return Rules(*switches, *tol, itmax[0], itmax[1], itmax[2], control.accelerate)

@@ -54,7 +54,8 @@ class CommonOptions(TypedDict, total=False):
 
     accelerate: Annotated[bool, Option(True, flag, "",
         """After 50 iterations, or 150 on under 500 rows, leap ahead along EM's path (SQUAREM).
-        With False every iteration is a plain one, as in R.""")]
+        With over 12 responses, also solve the early M-steps only roughly. With False every
+        iteration is a plain one, as in R.""")]
     posidens: Annotated[bool, Option(True, flag, "posidens",
         "If False, a model fails as soon as a log-density is positive.")]
     as_mclust: Annotated[bool, Option(False, flag, "asMclust",

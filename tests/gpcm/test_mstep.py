@@ -5,14 +5,15 @@ from scipy.optimize import minimize
 from support import BLOOD, MODELS, Covariances, R
 
 from moeclust.gpcm.models import CONSTRAINTS, decompose, parameter_count
-from moeclust.gpcm.mstep import new_covariances, update_covariances
+from moeclust.gpcm.mstep import Sweeps, new_covariances, update_covariances
 
 
-def m_step(name, y, z):
+def m_step(name, y, z, hasty=False):
+    sweeps = Sweeps(1e-16, 10_000, hasty)
     c = new_covariances(z.shape[1], y.shape[1])
     c.weight[:] = z.sum(axis=0)
     c.scatter[:] = [np.cov(y.T, aweights=w, ddof=0) * w.sum() for w in z.T]
-    assert update_covariances(c, CONSTRAINTS[name], np.zeros(y.shape[1]), 1e-16, 10_000) == -1
+    assert update_covariances(c, CONSTRAINTS[name], np.zeros(y.shape[1]), sweeps) == -1
     return c
 
 
@@ -58,3 +59,10 @@ def test_a_general_optimiser_finds_the_same_minimum(name):
     found = minimize(lambda theta: objective(c, model(theta)), start)
     assert model.size == parameter_count(name, 3, 3)
     assert found.fun == pytest.approx(objective(c, c.sigma), abs=1e-6)
+
+
+@pytest.mark.parametrize("name", ["EVE", "VVE", "EEV", "VEV"])
+def test_short_cuts_lead_to_the_same_minimum(name, ais):
+    y, z = ais[BLOOD].to_numpy(), np.array(R["mstep"]["z"])
+    exact, hasty = m_step(name, y, z), m_step(name, y, z, hasty=True)
+    assert objective(hasty, hasty.sigma) == pytest.approx(objective(exact, exact.sigma), abs=1e-8)

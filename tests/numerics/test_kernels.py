@@ -30,7 +30,7 @@ def test_vector_exp_and_log_are_good_to_a_few_last_digits():
 def factor_and_diagonalise(a, b, axes):
     log_det = linalg.cholesky(a, len(a), 0.0)
     linalg.invert_factor(a, len(a))
-    linalg.diagonalise(b, axes)
+    linalg.diagonalise(b, axes, 1e-21)
     return log_det
 
 

@@ -121,7 +121,7 @@ class CompiledEngine:
             work.roles.gaps.resumed[0] = bool(resumed)
         solver, progress = (
             self._solver_for(step, resumed),
-            new_progress(history, bool(resumed), problem.total),
+            new_progress(history, bool(resumed), problem.total, rules.eager),
         )
         job = Job(work, solver, self._link(model), rules, progress, np.empty(_ROUNDS_PER_CALL))
         trace, now = np.array([*(history or ()), *run(job, self._threads)]), progress[0]

@@ -9,6 +9,7 @@ import numpy as np
 
 from ...gpcm.factors import factor_model
 from ...gpcm.models import CONSTRAINTS, is_diagonal
+from ...gpcm.mstep import Sweeps
 from ...numerics import jit
 from ...numerics.backend import numba
 from ..acceleration import new_progress
@@ -72,14 +73,14 @@ def _arguments(kind: int) -> dict[int, tuple[Any, ...]]:
         problem = replace(problem, roles=Roles(np.ones(3)), extended=kind == EXTENDED)
     (w, s), progress = (
         allocate(problem, 1, np.zeros(1, dtype=np.int64)),
-        new_progress(None, False, 0),
+        new_progress(None, False, 0, False),
     )
     return {
         LOOP: (Job(w, s, CONSTRAINTS["E"], Rules(), progress, np.zeros(1)), 0),
         ROW_PASS: (w, 0, 0, 0),
         LOGIT_PASS: (w.logit, w.sums, w.scratch[0], 0, 0),
         GATE_STEP: (w, Rules(), s.newton, s.extras),
-        COVARIANCE_STEP: (s.covariances, CONSTRAINTS["E"], s.floor, 0.0, 0),
+        COVARIANCE_STEP: (s.covariances, CONSTRAINTS["E"], s.floor, Sweeps()),
         FACTOR_STEP: (s.covariances, s.extras and s.extras.factors),
         LEAP_STEP: (w.components, s.trail, s.covariances, s.floor, s.floor, 0.0, progress),
     }

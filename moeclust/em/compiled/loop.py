@@ -4,7 +4,7 @@ import math
 from typing import Any
 
 from ...gpcm.models import Constraints
-from ...gpcm.mstep import forget_axes
+from ...gpcm.mstep import Sweeps, forget_axes
 from ...numerics import Array, atomics, linalg, products, regression
 from ...numerics.jit import Routine, call, kernel, spliced
 from ...numerics.products import FIRST, LOWER
@@ -67,7 +67,7 @@ def fit(job: Job, thread: int) -> int:
             now.positive |= tally.positive > 0.0
             trace[written] = loglik
             written += now.rounds >= now.uncounted
-            advance(now, rules, objective)
+            advance(now, rules, objective, loglik)
     return written
 
 
@@ -97,7 +97,8 @@ def _m_step(
         if _update_experts(cross, sizes, anchor, solver, solver.extras, rules.covariance_tol):
             break
 
-    now.culprit = _update_covariances(work.routines, solver, solver.extras, constraints, rules)
+    sweeps = stopping.sweeps_for(rules, now.kept, now.l2, now.l3)
+    now.culprit = _update_covariances(work.routines, solver, solver.extras, constraints, sweeps)
     if now.culprit >= 0:
         now.status = stopping.COLLAPSED
         return
@@ -135,12 +136,11 @@ def _update_experts(
 
 @kernel
 def _update_covariances(
-    routines: Array, solver: Solver, extras: Extras | None, model: Constraints, rules: Rules
+    routines: Array, solver: Solver, extras: Extras | None, model: Constraints, sweeps: Sweeps
 ) -> int:
     if extras is not None and routines[FACTOR_STEP]:
         return call(FACTOR_STEP, routines, (solver.covariances, extras.factors))
-    inner = solver.floor, rules.covariance_tol, rules.covariance_itmax
-    return call(COVARIANCE_STEP, routines, (solver.covariances, model, *inner))
+    return call(COVARIANCE_STEP, routines, (solver.covariances, model, solver.floor, sweeps))
 
 
 @kernel

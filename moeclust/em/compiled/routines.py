@@ -3,7 +3,7 @@
 from ...families.gaussian.mstep import measure_experts
 from ...gpcm.factor_step import Factors, solve_factors
 from ...gpcm.models import Constraints
-from ...gpcm.mstep import Covariances, collapsed_response, solve_diagonal, solve_oriented
+from ...gpcm.mstep import Covariances, Sweeps, collapsed_response, solve_diagonal, solve_oriented
 from ...numerics import Array, linalg
 from ...numerics.jit import Routine, kernel
 from .. import acceleration
@@ -11,19 +11,19 @@ from .workspace import Components, Trail
 
 
 @Routine
-def diagonal_step(c: Covariances, model: Constraints, floor: Array, tol: float, itmax: int) -> int:
+def diagonal_step(c: Covariances, model: Constraints, floor: Array, sweeps: Sweeps) -> int:
     """The covariance M-step of the models that end in I, and of one response."""
-    return solve_diagonal(c, model, floor, tol, itmax)
+    return solve_diagonal(c, model, floor, sweeps)
 
 
 @Routine
-def oriented_step(c: Covariances, model: Constraints, floor: Array, tol: float, itmax: int) -> int:
+def oriented_step(c: Covariances, model: Constraints, floor: Array, sweeps: Sweeps) -> int:
     """That of the other eight."""
-    return solve_oriented(c, model, floor, tol, itmax)
+    return solve_oriented(c, model, floor, sweeps)
 
 
 @Routine
-def held_step(c: Covariances, model: Constraints, floor: Array, tol: float, itmax: int) -> int:
+def held_step(c: Covariances, model: Constraints, floor: Array, sweeps: Sweeps) -> int:
     """The lasso holds the covariances."""
     return collapsed_response(c, floor)
 

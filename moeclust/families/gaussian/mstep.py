@@ -61,9 +61,7 @@ def covariance_step(
         culprit = update_factors(covariances, factors)
         loadings, psi = factors.loadings.transpose(0, 2, 1), factors.psi
     else:
-        culprit = update_covariances(
-            covariances, CONSTRAINTS[step.model], step.floor, step.tol, step.itmax
-        )
+        culprit = update_covariances(covariances, CONSTRAINTS[step.model], step.floor, step.sweeps)
     if culprit >= 0:
         raise Collapsed(culprit)
     return Spread(covariances.sigma.copy(), None, loadings, psi)
