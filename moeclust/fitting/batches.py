@@ -2,12 +2,15 @@
 
 import math
 from collections.abc import Iterator
+from itertools import chain
 from typing import NamedTuple
+
+import numpy as np
 
 from ..em.cell import Cell, CellFitter, Method
 from ..em.compiled.workspace import chunk_count
 from ..em.lasso import LassoFitter
-from ..em.problem import Problem
+from ..em.problem import Problem, Race
 from ..em.threads import Threads
 from ..numerics import Array
 from ..numerics.lanes import padded
@@ -16,6 +19,7 @@ from ..starts.seeds import Seed
 from .parallel import Pool, Serial
 
 _BRIEF = 500_000  # below this effort, a task is over before anyone could press Ctrl-C
+_SLIGHT = 80_000  # and below this, a trial is mostly Python
 TRIAL_ITERATIONS = 200
 _ROUGH_TOL = 0.002  # where there are many starts by default
 
@@ -28,6 +32,7 @@ class CellGroup(NamedTuple):
     starts: list[Start]
     noise: NoiseStart | None
     models: list[str]
+    sampled: dict[str, Cell]  # by model, the best fit on a sample of the rows, if there are many
 
 
 class Batch(NamedTuple):
@@ -39,40 +44,61 @@ class Batch(NamedTuple):
     source: int = -1
     nested: Cell | None = None  # the seed's cell, if the models contain it and must reach it
     trial: bool = False  # stop early: most extra starts lose, and the slowest crawl towards twins
+    races: dict[str, Race] | None = None  # by model, for a trial that may drop out
+    sampled: Cell | None = None  # the seed's cell, if it won a race on a sample of the rows
 
 
-def _beginning(groups: list[CellGroup], batch: Batch) -> tuple[Method, Array]:
-    """A batch's own method, and its first memberships."""
-    problem, method, starts, noise, _ = groups[batch.group]
+def _method_for(group: CellGroup, batch: Batch) -> Method:
+    method = group.method
     if isinstance(batch.start, Seed):
-        z = batch.start.start(groups[batch.source].problem, method.algo == "CEM")
         # The memberships are a fitted cell's already, so nothing need prepare them.
         soft = method._replace(algo="EM", rules=method.rules._replace(hard=False))
         method = (soft if method.algo == "cemEM" else method)._replace(plain_first=False)
-    else:
-        z = first_memberships(starts[batch.start], problem.n, noise, method.rules.hard)
-        if not problem.roles.plain:
-            z = padded(problem.roles.obeyed(problem.roles.means(z[:, : problem.n].T)))
     if batch.trial and not method.lasso:
-        itmax = min(method.rules.itmax, TRIAL_ITERATIONS)
-        rules = method.rules._replace(itmax=itmax)
-        if problem.beyond_r and rules.aitken:
+        rules = method.rules._replace(itmax=min(method.rules.itmax, TRIAL_ITERATIONS), eager=True)
+        if group.problem.beyond_r and rules.aitken:
             rules = rules._replace(tol=max(rules.tol, _ROUGH_TOL), rough=True)
         method = method._replace(rules=rules)
-    return method, z
+    return method
 
 
-def _fit_batch(groups: list[CellGroup], batch: Batch, threads: Threads) -> list[Cell]:
-    problem, start = groups[batch.group].problem, batch.start
-    method, z = _beginning(groups, batch)
+def _first_memberships(group: CellGroup, start: Start) -> Array:
+    problem = group.problem
+    z = first_memberships(start, problem.n, group.noise, group.method.rules.hard)
+    if problem.roles.plain:
+        return z
+    return padded(problem.roles.obeyed(problem.roles.means(z[:, : problem.n].T)))
+
+
+def _fit_batch(group: CellGroup, batch: Batch, z: Array, threads: Threads) -> list[Cell]:
+    problem, start, method = group.problem, batch.start, _method_for(group, batch)
     if method.lasso and problem.gate.G:
         lasso = LassoFitter(
             problem, method if start == 0 else method._replace(shuffles=0), threads, z
         )
         return [lasso.fit(model, batch.trial) for model in batch.models]
     resumed = start.parameters if isinstance(start, Seed) and not start.reshapes else None
-    fitter = CellFitter(problem, method, threads)
-    return [fitter.fit(model, z, resumed) for model in batch.models]
+    fitter, races = CellFitter(problem, method, threads), batch.races or {}
+    return [fitter.fit(model, z, resumed, races.get(model)) for model in batch.models]
+
+
+def _fit_task(groups: list[CellGroup], task: list[Batch], threads: Threads) -> list[list[Cell]]:
+    """Batches that have one start, or seeds from one cell."""
+    first, source, cells = task[0].start, groups[task[0].source].problem, []
+    logs = first.logs(source) if isinstance(first, Seed) else np.zeros(0)
+    for batch in task:
+        group, start = groups[batch.group], batch.start
+        if isinstance(start, Seed):
+            z = start.start(source, logs, group.method.algo == "CEM")
+        else:
+            z = _first_memberships(group, group.starts[start])
+        cells.append(_fit_batch(group, batch, z, threads))
+    return cells
+
+
+def _origin(batch: Batch) -> object:
+    start = batch.start
+    return id(start.parameters) if isinstance(start, Seed) else (batch.group, start)
 
 
 def _is_brief(group: CellGroup) -> bool:
@@ -80,29 +106,37 @@ def _is_brief(group: CellGroup) -> bool:
     return method.engine == "compiled" and not method.lasso and group.problem.effort < _BRIEF
 
 
-def _tasks(groups: list[CellGroup], batches: list[Batch], workers: int) -> list[Batch]:
-    """The batches cut up, the heaviest first."""
+def _tasks(groups: list[CellGroup], batches: list[Batch], workers: int) -> list[list[Batch]]:
+    """The batches cut up or put together, the heaviest first."""
     count, efforts = sum(len(b.models) for b in batches), [group.problem.effort for group in groups]
     # Small models go several to a task, since setting one up takes as long as fitting it.
-    size = max(1, min(14, count // (4 * workers))) if all(map(_is_brief, groups)) else 1
+    quick = all(map(_is_brief, groups)) or all(batch.trial for batch in batches)
+    size = max(1, min(14, count // (4 * workers))) if quick else 1
     size = 7 if groups[0].method.lasso else size  # they share the search for a first point
-    return [
-        batch._replace(models=batch.models[first : first + size])
-        for batch in sorted(batches, key=lambda batch: -efforts[batch.group])
-        for first in range(0, len(batch.models), size)
-    ]
+    tasks: list[list[Batch]] = []
+    for batch in sorted(batches, key=lambda batch: -efforts[batch.group]):
+        for first in range(0, len(batch.models), size):
+            part = batch._replace(models=batch.models[first : first + size])
+            last = tasks[-1] if tasks else []
+            if last and len(last) < size and not first and _origin(last[0]) == _origin(part):
+                last.append(part)
+            else:
+                tasks.append([part])
+    return tasks
 
 
 def run_batches(
     groups: list[CellGroup], batches: list[Batch], pool: Pool | Serial
 ) -> Iterator[tuple[Batch, Cell]]:
-    """Every model of every batch. Within a group they come in the batches' order."""
+    """Every model of every batch, in an order that does not depend on the pool."""
     tasks, workers = _tasks(groups, batches, pool.workers), pool.workers
-    count, chunks = sum(len(task.models) for task in tasks), chunk_count(groups[0].problem.n)
+    count, chunks = sum(len(batch.models) for batch in batches), chunk_count(groups[0].problem.n)
     # On many rows the threads share each cell, which keeps only one in memory at a time.
     each = workers if chunks >= 4 * workers else min(chunks, math.ceil(workers / count))
-    if groups[0].method.engine != "compiled":
-        each = workers  # the core loop holds the GIL, so one cell at a time is fastest
-    brief = all(_is_brief(groups[task.group]) for task in tasks)
-    results = pool.map(_fit_batch, groups, tasks, brief=brief, threads_each=each)
-    return ((task, cell) for task, cells in zip(tasks, results, strict=True) for cell in cells)
+    slight = all(batch.trial and groups[batch.group].problem.effort < _SLIGHT for batch in batches)
+    if slight or groups[0].method.engine != "compiled":
+        each = workers  # Python holds the GIL, so one cell at a time is fastest
+    brief = all(_is_brief(groups[batch.group]) for batch in batches)
+    results = pool.map(_fit_task, groups, tasks, brief=brief, threads_each=each)
+    done = zip(chain(*tasks), chain(*results), strict=True)
+    return ((batch, cell) for batch, cells in done for cell in cells)

@@ -35,7 +35,9 @@ def method_of(spec: ModelSpec) -> Method:
     plain_first = spec.expert.has_covariates and not control.mahalanobis
     lasso = control.criterion if control.penalty else ""
     shuffles = 2 if control.init_z in (None, "best") and control.z_list is None else 0
-    return Method(engine_of(spec), control.algo, rules_of(control), plain_first, lasso, shuffles)
+    # Under the guard the default start is only one of many, and need not end where R's does.
+    rules = rules_of(control)._replace(eager=control.guard and control.init_z == "best")
+    return Method(engine_of(spec), control.algo, rules, plain_first, lasso, shuffles)
 
 
 class Problems:

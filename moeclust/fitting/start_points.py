@@ -10,16 +10,18 @@ from ..spec.family import is_beyond_r
 from ..spec.formulas.design import Design, build_design
 from ..spec.formulas.formula import Formula
 from ..spec.model import ModelSpec
+from ..spec.subsets import on_units
 from ..starts.hierarchical import transformed, with_indicators
 from ..starts.plan import Starter, StartSettings
 from ..starts.points import points_of
 from ..starts.reallocation import CategoricalCovariate, Experts
-from ..starts.varied import Views
+from ..starts.varied import Views, in_sorted_order
 from .handover import engine_of
 
 _STARTS_FOR_BEST = 20
 _PER_COMPONENT, _MOST_FOR_MANY = 8, 32  # the more classes, the more optima
 _MOST_SLOPES = 12
+_LEAST_SAMPLE = 2000  # units
 
 
 def _kind_of_start(spec: ModelSpec, columns: int) -> str:
@@ -86,7 +88,24 @@ def _for_partitions(spec: ModelSpec) -> tuple[Design, Array]:
     return design.own(), y - design.matrix[:, design.shared] @ coef[design.shared]
 
 
-def starter_for(spec: ModelSpec, seed: int) -> Starter:
+def racing_sample(spec: ModelSpec) -> ModelSpec | None:
+    """Where there are many units, some of them, on which "best" can try its extra starts.
+
+    They are evenly spaced in a sorted order, so that a shuffle does not change them. There is none
+    if they would lose a column of a design.
+    """
+    roles, y = spec.sample.roles, spec.sample.responses
+    if (n := roles.units(len(y.index))) < 4 * _LEAST_SAMPLE:
+        return None
+    x = np.hstack([d.matrix @ orthonormaliser(d.matrix) for d in (spec.expert, spec.gating)])
+    order = in_sorted_order(roles.means(y.filled), roles.means(x))[0]
+    step = n / max(_LEAST_SAMPLE, n // 10)
+    part = on_units(spec, np.sort(order[np.arange(step / 2, n, step).astype(np.intp)]))
+    same = part and (part.expert.names, part.gating.names) == (spec.expert.names, spec.gating.names)
+    return part if same else None
+
+
+def starter_for(spec: ModelSpec, seed: int, extras: bool = True) -> Starter:
     """The maker of a specification's starts, with its trees not yet built."""
     control, (design, y) = spec.control, _for_partitions(spec)
     rows, roles, original = _chosen_rows(spec)
@@ -117,9 +136,10 @@ def starter_for(spec: ModelSpec, seed: int) -> Starter:
             x[rows].T.copy(), centred[rows].T.copy(), factors, identity, control.drop_break, roles
         )
 
+    usual = (_MOST_FOR_MANY if many else _STARTS_FOR_BEST) if best else 1
     options = StartSettings(
         method=_kind_of_start(spec, points.shape[1]),
-        nstarts=control.nstarts or ((_MOST_FOR_MANY if many else _STARTS_FOR_BEST) if best else 1),
+        nstarts=(control.nstarts or usual) if extras else 1,
         seed=seed,
         hc_meth=control.hc_meth or ("EII" if mixed else None),
         hc_use=control.hc_use,

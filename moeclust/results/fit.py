@@ -69,7 +69,7 @@ class MoEClust(Reportable):
     )
     starts_at_optimum: int = _of_cell(
         lambda cell: cell.starts_at_optimum,
-        "How many of them ended within 0.01 of ``llf``; 0.05 where 'best' is the default.",
+        "How many of them ended within 0.01 of ``llf``, or 0.05 if they were stopped early.",
     )
     bic: float = _of_cell(lambda cell: cell.bic, "2 llf - df ln n. Larger is better.")
     icl: float = _of_cell(lambda cell: cell.icl, "BIC + 2 sum_i ln max_g z_ig.")

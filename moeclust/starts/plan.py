@@ -18,6 +18,9 @@ from .partitions import kmeans_labels, quantile_labels, random_labels
 from .reallocation import Experts, Unsupported, reallocate
 from .varied import Views
 
+_TREE_ROWS = 700  # for the trees of the extra starts, whose cost grows with the square
+_MOST_MOVES = 10  # rounds of Algorithm 1 for an extra start; EM does the rest
+
 
 class StartSettings(NamedTuple):
     """The options of ``moe_control`` that decide the starts, with defaults resolved."""
@@ -127,7 +130,8 @@ class Starter:
         if o.method == "hc" or (o.method in ("mclust", "best") and self.points.shape[1] > 1):
             self.tree = build_tree(self.points, o.hc_meth, o.hc_use, o.hc_subset, threads)
         if self.views:
-            self.views.build_trees(o.nstarts // 4, o.hc_subset, threads)
+            rows = None if o.hc_subset is None else min(o.hc_subset, _TREE_ROWS)
+            self.views.build_trees(o.nstarts // 4, rows, threads)
 
     def starts(self, G: int, threads: Threads) -> list[Start]:
         """The rows' starts for G >= 2 components. The first is the default."""
@@ -188,7 +192,9 @@ class Starter:
             return start, np.inf
         labels = start.matrix(len(self.points)).argmax(axis=1)
         try:
-            end = reallocate(self.experts, labels, start.G, self.options.max_init, threads)
+            most = self.options.max_init
+            most = min(most or _MOST_MOVES, _MOST_MOVES) if start.extra else most
+            end = reallocate(self.experts, labels, start.G, most, threads)
         except Unsupported:
             return start._replace(unsupported=True), np.inf
         filled = None if end.filled is end.labels else end.filled

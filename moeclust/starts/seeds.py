@@ -31,10 +31,13 @@ class Seed(NamedTuple):
         """Whether the components change, so that the parameters no longer go with them."""
         return (self.merge, self.split, self.adopt) != (None, None, None)
 
-    def start(self, source: Problem, hard: bool) -> Array:
-        """The first memberships, rows last, given the problem that the cell belongs to."""
-        scaled, G = source.in_scaled_units(self.parameters), source.gate.G
-        logs = source.log_joint(scaled)
+    def logs(self, source: Problem) -> Array:
+        """The cell's ``log_joint``, given the problem that it belongs to."""
+        return source.log_joint(source.in_scaled_units(self.parameters))
+
+    def start(self, source: Problem, logs: Array, hard: bool) -> Array:
+        """The first memberships, rows last."""
+        G = source.gate.G
         roles, responses, (y, x) = source.roles, source.expert.responses, source.expert.by_row
         if source.has_discrete:
             rows = source.family, responses.observed, responses.weights

@@ -12,15 +12,20 @@ from .hierarchical import Tree, build_tree, transformed
 from .partitions import kmeans_labels, random_labels
 
 
+def in_sorted_order(y: Array, design: Array | None) -> tuple[Array, Array, Array]:
+    """The rows' order; and in that order their responses and fitted values."""
+    ordered = np.sort(y, axis=0)
+    y = y[:, sorted(range(y.shape[1]), key=lambda j: ordered[:, j].tobytes())]
+    fitted = y[:, :0] if design is None else design @ np.linalg.lstsq(design, y, None)[0]
+    order = np.lexsort([*fitted.astype(np.float32).T, *y.T])
+    return order, y[order], fitted[order]
+
+
 class Views:
     """The rows in their sorted order, as several sets of points."""
 
     def __init__(self, y: Array, design: Array | None) -> None:
-        ordered = np.sort(y, axis=0)
-        y = y[:, sorted(range(y.shape[1]), key=lambda j: ordered[:, j].tobytes())]
-        fitted = y[:, :0] if design is None else design @ np.linalg.lstsq(design, y, None)[0]
-        self._order = np.lexsort([*fitted.astype(np.float32).T, *y.T])
-        y, fitted = y[self._order], fitted[self._order]
+        self._order, y, fitted = in_sorted_order(y, design)
         varying = fitted[:, np.ptp(fitted, axis=0) > 1e-9 * np.abs(fitted).max(initial=0.0)]
         self.raw, self.joint = y, transformed(np.hstack([y, varying]), "STD")
         self.residuals = self.joint if design is None else transformed(y - fitted, "STD")
