@@ -6,6 +6,7 @@ A far row's expected scale u is small, so it pulls little on the coefficients an
 import math
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,7 @@ from .links import NORMAL_NODES
 from .protocol import Derivatives, Line, MStep, Parameters
 
 LEAST_NU, MOST_NU = 2.0, 200.0  # the range in which nu is estimated
+_FIRST_FACTOR = 1.05
 
 
 @on_both_sides
@@ -52,16 +54,22 @@ def _curvatures(nu: float, rows: Distances) -> Array:
     return (gammas + (rows.squared / nu - 1 + _scales(nu, rows)) / (nu + rows.squared)) / 2
 
 
-def _best_nu(weights: Array, each: list[Distances]) -> float:
+def _best_nu(weights: Array, each: list[Distances], near: float) -> float:
     """The one that maximises sum_ig weights_ig ln f_g(y_i), over some components."""
     from scipy.optimize import brentq
 
+    @cache
     def slope(nu: float) -> float:
         return sum(float(w @ _slopes(nu, rows)) for w, rows in zip(weights.T, each, strict=True))
 
-    if slope(MOST_NU) >= 0:
-        return MOST_NU
-    return LEAST_NU if slope(LEAST_NU) <= 0 else brentq(slope, LEAST_NU, MOST_NU)
+    # Ever longer steps uphill from the last value soon pass the maximum.
+    rising = slope(near) > 0
+    factor = _FIRST_FACTOR if rising else 1 / _FIRST_FACTOR
+    while (far := min(max(near * factor, LEAST_NU), MOST_NU)) != near:
+        if (slope(far) > 0) != rising:
+            return brentq(slope, near, far, rtol=1e-10)
+        near, factor = far, factor**4
+    return near
 
 
 class _StudentDerivatives(GaussianDerivatives):
@@ -129,23 +137,28 @@ class StudentT(Gaussian):
             return super().scales(step, before)
         return [*map(_scales, before.spread.nu, self.fitted_distances(step, before))]
 
-    def _with_best_nu(self, step: MStep, weights: Array, parameters: Parameters) -> Spread:
+    def _with_best_nu(
+        self, step: MStep, weights: Array, parameters: Parameters, last: Parameters | None
+    ) -> Spread:
         each = self.fitted_distances(step, parameters) if isinstance(self.nu, str) else []
+        near = (last.spread.nu if last else np.full(step.G, 10.0)).tolist()
         if self.nu == "variable":
-            nu = np.array([_best_nu(weights[:, [g]], [rows]) for g, rows in enumerate(each)])
+            nu = np.array([_best_nu(weights[:, [g]], [each[g]], near[g]) for g in range(step.G)])
         else:
-            nu = np.full(step.G, _best_nu(weights, each) if self.nu == "equal" else self.nu)
+            nu = np.full(step.G, _best_nu(weights, each, near[0]) if each else self.nu)
         return parameters.spread._replace(nu=nu)
 
     def maximise(
         self, step: MStep, weights: Array, before: Parameters | None, memory: dict[str, Any]
     ) -> tuple[Array, Spread]:
         gamma, spread = super().maximise(step, weights, before, memory)
-        return gamma, self._with_best_nu(step, weights, Parameters(gamma, gamma, gamma, spread))
+        return gamma, self._with_best_nu(
+            step, weights, Parameters(gamma, gamma, gamma, spread), before
+        )
 
     def unflattened(self, step: MStep, point: Array, like: Parameters, weights: Array) -> Any:
         ahead = super().unflattened(step, point, like, weights)
-        return ahead and ahead._replace(spread=self._with_best_nu(step, weights, ahead))
+        return ahead and ahead._replace(spread=self._with_best_nu(step, weights, ahead, like))
 
     def pulls(self, spread: Any, g: int, residuals: Array) -> tuple[Array, Array]:
         rows = distances(residuals, spread.sigma[g], self.rounding, patterns_if_any(residuals))
