@@ -36,7 +36,7 @@ def effort_for(group: CellGroup, behind: float, gained: float) -> Effort:
     Latent classes and growth mixtures have so many optima that each G needs every extra start.
     """
     if group.sampled:  # most of the search was done there
-        return _NEAR if behind < _MARGIN else _FAR_ON_MANY_ROWS
+        return _NEAR._replace(reshaped=1) if behind < _MARGIN else _FAR_ON_MANY_ROWS
     if behind <= 0:
         return _LEADING
     if group.problem.beyond_r:

@@ -152,6 +152,7 @@ def starter_for(spec: ModelSpec, seed: int, extras: bool = True) -> Starter:
         max_init=control.max_init,
         from_classes=control.init_z in (None, "best"),
         with_trees=not (best and many),
+        brief=best and control.guard and len(y) >= _LEAST_SAMPLE,
         per_component=_PER_COMPONENT * (many and not control.nstarts),
     )
     views = None

@@ -40,6 +40,7 @@ class StartSettings(NamedTuple):
     from_classes: bool  # the first start comes from any labelled rows
     with_trees: bool = True  # among those of "best"; ties and few values make poor ones
     per_component: int = 0  # if not 0, "best" has so many starts for each after the first, at most
+    brief: bool = False  # the default start is reallocated no longer than an extra one
 
 
 class Start(NamedTuple):
@@ -190,10 +191,10 @@ class Starter:
     def _reallocated(self, start: Start, threads: Threads) -> tuple[Start, float]:
         if self.experts is None:
             return start, np.inf
-        labels = start.matrix(len(self.points)).argmax(axis=1)
+        labels, most = start.matrix(len(self.points)).argmax(axis=1), self.options.max_init
+        if start.extra or self.options.brief:
+            most = _MOST_MOVES if most is None else min(most, _MOST_MOVES)
         try:
-            most = self.options.max_init
-            most = min(most or _MOST_MOVES, _MOST_MOVES) if start.extra else most
             end = reallocate(self.experts, labels, start.G, most, threads)
         except Unsupported:
             return start._replace(unsupported=True), np.inf
