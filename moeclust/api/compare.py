@@ -51,7 +51,7 @@ def moe_compare(
     ----------
     *fits, **named_fits
         Fits, comparisons, or lists or dicts of them. A comparison stands for its best fit.
-    criterion : {"bic", "icl", "aic"}
+    criterion : {"bic", "icl", "aic", "caic", "sabic", "aic3"}
         What to rank by. It need not be the one that the fits used.
     pick : int
         How many models the table keeps; ``math.inf`` keeps all.
@@ -93,5 +93,5 @@ def moe_compare(
     best = winner.at(cell, criterion)
     if cell is not winner.cell:
         warn_of_convergence(best)
-    ranked = [entry_for(name, estimate.spec, cell) for name, estimate, cell in entries[:count]]
+    ranked = [entry_for(name, e.spec, cell, criterion) for name, e, cell in entries[:count]]
     return MoECompare(_estimate=labelled[name].followed_by(best), _ranked=ranked)

@@ -92,7 +92,7 @@ def moe_stepwise(
         The number of components to start from, without an ``initial_model``.
     step_g : bool
         Whether components may be added.
-    criterion : {"bic", "icl", "aic"}
+    criterion : {"bic", "icl", "aic", "caic", "sabic", "aic3"}
         What must improve. Left at "bic", it gives way to that of ``control``.
     equal_pro, noise_gate : {"all", "both", "yes", "no"}
         Whether to try equal proportions, and gated noise: only with, only without, or both

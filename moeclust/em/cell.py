@@ -16,7 +16,7 @@ from ..numerics.lanes import padded
 from . import stopping
 from .compiled.engine import CompiledEngine
 from .core import CoreEngine
-from .criteria import criteria
+from .criteria import criteria, price_of
 from .problem import Engine, Outcome, Problem, Race, Rules
 from .stopping import SURVIVED
 from .support import Support
@@ -94,6 +94,25 @@ class Cell(NamedTuple):
     def loglik(self) -> float:
         """The final log-likelihood."""
         return math.nan if self.failed else float(self.trace[-1])
+
+    def _priced(self, criterion: str) -> float:
+        n = math.exp(2 + (self.aic - self.bic) / self.df)  # which those two imply
+        return self.aic + self.df * (2 - price_of(criterion, n))
+
+    @property
+    def caic(self) -> float:
+        """Bozdogan's consistent AIC."""
+        return self._priced("caic")
+
+    @property
+    def sabic(self) -> float:
+        """Sclove's BIC, adjusted for the sample size."""
+        return self._priced("sabic")
+
+    @property
+    def aic3(self) -> float:
+        """AIC with 3 for each parameter."""
+        return self._priced("aic3")
 
     def score(self, criterion: str) -> float:
         """A criterion; after the lasso, the extended one."""

@@ -2,7 +2,14 @@
 
 import math
 
-CRITERIA = ("bic", "icl", "aic")
+MORE_CRITERIA = ("caic", "sabic", "aic3")  # beyond R's, as papers on latent classes report them
+CRITERIA = ("bic", "icl", "aic", *MORE_CRITERIA)
+
+
+def price_of(criterion: str, n: float) -> float:
+    """What a criterion takes off twice the log-likelihood for each parameter."""
+    others = {"aic": 2.0, "aic3": 3.0, "caic": math.log(n) + 1, "sabic": math.log((n + 2) / 24)}
+    return others.get(criterion, math.log(n))
 
 
 def criteria(loglik: float, df: int, n: float, log_certainty: float) -> dict[str, float]:

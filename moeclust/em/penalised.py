@@ -16,6 +16,7 @@ from ..numerics.lanes import padded
 from ..numerics.regression import independent_columns
 from ..numerics.scaling import slopes_of
 from .cell import Cell, CellFitter, Method
+from .criteria import price_of
 from .problem import Problem, Rules
 from .screening import expert_scores, gate_scores
 from .support import Support
@@ -84,7 +85,7 @@ class Lasso:
         count, total = self.count(support), self.slopes
         ways = math.lgamma(total + 1) - math.lgamma(count + 1) - math.lgamma(total - count + 1)
         # Sampling weights inflate an idle slope's gain by their design effect, so its price too.
-        price = 2.0 if method.lasso == "aic" else math.log(problem.total)
+        price = price_of(method.lasso, problem.total)
         charge = 2 * ways * self._effect + count * price * (self._effect - 1)
         return cell._replace(
             parameters=parameters, previous=previous, support=support, charge=charge

@@ -12,7 +12,7 @@ from functools import cached_property
 import numpy as np
 
 from ..em.cell import Cell, CellFitter
-from ..em.criteria import CRITERIA, criteria
+from ..em.criteria import criteria
 from ..em.problem import Problem
 from ..em.threads import Threads
 from ..families.power.curvature import power_curvature
@@ -109,7 +109,7 @@ class AtPowers:
             trace=cell.trace + self.jacobian,
             parameters=self._with_powers(cell.parameters, is_own),
             previous=self._with_powers(cell.previous, is_own),
-            **{name: getattr(cell, name) + changes[name] for name in CRITERIA},
+            **{name: getattr(cell, name) + change for name, change in changes.items()},
         )
 
 

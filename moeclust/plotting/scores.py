@@ -19,9 +19,7 @@ from .style import COLOURS, FAINT, INK, RULE, finish, new_axes, ring, whole_numb
 from .text import PLAIN, shortened
 
 _TABLES = {
-    "bic": "BIC (larger is better)",
-    "icl": "ICL (larger is better)",
-    "aic": "AIC (larger is better)",
+    **{name: f"{name.upper()} (larger is better)" for name in CRITERIA},
     "ebic": "Extended BIC (larger is better)",
     "loglik": "Log-likelihood",
     "df": "Parameters",
@@ -93,9 +91,9 @@ def moe_plot_crit(
 ) -> Any:
     """Every model's criterion against G, with the winner ringed.
 
-    ``criterion`` is "bic", "icl", "aic", "ebic", "loglik", "df" or "iters"; by default the fit's
-    own. For the last four the ring marks the model that the fit chose. With ``zoom`` the axis
-    leaves out models so poor that they would squash the others, and the figure says so.
+    ``criterion`` is any of ``moe_control``'s, "ebic", "loglik", "df" or "iters"; by default the
+    fit's own. For the last four the ring marks the model that the fit chose. With ``zoom`` the
+    axis leaves out models so poor that they would squash the others, and the figure says so.
 
     Examples
     --------

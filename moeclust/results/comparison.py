@@ -48,7 +48,7 @@ class MoECompare(Reportable):
         more = [f"and {len(table) - 30} more in .table"] * (len(table) > 30)
         return [
             title,
-            shown(table.head(30), ["name", *_NUMBERS]),
+            shown(table.head(30), [*dict.fromkeys(["name", *_NUMBERS, self.criterion])]),
             *more,
             *self.optimal._remarks(),
         ]

@@ -14,6 +14,7 @@ from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 from ..em.cell import Cell
+from ..em.criteria import price_of
 from ..results.fitted.estimate import Estimate
 from ..spec.model import ModelSpec
 from . import flaws
@@ -49,7 +50,7 @@ class Guard:
             spec, gate = self.spec, self.spec.gate(cell.G)
             intercepts = spec.expert.has_intercept * cell.G * self._p
             intercepts += spec.gating.has_intercept * max(gate.classes - 1, 0)
-            price = 2.0 if spec.control.criterion == "aic" else math.log(spec.sample.total)
+            price = price_of(spec.control.criterion, spec.sample.total)
             allowed_for += (cell.support.count(self._shared) - intercepts) * price
         return (2 * cell.loglik - allowed_for) * (1 - 1 / self._effect)
 

@@ -102,7 +102,8 @@ class Search:
         ]
 
     def _entry(self, tried: FittedCandidate, step: int) -> TableEntry:
-        entry = entry_for(f"Step_{step}", tried.spec, tried.best or tried.cells[0])
+        cell = tried.best or tried.cells[0]
+        entry = entry_for(f"Step_{step}", tried.spec, cell, self._control.criterion)
         action = tried.model.action
         if action.startswith(("Add", "Drop", "Move", "Share", "Stop")):
             action += ", equal proportions" * entry["equal_pro"]

@@ -41,7 +41,8 @@ class SearchedOptions(TypedDict, total=False):
     equal_pro: Annotated[bool, Option(False, flag, "equalPro",
         "Equal mixing proportions. Gating covariates override it.")]
     criterion: Annotated[str, Option("bic", OneOf(*CRITERIA), "criterion",
-        "What chooses the best model.")]
+        """What chooses the best model. For each parameter BIC charges ln n, AIC 2, AIC3 3, CAIC
+        ln n + 1 and SABIC ln((n + 2) / 24). ICL is BIC less a charge for unclear classes.""")]
     noise_gate: Annotated[bool, Option(True, flag, "noise.args$noise.gate",
         "Let the gating covariates govern the noise's share too.")]
     shared: Annotated[str | None, Option(None, checks.formula, "",

@@ -114,7 +114,9 @@ def _selection(e: Estimate) -> str:
 def headline(e: Estimate) -> list[Block]:
     """The few lines of ``print(fit)``."""
     cell = e.cell
-    criteria = f"BIC {cell.bic:.2f}, ICL {cell.icl:.2f}, AIC {cell.aic:.2f} (larger is better)"
+    names = dict.fromkeys(["bic", "icl", "aic", e.spec.control.criterion])
+    criteria = ", ".join(f"{name.upper()} {getattr(cell, name):.2f}" for name in names)
+    criteria += " (larger is better)"
     return [
         f"MoEClust: {_components(e)}",
         _networks(e),

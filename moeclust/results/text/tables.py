@@ -28,8 +28,8 @@ _EXTENSIONS: TableEntry = {
 }
 
 
-def entry_for(name: str, spec: ModelSpec, cell: Cell) -> TableEntry:
-    """A cell's line in a table of models."""
+def entry_for(name: str, spec: ModelSpec, cell: Cell, *criteria: str) -> TableEntry:
+    """A cell's line in a table of models, with R's criteria and any others."""
     gate = spec.gate(cell.G)
     return {
         "name": name,
@@ -37,9 +37,7 @@ def entry_for(name: str, spec: ModelSpec, cell: Cell) -> TableEntry:
         "G": cell.G,
         "df": cell.df,
         "iters": len(cell.trace),
-        "bic": cell.bic,
-        "icl": cell.icl,
-        "aic": cell.aic,
+        **{name: getattr(cell, name) for name in ("bic", "icl", "aic", *criteria)},
         "loglik": cell.loglik,
         "gating": spec.gating.formula.text if gate.classes else "~1",
         "expert": spec.with_offset(spec.expert.formula.text) if cell.G else "~1",

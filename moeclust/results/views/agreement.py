@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ...em.density import e_step
 from ...errors import OptionError, listed, warn
 from ...numerics import Array
 from ...spec.data import columns, limits
@@ -16,6 +17,23 @@ def clarity(e: Estimate) -> Array:
     """One less the normalised entropy of each row's memberships."""
     entropy = -(e.z * np.log(np.where(e.z > 0, e.z, 1.0))).sum(axis=1)
     return 1 - entropy / np.log(max(e.gate.K, 2))
+
+
+def assignments(e: Estimate) -> tuple[Array, Array, Array]:
+    """Of the units that count: their memberships, before any hardening; their classes as
+    indicators; and each class's weight in each assignment, (K, K).
+    """
+    e = e.counted
+    z = e_step(e.unit_logs(e.rows))[0]
+    assigned = np.eye(e.gate.K)[z.argmax(axis=1)]
+    return z, assigned, e.roles.weighted(z).T @ assigned
+
+
+def classification_table(e: Estimate) -> pd.DataFrame:
+    """See ``MoEClust.classification_table``."""
+    joint, names = assignments(e)[2], pd.Index(e.clusters)
+    table = pd.DataFrame(joint, names.rename("class"), names.rename("assigned"))
+    return table.div(table.sum(axis=1), axis=0)
 
 
 def by_class(e: Estimate, rows: Array) -> Array:
