@@ -4,6 +4,7 @@ from typing import Any
 
 from ..fitting.cores import with_one_blas_thread
 from ..inference.replicates import bootstrap_inference
+from ..inference.survey import survey_of
 from ..inference.table import Inference
 from ..results.comparison import MoECompare
 from ..results.fit import MoEClust
@@ -21,6 +22,8 @@ def moe_bootstrap(
     kind: str = "nonparametric",
     *,
     level: float = 0.95,
+    psu: Any = None,
+    strata: Any = None,
     random_state: Any = None,
     n_jobs: int | None = None,
     verbose: bool | None = None,
@@ -38,6 +41,9 @@ def moe_bootstrap(
         Resample the rows, or draw new responses from the fit at the same covariates.
     level : float
         The intervals' confidence level.
+    psu, strata : column name or values, optional
+        A survey's design, as in ``fit.inference()``. Whole sampling units are then resampled
+        within each stratum, and the intervals are Student's on the design's degrees of freedom.
     random_state : int or Generator, optional
         Makes the result repeat exactly, whatever ``n_jobs`` is.
     n_jobs, verbose
@@ -54,4 +60,5 @@ def moe_bootstrap(
     kind = choice("kind", kind, ("nonparametric", "parametric"))
     estimate = estimate_of(fit)
     control = on_machine(estimate.spec.control, n_jobs, verbose)
-    return bootstrap_inference(estimate, kind, n_boot, level, seed_of(random_state), control)
+    seed, survey = seed_of(random_state), survey_of(estimate, psu, strata)
+    return bootstrap_inference(estimate, kind, n_boot, level, seed, control, survey)

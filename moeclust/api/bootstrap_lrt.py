@@ -7,7 +7,7 @@ from typing_extensions import Unpack
 
 from ..errors import MoEWarning, OptionError, listed, warn
 from ..fitting.cores import with_one_blas_thread
-from ..inference.lrt import BootstrapLRT, sequence_of_tests
+from ..inference.lrt import BootstrapLRT, check_starts, sequence_of_tests
 from ..results.comparison import MoECompare
 from ..results.fit import MoEClust
 from ..results.fitted.estimate import estimate_of
@@ -40,10 +40,7 @@ def _tested_model(
         isinstance(model_name, str) or (model_name is None and spec.sample.responses.discrete.all())
     ):
         raise OptionError("model_name must be one covariance model, such as 'V' or 'VVV'.")
-    if spec.control.z_list is not None or spec.control.noise_init is not None:
-        raise OptionError(
-            "z_list and noise_init belong to the observed rows, not to simulated ones."
-        )
+    check_starts(spec)
     name, *others = covariance_models(model_name, spec.sample, spec.control)
     if others:
         raise OptionError(f"The test needs one number of factors. Name it, as in {name!r}.")

@@ -4,6 +4,7 @@ It is the information that known memberships would give, less the variance of ea
 group's score over the unknown memberships, and over whatever else the family does not see.
 """
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -14,10 +15,13 @@ from ..numerics.logit import logit_information
 from ..numerics.scaling import orthonormaliser
 from ..results.fitted.estimate import Estimate
 from ..results.fitted.renumbering import rebased
+from ..results.fitted.separation import SATURATED
 from .coefficients import estimated_shares
 
 _NUMBERS_AT_ONCE = 2_000_000
 _AMPLE_EVENTS = 1000.0
+# A quantity is not identified if more than this share of it lies along a flat direction.
+_AFFECTED = 1e-3
 
 
 class Information(NamedTuple):
@@ -26,6 +30,44 @@ class Information(NamedTuple):
     observed: Array
     outer: Array  # of the units' scores: the middle of the sandwich
     unit: Array  # for each parameter, the information that would be ample
+
+
+class _Known(NamedTuple):
+    """What some units would show if they were known to be in one class."""
+
+    places: Array  # of the gate's parameters, and of its expert's
+    scores: Array  # (units, places)
+    complete: Array | float = 0.0  # the expert's information, summed over the units
+    missing: Array | float = 0.0  # how much of that the family itself does not see
+
+
+class Curvature:
+    """The inverse of an information matrix, within the span of a basis and where it is not flat."""
+
+    def __init__(self, observed: Array, basis: Array) -> None:
+        sizes, axes = np.linalg.eigh(basis.T @ observed @ basis)
+        self._axes, self._flat = basis @ axes, sizes < SATURATED
+        self._curved, self._sizes = self._axes[:, ~self._flat], sizes[~self._flat]
+
+    @property
+    def inverse(self) -> Array:
+        """It turns a unit's scores into that unit's influence on the parameters."""
+        return self._curved / self._sizes @ self._curved.T
+
+    def root(self, outer: Array | None = None) -> Array:
+        """R, with R R' the inverse or the sandwich around ``outer``; so no variance is below 0."""
+        if outer is None:
+            return self._curved / np.sqrt(self._sizes)
+        spread, directions = np.linalg.eigh(self._curved.T @ outer @ self._curved)
+        return self._curved / self._sizes @ directions * np.sqrt(spread.clip(0))
+
+    def leaves_free(self, gradients: Array, columns: Array | slice = slice(None)) -> Array:
+        """Which quantities are not identified, given their gradients in some of the coordinates."""
+        if not self._flat.any():
+            return np.zeros(len(gradients), dtype=bool)
+        along = gradients @ self._axes[columns]
+        flat, whole = (np.linalg.norm(a, axis=1) for a in (along[:, self._flat], along))
+        return flat > _AFFECTED * whole
 
 
 class Coordinates:
@@ -38,7 +80,7 @@ class Coordinates:
     def __init__(self, estimate: Estimate) -> None:
         self.order, estimate = estimate.order, estimate.as_fitted.counted
         self.estimate = estimate
-        gate = estimate.gate
+        gate, self._firsts = estimate.gate, estimate.roles.firsts(np.arange(estimate.n))
         self.gate_basis = orthonormaliser(estimate.gating.matrix)
         self.expert_basis = orthonormaliser(estimate.expert.matrix)
         self.classes = gate.classes or (0 if gate.equal else gate.K)
@@ -73,57 +115,82 @@ class Coordinates:
             scores[:, -1] = (k == e.G) - e.parameters.tau[-1]
         return scores
 
-    def _add_units(self, units: Array, complete: Array, missing: Array, outer: Array) -> None:
+    def _parts(self) -> list[Array]:
+        """The units, a few at a time."""
+        e = self.estimate
+        step = max(100, _NUMBERS_AT_ONCE // (self.size + len(e.responses.outcomes) ** 2))
+        units = e.roles.units(e.n)
+        return np.array_split(np.arange(units), min(units, -(-e.n // step)))
+
+    def _of_units(self, units: Array) -> tuple[Array, Array, list[_Known]]:
+        """Some units' weights and memberships, and what each class would say of them."""
         e = self.estimate
         rows, roles = e.roles.on_units(units)
-        weights = (
-            np.ones((len(units), 1)) if e.roles.weights is None else e.roles.weights[units, None]
-        )
-        z, (w, tau) = e.z[roles.firsts(rows)], self._logit(roles.firsts(rows))
-        logit, gate = np.s_[: self.logit_size], np.arange(self.gate_size)
-        complete[logit, logit] += logit_information(
-            w, tau, (weights * z)[:, : self.classes].sum(axis=1)
-        )
+        weights = np.ones(len(units)) if e.roles.weights is None else e.roles.weights[units]
+        z, (w, tau) = e.z[self._firsts[units]], self._logit(self._firsts[units])
+        some, gate = e.rows.of_units(units), np.arange(self.gate_size)
+        experts, x = self.experts.for_rows(e.family_for(some)), some.expert
+        each = [_Known(gate, self._gate_scores(k, w, tau)) for k in range(e.gate.K)]
+        for g, gamma in enumerate(e.parameters.gamma):
+            own, *sums = experts.of_rows(
+                g,
+                e.responses.values[rows],
+                x @ self.expert_basis,
+                x @ gamma,
+                roles.by_row(weights * z[:, g]),
+            )
+            scores = np.hstack([each[g].scores, roles.summed(own)])
+            each[g] = _Known(np.append(gate, self._places(g)), scores, *sums)
+        return weights[:, None], z, each
+
+    def _mean_scores(self, z: Array, each: list[_Known]) -> Array:
+        """(units, size) the gradients of the units' own log-likelihoods."""
+        total = np.zeros((len(z), self.size))
+        for k, known in enumerate(each):
+            total[:, known.places] += z[:, [k]] * known.scores
+        return total
+
+    def scores(self) -> Iterator[tuple[Array, Array]]:
+        """A few units at a time, and their scores, without their weights."""
+        for units in self._parts():
+            yield units, self._mean_scores(*self._of_units(units)[1:])
+
+    def membership_slopes(self, features: Array) -> Array:
+        """(K, f, size) the gradients of the weighted sums of z_ik times the units' features."""
+        slopes = np.zeros((self.estimate.gate.K, features.shape[1], self.size))
+        for units in self._parts():
+            weights, z, each = self._of_units(units)
+            mean = self._mean_scores(z, each)
+            for k, known in enumerate(each):
+                own = (weights * z[:, [k]] * features[units]).T
+                slopes[k] -= own @ mean
+                slopes[k][:, known.places] += own @ known.scores
+        return slopes
+
+    def _add_units(self, units: Array, complete: Array, missing: Array, outer: Array) -> None:
+        e, logit = self.estimate, np.s_[: self.logit_size]
+        weights, z, each = self._of_units(units)
+        w, tau = self._logit(self._firsts[units])
+        in_logit = (weights * z)[:, : self.classes].sum(axis=1)
+        complete[logit, logit] += logit_information(w, tau, in_logit)
         if self.free_noise:
             share = e.parameters.tau[-1]
             complete[self.logit_size, self.logit_size] += weights.sum() * share * (1 - share)
-
-        mean_score, some = np.zeros((len(z), self.size)), e.rows.of_units(units)
-        y, x, experts = (
-            e.responses.values[rows],
-            some.expert,
-            self.experts.for_rows(e.family_for(some)),
-        )
-        for k in range(e.gate.K):
-            scores, where, weight = self._gate_scores(k, w, tau), gate, weights * z[:, [k]]
-            if k < e.G:
-                own, known, lost = experts.of_rows(
-                    k,
-                    y,
-                    x @ self.expert_basis,
-                    x @ e.parameters.gamma[k],
-                    roles.by_row(weight[:, 0]),
-                )
-                block = np.ix_(self._places(k), self._places(k))
-                complete[block] += known
-                missing[block] += lost
-                scores, where = (
-                    np.hstack([scores, roles.summed(own)]),
-                    np.append(gate, self._places(k)),
-                )
-            missing[np.ix_(where, where)] += scores.T @ (weight * scores)
-            mean_score[:, where] += z[:, [k]] * scores
+        for k, (places, scores, known, lost) in enumerate(each):
+            block = np.ix_(places[self.gate_size :], places[self.gate_size :])
+            complete[block] += known
+            missing[block] += lost
+            missing[np.ix_(places, places)] += scores.T @ (weights * z[:, [k]] * scores)
+        mean_score = self._mean_scores(z, each)
         products = mean_score.T @ (weights * mean_score)
         missing -= products
         # A count is so many independent units. A sampling weight scales one unit's score.
-        outer += mean_score.T @ (weights**2 * mean_score) if roles.sampled else products
+        outer += mean_score.T @ (weights**2 * mean_score) if e.roles.sampled else products
 
     def information(self) -> Information:
         """Sum over the units, a few at a time."""
         e, (complete, missing, outer) = self.estimate, np.zeros((3, self.size, self.size))
-        step = max(100, _NUMBERS_AT_ONCE // (self.size + len(e.responses.outcomes) ** 2))
-        units = e.roles.units(e.n)
-        for part in np.array_split(np.arange(units), min(units, -(-e.n // step))):
+        for part in self._parts():
             self._add_units(part, complete, missing, outer)
         x, gamma = (
             e.expert.matrix @ self.expert_basis,

@@ -8,16 +8,20 @@ import pandas as pd
 
 from ..em.cell import Cell
 from ..em.threads import Threads
-from ..errors import ConvergenceWarning, warn
+from ..errors import ConvergenceWarning, OptionError, warn
+from ..fitting.cores import with_one_blas_thread
 from ..fitting.parallel import Pool, Serial
 from ..numerics import Array
+from ..results.fitted.estimate import Estimate
 from ..results.new_rows.simulation import Simulator
 from ..results.text.display import Block, Result
 from ..results.text.endings import why_failed
 from ..selection.choice import choose, fit_cells
+from ..selection.glance import best_by, glance
 from ..selection.resampling import check_failures
+from ..spec.checks import replicates
 from ..spec.control import changed
-from ..spec.model import ModelSpec
+from ..spec.model import ModelSpec, models_at
 from ..spec.spelling import seed_of
 from .replicates import for_drawing
 
@@ -82,6 +86,52 @@ def _null_statistic(null: _Null, number: int, threads: Threads) -> float:
     return _statistic(*fit_cells(spec, [null.G, null.G + 1], [null.model_name], Serial(threads)))
 
 
+def check_starts(spec: ModelSpec) -> None:
+    """Refuse starts that a replicate cannot have."""
+    if spec.control.z_list is not None or spec.control.noise_init is not None:
+        raise OptionError(
+            "z_list and noise_init belong to the observed rows, not to simulated ones."
+        )
+
+
+def _tested(
+    smaller: Estimate, larger: Cell, n_boot: int, seed: int, pool: Pool
+) -> tuple[dict[str, Any], Array]:
+    """One test's line, and its replicates' statistics."""
+    source, G = for_drawing(smaller), smaller.G
+    null = _Null(source.spec, Simulator(source, source.rows), G, larger.model_name, seed)
+    boot = np.array(pool.map(_null_statistic, null, range(n_boot)))
+    lrts, failed = _statistic(smaller.cell, larger), int(np.isnan(boot).sum())
+    check_failures(failed, n_boot)
+    p_value = float(1 + (boot >= lrts).sum()) / (1 + n_boot - failed)
+    return {"G": G, "against": G + 1, "lrts": lrts, "p_value": p_value, "failed": failed}, boot
+
+
+@with_one_blas_thread
+def glance_with_tests(e: Estimate, n_boot: int, random_state: Any) -> pd.DataFrame:
+    """``glance`` by G, with the test of each G's best against its own model at G - 1."""
+    n_boot, seed = replicates("n_boot", n_boot), seed_of(random_state)
+    spec = replace(e.spec, control=changed(e.spec.control, random_state=seed))
+    check_starts(spec)
+    tests = []
+    with Pool(spec.control.n_jobs, spec.control.verbose, "replicate") as pool:
+        for larger in (best.cell for best in best_by(e, "G")):
+            G, name, line = larger.G - 1, larger.model_name, dict[str, Any]()
+            if spec.sample.least_size <= G:
+                known = (c for c in e.cells if c.G == G and c.model_name in models_at(G, [name]))
+                smaller = next(known, None) or fit_cells(spec, [G], [name], pool)[0]
+                if smaller.failed:
+                    warn(f"G = {G + 1} has no test, as {smaller.words} failed.", ConvergenceWarning)
+                else:
+                    line, _ = _tested(choose(spec, [smaller]), larger, n_boot, seed, pool)
+            tests.append(line)
+    table = glance(e, "G")
+    for name in ("lrts", "p_value"):
+        values = [line.get(name, np.nan) for line in tests]
+        table.insert(table.columns.get_loc("converged"), name, values)
+    return table
+
+
 def sequence_of_tests(
     spec: ModelSpec, name: str, last: int, n_boot: int, level: float
 ) -> BootstrapLRT:
@@ -93,21 +143,14 @@ def sequence_of_tests(
     with Pool(spec.control.n_jobs, spec.control.verbose, "replicate") as pool:
         accepted = choose(spec, fit_cells(spec, [first], [name], pool))
         for G in range(first, last + 1):
-            source = for_drawing(accepted)
             larger = fit_cells(spec, [G, G + 1], [name], pool)[1]  # just as in a replicate
             if larger.failed:
                 reason = why_failed(larger, accepted.responses)
                 warn(f"The tests end here: G = {G + 1} failed ({reason}).", ConvergenceWarning)
                 break
-            null = _Null(source.spec, Simulator(source, source.rows), G, name, seed)
-            boot[G] = np.array(pool.map(_null_statistic, null, range(n_boot)))
-            lrts, failed = _statistic(accepted.cell, larger), int(np.isnan(boot[G]).sum())
-            check_failures(failed, n_boot)
-            p_value = float(1 + (boot[G] >= lrts).sum()) / (1 + n_boot - failed)
-            tests.append(
-                {"G": G, "against": G + 1, "lrts": lrts, "p_value": p_value, "failed": failed}
-            )
-            if p_value > level:
+            line, boot[G] = _tested(accepted, larger, n_boot, seed, pool)
+            tests.append(line)
+            if line["p_value"] > level:
                 break
             accepted = choose(spec, [larger])
     return BootstrapLRT(

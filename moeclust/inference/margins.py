@@ -24,7 +24,8 @@ from ..spec.refusals import refuse
 from ..spec.spelling import real
 from .averages import Shift, change_in_means, change_in_probabilities
 from .changes import Change, changes, level_rows
-from .table import AFTER_LASSO, labelled, normal_limits
+from .survey import survey_of
+from .table import AFTER_LASSO, labelled, reach_of, symmetric_limits
 from .wald import Wald, method_for, wald_or_warn, warn_of_dependence, warn_of_unknown
 
 
@@ -40,6 +41,7 @@ class Margins(Result):
     level: float
     _table: pd.DataFrame
     _selected: bool
+    _survey = ""  # its design, in words
 
     @property
     def table(self) -> pd.DataFrame:
@@ -52,7 +54,9 @@ class Margins(Result):
         return self._table.copy()
 
     def _blocks(self) -> list[Block]:
-        blocks: list[Block] = [f"Average marginal effects, with {100 * self.level:g}% intervals.\n"]
+        blocks: list[Block] = [
+            f"Average marginal effects, with {100 * self.level:g}% intervals.\n{self._survey}"
+        ]
         blocks += [AFTER_LASSO] * self._selected
         for title, network, hidden in (
             ("On each class's probability", "gating", "response"),
@@ -164,15 +168,16 @@ class _Effects:
 
 
 @with_one_blas_thread
-def margins(fit: Estimate, level: float, method: str) -> Margins:
+def margins(fit: Estimate, level: float, method: str, psu: Any, strata: Any) -> Margins:
     """See ``MoEClust.margins``."""
-    level, method = real("level", level, 0, 1), method_for(fit, method)
+    survey = survey_of(fit, psu, strata)
+    level, method = real("level", level, 0, 1), method_for(fit, method, survey)
     if not (covariates := covariates_of(fit)):
         subject = "The lasso kept" if fit.cell.support else "This model has"
         raise FitError(f"{subject} no covariates, so it has no marginal effects.")
     if fit.spec.sample.transform and fit.spec.sample.random:
         refuse("random transform", "margins")
-    effects = _Effects(fit, wald := wald_or_warn(fit, method))
+    effects = _Effects(fit, wald := wald_or_warn(fit, method, survey))
     found = sorted((one for c in covariates for one in effects.of(c)), key=lambda one: one[0])
     outcomes: list[tuple[Any, ...]] = [("gating", cluster, "") for cluster in fit.clusters]
     outcomes += [("mean", "", name) for name in fit.responses.outcomes]
@@ -188,5 +193,7 @@ def margins(fit: Estimate, level: float, method: str) -> Margins:
         lacking = np.flatnonzero(np.isnan(errors) & ~np.isnan(estimates))
         warn_of_unknown(fit, [keys[k] for k in lacking])
         warn_of_dependence(wald)
-    table = labelled(keys, estimates, errors, normal_limits(estimates, errors, level))
-    return Margins(level=level, _table=table, _selected=fit.cell.support is not None)
+    df, words = (survey.df, survey.words) if survey else (None, "")
+    limits = symmetric_limits(estimates, errors, reach_of(level, df))
+    table = labelled(keys, estimates, errors, limits, df)
+    return Margins(level=level, _table=table, _selected=fit.cell.support is not None, _survey=words)

@@ -11,7 +11,7 @@ from ..results.fitted.estimate import Estimate
 from ..results.fitted.means import class_rows, own_means
 from ..results.fitted.row_summary import at_limits
 from .coefficients import coefficients, spread_pulls, spread_width
-from .table import ExtraTable, normal_limits
+from .table import ExtraTable, symmetric_limits
 
 
 def mean_gradients(e: Estimate, g: int, j: int, x: Array, weights: Array | None = None) -> Array:
@@ -48,9 +48,9 @@ def probability_errors(e: Estimate, errors_of: Callable[[Array], Array]) -> Arra
 
 
 def probability_table(
-    e: Estimate, errors: Array, level: float, limits: Array | None = None
+    e: Estimate, errors: Array, reach: float, limits: Array | None = None
 ) -> ExtraTable:
-    """Unless given, the limits are normal in the log odds. A probability of 0 or 1 has none."""
+    """Unless given, the limits are symmetric in the log odds. A probability of 0 or 1 has none."""
     shown, values = e.responses.probabilities, probability_values(e, e.parameters)
     keys = [
         ("probability", cluster, *key) for cluster in e.clusters[: e.G] for key in shown.values()
@@ -59,5 +59,5 @@ def probability_table(
         each = [at_limits(e, g, own[None]) for g, own in enumerate(own_means(e, e.parameters))]
         errors = np.where(np.vstack(each)[:, [*shown]].ravel(), np.nan, errors)
     if limits is None:
-        limits = LOGIT_LINK.limits(values, normal_limits(0.0, errors, level))
+        limits = LOGIT_LINK.limits(values, symmetric_limits(0.0, errors, reach))
     return ExtraTable(keys, values, errors, np.where(np.isnan(errors), np.nan, limits))

@@ -25,21 +25,23 @@ from ..spec.control import MoEControl
 from ..spec.identification import NOTHING, of_gaps
 from ..spec.model import ModelSpec
 from ..spec.refusals import refuse
-from ..spec.subsets import resampled, written_out
+from ..spec.subsets import resampled, reweighted, written_out
 from .coefficients import coefficients, keys, require_coefficients
 from .probabilities import probability_table, probability_values
 from .refit import at_maximum
-from .table import Inference, inference_of, spread_table, spread_values
+from .survey import Survey
+from .table import Inference, inference_of, reach_of, spread_table, spread_values
 from .wald import Wald, wald_of, warn_of_dependence, warn_of_gaps
 
 
 class Resampling(NamedTuple):
-    """What every replicate starts from. Without a simulator, rows or groups are resampled."""
+    """What every replicate starts from. Without a simulator, its units are resampled."""
 
     estimate: Estimate
     simulator: Simulator | None
     seed: int
     order: Array  # of the labels
+    survey: Survey | None
 
 
 def matched(parameters: Parameters, z: Array, original: Array, known: int = 0) -> Parameters:
@@ -62,10 +64,14 @@ def supported_coefficients(e: Estimate, parameters: Parameters, spec: ModelSpec)
 
 def replicate(resampling: Resampling, number: int, threads: Threads) -> Array | None:
     """The coefficients, spreads and probabilities of a new sample; None if its fit fails."""
-    e, simulator, seed, order = resampling
+    e, simulator, seed, order, survey = resampling
     rng = np.random.default_rng((seed, number))
     whole = replace(e.spec, gating=e.gating, expert=e.expert)
-    spec = simulator.specification(whole, rng) if simulator else resampled(whole, rng)
+    spec: ModelSpec | None
+    if survey:
+        spec = reweighted(whole, survey.resampled_weights(rng))
+    else:
+        spec = simulator.specification(whole, rng) if simulator else resampled(whole, rng)
     if spec is None:
         return None
     spec = spec.counted
@@ -97,24 +103,40 @@ def for_drawing(e: Estimate) -> Estimate:
 
 
 def bootstrap_inference(
-    estimate: Estimate, kind: str, n_boot: int, level: float, seed: int, control: MoEControl
+    estimate: Estimate,
+    kind: str,
+    n_boot: int,
+    level: float,
+    seed: int,
+    control: MoEControl,
+    survey: Survey | None,
 ) -> Inference:
     """See ``moe_bootstrap``. ``control`` says how the replicates are run."""
     require_coefficients(estimate)
+    if survey and kind == "parametric":
+        refuse("survey", "parametric")
     e = at_maximum(estimate)
     source = for_drawing(e.as_fitted) if kind == "parametric" else e.as_fitted.counted
     simulator = Simulator(source, source.rows) if kind == "parametric" else None
     example = simulator and simulator.specification(source.spec, np.random.default_rng(0))
     warm_up_for(example or source.spec, e.cell.model_name, control.verbose)
     with Pool(control.n_jobs, control.verbose, "replicate") as pool:
-        results = pool.map(replicate, Resampling(source, simulator, seed, e.order), range(n_boot))
+        resampling = Resampling(source, simulator, seed, e.order, survey)
+        results = pool.map(replicate, resampling, range(n_boot))
     found = [values for values in results if values is not None]
     failed, ends = n_boot - len(found), [(1 - level) / 2, (1 + level) / 2]
     check_failures(failed, n_boot)
     cuts = np.cumsum([len(keys(e)), len(spread_values(e, e.parameters))])
     of_networks, *others = np.hsplit(np.array(found), cuts)
+    # Percentiles would not allow for a design's few degrees of freedom.
+    reach = reach_of(level, survey.df if survey else None)
     variances, probabilities = (
-        table(e, own.std(0, ddof=1), level, np.quantile(own, ends, 0).reshape(2, -1))
+        table(
+            e,
+            own.std(0, ddof=1),
+            reach,
+            None if survey else np.quantile(own, ends, 0).reshape(2, -1),
+        )
         for table, own in zip((spread_table, probability_table), others, strict=True)
     )
 
@@ -125,11 +147,11 @@ def bootstrap_inference(
     if e.separated or (e.responses.discrete.any() and not e.hard):
         unknown |= np.isnan(Wald(e, sandwich=False).covariance().diagonal())
     draws.loc[:, unknown] = np.nan
-    cov, limits = draws.cov().to_numpy(), draws.quantile(ends).to_numpy()
+    cov, limits = draws.cov().to_numpy(), None if survey else draws.quantile(ends).to_numpy()
     warn_of_gaps(e, cov)
     if simulator and e.roles.groups is not None and not e.hard:
         with suppress(FitError):  # a model too large for the information cannot be checked
             warn_of_dependence(wald_of(estimate))
     return inference_of(
-        estimate, e, cov, variances, probabilities, kind, level, limits, n_boot, failed
+        estimate, e, cov, variances, probabilities, kind, level, survey, limits, n_boot, failed
     )

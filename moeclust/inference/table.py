@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtr
+from scipy.special import ndtr, stdtr, stdtrit
 
 from ..errors import FitError
 from ..families.protocol import Parameters
@@ -23,6 +23,7 @@ from .coefficients import (
     ratios_of,
     unidentified,
 )
+from .survey import Survey
 
 KEYS = ["network", "cluster", "response", "term"]
 _ON_ITS_SCALE = ["estimate", "lower", "upper"]
@@ -44,16 +45,20 @@ def exponentiated(table: pd.DataFrame, ratios: dict[Any, str]) -> pd.DataFrame:
 
 
 def labelled(
-    keys: list[tuple[Any, ...]], estimates: Array, errors: Array, limits: Array
+    keys: list[tuple[Any, ...]],
+    estimates: Array,
+    errors: Array,
+    limits: Array,
+    df: int | None = None,
 ) -> pd.DataFrame:
-    """The columns that every table of estimates has."""
+    """The columns that every table of estimates has. With ``df``, z is referred to Student's t."""
     with np.errstate(divide="ignore", invalid="ignore"):
         z = estimates / errors
     return pd.DataFrame(keys, columns=KEYS).assign(
         estimate=estimates,
         std_error=errors,
         z=z,
-        p_value=2 * ndtr(-np.abs(z)),
+        p_value=2 * (stdtr(df, -np.abs(z)) if df else ndtr(-np.abs(z))),
         lower=limits[0],
         upper=limits[1],
     )
@@ -68,9 +73,14 @@ def without_covariances(table: pd.DataFrame) -> pd.DataFrame:
     return table[~_are_covariances(table)].reset_index(drop=True)
 
 
-def normal_limits(estimates: Array | float, errors: Array, level: float) -> Array:
+def reach_of(level: float, df: int | None) -> float:
+    """How many standard errors an interval reaches to each side. A survey's design has ``df``."""
+    return float(stdtrit(df, (1 + level) / 2)) if df else NormalDist().inv_cdf((1 + level) / 2)
+
+
+def symmetric_limits(estimates: Array | float, errors: Array, reach: float) -> Array:
     """The lower and the upper ones, (2, rows)."""
-    return estimates + NormalDist().inv_cdf((1 + level) / 2) * np.outer([-1, 1], errors)
+    return estimates + reach * np.outer([-1, 1], errors)
 
 
 class ExtraTable(NamedTuple):
@@ -89,12 +99,13 @@ def spread_values(e: Estimate, parameters: Parameters) -> Array:
 
 
 def spread_table(
-    e: Estimate, errors: Array, level: float, limits: Array | None = None
+    e: Estimate, errors: Array, reach: float, limits: Array | None = None
 ) -> ExtraTable:
-    """Unless given, the limits are normal on a scale that keeps each within its range."""
+    """Unless given, the limits are symmetric on a scale that keeps each within its range."""
     lines = e.family.reported(e.parameters.spread, e.cell.model_name, e.responses.names)
     keys = [("variance", "shared" if g is None else e.clusters[g], *rest) for g, *rest in lines]
-    limits = e.family.limits(lines, normal_limits(0.0, errors, level)) if limits is None else limits
+    if limits is None:
+        limits = e.family.limits(lines, symmetric_limits(0.0, errors, reach))
     return ExtraTable(keys, np.array([*lines.values()]), errors, limits)
 
 
@@ -109,12 +120,16 @@ class Inference(Result):
         The intervals' confidence level.
     n_boot, failed : int
         How many bootstrap replicates were drawn, and how many could not be fitted.
+    df : int or None
+        The degrees of freedom of a survey's design, which its intervals and p-values use.
     """
 
     method: str
     level: float
     n_boot: int
     failed: int
+    df: int | None = None
+    _survey = ""  # its design, in words
     _keys: list[tuple[Any, ...]]
     _estimates: Array
     _cov: Array
@@ -131,7 +146,8 @@ class Inference(Result):
     @property
     def table(self) -> pd.DataFrame:
         """One row for each coefficient, proportion or mean. ``p_value`` is two-sided."""
-        return labelled(self._keys, self._estimates, np.sqrt(self._cov.diagonal()), self._limits)
+        errors = np.sqrt(self._cov.diagonal())
+        return labelled(self._keys, self._estimates, errors, self._limits, self.df)
 
     @property
     def variances(self) -> pd.DataFrame:
@@ -142,7 +158,8 @@ class Inference(Result):
         """
         if self._variances is None:
             raise FitError("This result was saved without the variances. Compute it again.")
-        table = labelled(*self._variances)
+        keys, estimates, errors, limits = self._variances
+        table = labelled(keys, estimates, errors, limits, self.df)
         table.loc[~_are_covariances(table), ["z", "p_value"]] = np.nan
         return table
 
@@ -177,9 +194,10 @@ class Inference(Result):
         replicates = (
             f"{self.n_boot} {self.method} bootstrap replicates, of which {self.failed} failed"
         )
+        kind = "percentile " * bool(self.n_boot and not self.df)
         blocks: list[Block] = [
-            f"Standard errors and {100 * self.level:g}% {'percentile ' * bool(self.n_boot)}"
-            f"intervals from {source.get(self.method, replicates)}.\n"
+            f"Standard errors and {100 * self.level:g}% {kind}"
+            f"intervals from {source.get(self.method, replicates)}.\n{self._survey}"
             "They allow for uncertain memberships, but not for the choice of the model.\n"
         ]
         blocks += [AFTER_LASSO] * self._selected
@@ -230,18 +248,19 @@ def inference_of(
     probabilities: ExtraTable,
     method: str,
     level: float,
+    survey: Survey | None,
     limits: Array | None = None,
     n_boot: int = 0,
     failed: int = 0,
 ) -> Inference:
-    """The result for a fit that was run on to ``e``. The limits are normal ones unless given."""
+    """The result for a fit that was run on to ``e``. The limits are symmetric unless given."""
     errors, logit_rows = np.sqrt(cov.diagonal()), e.parameters.beta[1:].size
     own, estimates = (coefficients(e.gate, one.parameters) for one in (fit.active, e))
     estimates = np.where(np.isnan(errors), own, estimates)  # nothing fixes these, so they drifted
     estimates[unidentified(fit.active)] = np.nan
     moved = np.abs(estimates - own)[errors > 0] / errors[errors > 0]
     if limits is None:
-        limits = normal_limits(estimates, errors, level)
+        limits = symmetric_limits(estimates, errors, reach_of(level, survey.df if survey else None))
         shares = np.s_[:, logit_rows : logit_rows + len(estimated_shares(e.gate))]
         limits[shares] = limits[shares].clip(0, 1)
     rows = np.array([*(listed := listed_keys(e))], dtype=int)
@@ -250,6 +269,8 @@ def inference_of(
         level=level,
         n_boot=n_boot,
         failed=failed,
+        df=survey.df if survey else None,
+        _survey=survey.words if survey else "",
         _keys=list(listed.values()),
         _estimates=estimates[rows],
         _cov=cov[np.ix_(rows, rows)],

@@ -1,5 +1,8 @@
 """Standard errors from the curvature of the likelihood."""
 
+import copy
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -7,7 +10,6 @@ from ..errors import ConvergenceWarning, FitError, MoEWarning, listed, warn
 from ..fitting.cores import with_one_blas_thread
 from ..numerics import Array
 from ..results.fitted.estimate import Estimate
-from ..results.fitted.separation import SATURATED
 from ..spec.spelling import choice, real
 from .coefficients import (
     coefficients,
@@ -17,14 +19,16 @@ from .coefficients import (
     require_coefficients,
     unidentified,
 )
-from .information import Coordinates
+from .information import Coordinates, Curvature
 from .probabilities import probability_errors, probability_table
 from .refit import at_maximum
+from .survey import Survey, survey_of
 from .table import (
     Inference,
     exponentiated,
     inference_of,
     labelled,
+    reach_of,
     spread_table,
     spread_values,
     without_covariances,
@@ -32,28 +36,27 @@ from .table import (
 
 _MOST_PARAMETERS = 5000
 _MOST_KEPT = 1500  # beyond this many, the matrices are too large to keep with the fit
-# A quantity is not identified if more than this share of it lies along a flat direction.
-_AFFECTED = 1e-3
 
 
 class Wald:
     """The delta method at a converged fit. What is not identified gets NaN."""
 
     def __init__(self, e: Estimate, sandwich: bool) -> None:
-        self.estimate, self._coordinates = e, Coordinates(e)
-        observed, outer, unit = self._coordinates.information()
+        self.estimate, self.coordinates = e, Coordinates(e)
+        observed, outer, unit = self.coordinates.information()
         basis = np.diag(1 / np.sqrt(unit))
-        if (allowed := self._coordinates.allowed()) is not None:
+        if (allowed := self.coordinates.allowed()) is not None:
             basis = basis @ np.linalg.qr(allowed * np.sqrt(unit)[:, None])[0]
-        curvature, axes = np.linalg.eigh(basis.T @ observed @ basis)
-        self._axes, self._flat = basis @ axes, curvature < SATURATED
-        axes, curvature = self._axes[:, ~self._flat], curvature[~self._flat]
-        # The covariance is kept as a square, so that no variance can round below 0.
-        self._root = axes / np.sqrt(curvature)
-        spread, directions = np.linalg.eigh(axes.T @ outer @ axes)
-        self._robust = axes / curvature @ directions * np.sqrt(spread.clip(0))
-        self._root = self._robust if sandwich else self._root
-        self._jacobian = self._coordinates.jacobian()
+        self.curvature = Curvature(observed, basis)
+        self._robust = self.curvature.root(outer)
+        self._root = self._robust if sandwich else self.curvature.root()
+        self._jacobian = self.coordinates.jacobian()
+
+    def under(self, survey: Survey) -> "Wald":
+        """The same with the sandwich of a survey's design."""
+        other = copy.copy(self)
+        other._root = other._robust = self.curvature.root(survey.spread(self.coordinates.scores()))
+        return other
 
     def understatement(self) -> float:
         """The most by which the sandwich's error of a coefficient exceeds ours, as a ratio."""
@@ -65,12 +68,9 @@ class Wald:
 
     def _roots(self, gradients: Array, columns: Array | slice) -> Array:
         """For gradients in some of the coordinates, rows whose products are the covariances."""
-        root, axes = self._root[columns], self._axes[columns]
+        root = self._root[columns]
         result = gradients @ root if root.shape[1] else np.zeros((len(gradients), 1))
-        if self._flat.any():
-            along = gradients @ axes
-            flat, whole = (np.linalg.norm(a, axis=1) for a in (along[:, self._flat], along))
-            result[flat > _AFFECTED * whole] = np.nan
+        result[self.curvature.leaves_free(gradients, columns)] = np.nan
         return result
 
     def covariance(self) -> Array:
@@ -87,7 +87,7 @@ class Wald:
         """
         gradients, of_lines = np.hsplit(gradients, [len(self._jacobian)])
         along = np.where(held(self.estimate), 0.0, gradients) @ self._jacobian
-        c, first = self._coordinates, 0
+        c, first = self.coordinates, 0
         for lines, places in (
             c.experts.of_reported(c.order[: self.estimate.G]) if of_lines.size else ()
         ):
@@ -99,20 +99,20 @@ class Wald:
 
     def errors_of_spread(self) -> Array:
         """Of the lines of ``spread_table``."""
-        c = self._coordinates
+        c = self.coordinates
         parts = c.experts.of_reported(c.order[: self.estimate.G])
         roots = (self._roots(gradients, c.first_of_spread + places) for gradients, places in parts)
         return np.concatenate([np.zeros(0), *(np.linalg.norm(own, axis=1) for own in roots)])
 
 
-def method_for(e: Estimate, method: str) -> str:
-    """Under sampling weights the information alone would mislead."""
+def method_for(e: Estimate, method: str, survey: Survey | None = None) -> str:
+    """Under sampling weights or a survey's design the information alone would mislead."""
     method = choice("method", method, ("observed", "sandwich"))
-    return "sandwich" if e.roles.sampled else method
+    return "sandwich" if e.roles.sampled or survey else method
 
 
 @with_one_blas_thread
-def wald_of(estimate: Estimate, method: str = "observed") -> Wald:
+def wald_of(estimate: Estimate, method: str = "observed", survey: Survey | None = None) -> Wald:
     """A fit's, once EM has been run on to its maximum; or a FitError that says why it has none."""
     method = method_for(estimate, method)
     if estimate.hard:
@@ -130,7 +130,7 @@ def wald_of(estimate: Estimate, method: str = "observed") -> Wald:
     wald = estimate.once(method, make) if estimate.cell.df <= _MOST_KEPT else make()
     if not wald.estimate.cell.converged:
         warn("EM did not converge tightly, so these errors are rough.", ConvergenceWarning)
-    return wald
+    return wald.under(survey) if survey else wald
 
 
 def warn_of_dependence(wald: Wald) -> None:
@@ -152,10 +152,10 @@ def warn_of_dependence(wald: Wald) -> None:
         )
 
 
-def wald_or_warn(e: Estimate, method: str) -> Wald | None:
+def wald_or_warn(e: Estimate, method: str, survey: Survey | None) -> Wald | None:
     """For a table whose estimates are of use even without errors."""
     try:
-        return wald_of(e, method)
+        return wald_of(e, method, survey)
     except FitError as refusal:
         warn(f"The standard errors are NaN. {refusal}", ConvergenceWarning)
         return None
@@ -183,34 +183,44 @@ def warn_of_gaps(e: Estimate, cov: Array) -> None:
     warn_of_unknown(e, [key for k, key in listed_keys(e).items() if np.isnan(cov[k, k])])
 
 
-def _inference(estimate: Estimate, wald: Wald, method: str, level: float) -> Inference:
-    cov = wald.covariance()
+def _inference(
+    estimate: Estimate, wald: Wald, method: str, level: float, survey: Survey | None
+) -> Inference:
+    cov, reach = wald.covariance(), reach_of(level, survey.df if survey else None)
     warn_of_gaps(wald.estimate, cov)
     warn_of_dependence(wald)
-    variances = spread_table(wald.estimate, wald.errors_of_spread(), level)
+    variances = spread_table(wald.estimate, wald.errors_of_spread(), reach)
     errors = probability_errors(wald.estimate, wald.errors)
-    probabilities = probability_table(wald.estimate, errors, level)
-    return inference_of(estimate, wald.estimate, cov, variances, probabilities, method, level)
+    probabilities = probability_table(wald.estimate, errors, reach)
+    return inference_of(
+        estimate, wald.estimate, cov, variances, probabilities, method, level, survey
+    )
 
 
 @with_one_blas_thread
-def wald_inference(estimate: Estimate, method: str, level: float) -> Inference:
+def wald_inference(
+    estimate: Estimate, method: str, level: float, psu: Any, strata: Any
+) -> Inference:
     """See ``MoEClust.inference``."""
-    method, level = method_for(estimate, method), real("level", level, 0, 1)
-    return _inference(estimate, wald_of(estimate, method), method, level)
+    survey = survey_of(estimate, psu, strata)
+    method, level = method_for(estimate, method, survey), real("level", level, 0, 1)
+    return _inference(estimate, wald_of(estimate, method, survey), method, level, survey)
 
 
 @with_one_blas_thread
-def tidy(estimate: Estimate, method: str, level: float, exponentiate: bool) -> pd.DataFrame:
+def tidy(
+    estimate: Estimate, method: str, level: float, exponentiate: bool, psu: Any, strata: Any
+) -> pd.DataFrame:
     """See ``MoEClust.tidy``."""
-    method, level, e = method_for(estimate, method), real("level", level, 0, 1), estimate.active
+    survey, e = survey_of(estimate, psu, strata), estimate.active
+    method, level = method_for(estimate, method, survey), real("level", level, 0, 1)
     if not e.G:
         return labelled([], np.zeros(0), np.zeros(0), np.zeros((2, 0)))
-    if wald := wald_or_warn(estimate, method):
-        return _inference(estimate, wald, method, level).tidy(exponentiate=exponentiate)
+    if wald := wald_or_warn(estimate, method, survey):
+        return _inference(estimate, wald, method, level, survey).tidy(exponentiate=exponentiate)
     listing, spreads = (
         listed_keys(e),
-        spread_table(e, spread_values(e, e.parameters) * np.nan, level),
+        spread_table(e, spread_values(e, e.parameters) * np.nan, np.nan),
     )
     names = [*listing.values(), *spreads.keys]
     estimates = np.where(unidentified(e), np.nan, coefficients(e.gate, e.parameters))

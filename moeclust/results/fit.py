@@ -322,15 +322,21 @@ class MoEClust(Reportable):
         """
         return impute(self._estimate, newdata, draws, random_state)
 
-    def inference(self, method: str = "observed", level: float = 0.95) -> "Inference":
+    def inference(
+        self, method: str = "observed", level: float = 0.95, *, psu: Any = None, strata: Any = None
+    ) -> "Inference":
         """Standard errors and intervals that allow for the uncertain memberships.
 
         ``method`` is "observed", from the observed information of the mixture likelihood, or
         "sandwich", which ``sampling_weights`` always get. Both are conditional on the chosen model.
+
+        For a survey, ``psu`` gives each row's primary sampling unit, such as its school, and
+        ``strata`` its stratum. Each is a column of ``network_data`` or the values themselves. The
+        errors are then the design's sandwich, and the intervals use its degrees of freedom.
         """
         from ..inference.wald import wald_inference
 
-        return wald_inference(self._estimate, method, level)
+        return wald_inference(self._estimate, method, level, psu, strata)
 
     def plot(self, what: str = "gpairs", **options: Any) -> Any:
         """Draw one of the plots, with its options.

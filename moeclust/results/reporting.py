@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from ..errors import OptionError
 from ..spec.spelling import flag, r_keywords, real
 from .fitted.estimate import HasEstimate
 from .new_rows import distribution
@@ -59,37 +60,64 @@ class Reportable(Result, HasEstimate):
         """
         return random_effects(self._estimate)
 
-    def margins(self, level: float = 0.95, method: str = "observed") -> "Margins":
+    def margins(
+        self, level: float = 0.95, method: str = "observed", *, psu: Any = None, strata: Any = None
+    ) -> "Margins":
         """Each covariate's average effect on the classes' probabilities and the responses' means.
 
         A covariate moves in all of its terms at once. The errors are by the delta method, from
-        those of ``inference(method)``.
+        those of ``inference(method, psu=psu, strata=strata)``.
         """
         from ..inference.margins import margins
 
-        return margins(self._estimate, level, method)
+        return margins(self._estimate, level, method, psu, strata)
 
     def tidy(
-        self, method: str = "observed", level: float = 0.95, *, exponentiate: bool = False
+        self,
+        method: str = "observed",
+        level: float = 0.95,
+        *,
+        exponentiate: bool = False,
+        psu: Any = None,
+        strata: Any = None,
     ) -> pd.DataFrame:
         """A row for each coefficient, proportion and variance, with ``inference()``'s columns.
 
         Where that has no errors to give, as after CEM, they are NaN and a warning says why.
-        ``exponentiate`` gives odds and rate ratios, as in ``Inference.tidy``.
+        ``exponentiate`` gives odds and rate ratios, as in ``Inference.tidy``. ``psu`` and
+        ``strata`` give a survey's design, as in ``inference``.
         """
         from ..inference.wald import tidy
 
-        return tidy(self._estimate, method, level, flag("exponentiate", exponentiate))
+        return tidy(self._estimate, method, level, flag("exponentiate", exponentiate), psu, strata)
 
-    def glance(self, by: str | None = None) -> pd.DataFrame:
+    def glance(
+        self, by: str | None = None, *, n_boot: int | None = None, random_state: Any = None
+    ) -> pd.DataFrame:
         """One row for the model; or for the best at each "G", "model_name" or "n_factors".
 
         ``entropy`` is ``moe_entropy``'s, where 1 is clearest. ``smallest_size`` and
         ``smallest_share`` count the rows or groups of the smallest class but the noise.
+
+        With ``by="G"``, ``n_boot`` replicates add the bootstrap likelihood ratio test of each row's
+        model against the same with one component fewer: ``lrts`` and its ``p_value``.
         """
         from ..selection.glance import glance
 
-        return glance(self._estimate.as_fitted, by)
+        if n_boot is None:
+            return glance(self._estimate.as_fitted, by)
+        from ..inference.lrt import glance_with_tests
+
+        if str(by).upper() != "G":
+            raise OptionError("n_boot tests the number of components, so it needs by='G'.")
+        return glance_with_tests(self._estimate.as_fitted, n_boot, random_state)
+
+    def classification_table(self) -> pd.DataFrame:
+        """The probability of being assigned to each column's class, for a member of each row's.
+
+        It is estimated from the memberships. The diagonal shows how often each class is recognised.
+        """
+        return agreement.classification_table(self._estimate)
 
     @r_keywords
     def augment(

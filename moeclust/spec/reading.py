@@ -27,7 +27,7 @@ from .regularisers import steps_of
 from .response_columns import has_levels, response_of, without_idle_levels
 from .responses import GivenRows, Responses
 from .row_options import RowOptions
-from .sample import Sample
+from .sample import Sample, SpareColumns
 from .scales import check_domain, check_limits, limits_of, scale_of
 from .volume import joint_region
 
@@ -92,7 +92,7 @@ def check_responses(responses: Responses, family: Family) -> None:
     family.check(responses.values, responses.names)
 
 
-def _usable(
+def usable(
     found: dict[str, Column], named: set[str], sources: Sources, among: Array | bool
 ) -> dict[str, Column]:
     """Less those that the user did not pick by name, and that cannot be covariates."""
@@ -158,7 +158,7 @@ def read_sample(
         c for c in wanted if c not in candidates and all(f.declares_levels(c) for f in formulas)
     }
     found = {name: Column(name, sources.columns[name], name in declared) for name in wanted}
-    found = _usable(found, named, sources, True)
+    found = usable(found, named, sources, True)
     responses = [
         Column(name, raw, has_levels(kind.family))
         for (name, raw), kind in zip(table.frame.items(), kinds, strict=True)
@@ -166,7 +166,7 @@ def read_sample(
     keep = _complete_rows(
         responses, [*found.values(), *row_options.needed], control.missing == "fit"
     )
-    found = found if keep.all() else _usable(found, named, sources, keep)
+    found = found if keep.all() else usable(found, named, sources, keep)
     covariates = {name: column.on(keep) for name, column in found.items()}
     for name, values in covariates.items():
         if columns.is_categorical(values) and not columns.is_categorical(found[name].raw):
@@ -184,7 +184,8 @@ def read_sample(
     if (limits := limits_of(control.censored, y)) is not None:
         y = replace(y, values=np.asfortranarray(y.values.clip(*limits)))
     design = offset_design(offset, y.kinds, covariates, index) if offset else None
-    sample = with_exposure(Sample(y, covariates, limits=limits), design)
+    spare = SpareColumns({name: sources.columns[name] for name in sources.offered})
+    sample = with_exposure(Sample(y, covariates, limits=limits, spare=spare), design)
     sample = _with_counted_levels(row_options.applied_to(sample, keep))
     if random:
         design = build_design(random, covariates, len(index), "random", sample.counted_rows)

@@ -20,6 +20,8 @@ FEATURES = {
     "censored": "`censored`",
     "random transform": "`random` together with `transform`",
     "margins": "`margins`",
+    "survey": "`psu` or `strata`",
+    "parametric": "the parametric bootstrap",
     "factors": "`n_factors`",
     "shared": "`shared`",
     "lasso": '`penalty="lasso"`',
@@ -37,6 +39,7 @@ REFUSED = {
     ("sampling", "simulated"): (
         "Draws from the model lack the selection that the weights correct. Resample the rows."
     ),
+    ("survey", "parametric"): "Draws from the model are independent. Resample the units.",
     ("lasso", "search"): "Each is a way to choose covariates. Give them all to `moe_clust`.",
     ("lasso", "results"): "WLS and MNLogit cannot hold single slopes at 0. Use `fit.inference()`.",
     **{

@@ -18,6 +18,13 @@ from .responses import Responses
 from .volume import Region
 
 
+class SpareColumns(dict[str, pd.Series]):
+    """All of ``network_data``, uncopied, for a survey's design to name. It is never pickled."""
+
+    def __reduce__(self) -> tuple[type, tuple[()]]:
+        return SpareColumns, ()
+
+
 @dataclass(frozen=True)
 class Sample:
     """Everything that has a value for each row."""
@@ -37,6 +44,7 @@ class Sample:
     group_ids: pd.Index | None = None  # with those, each group's
     transform: PowerScale | None = None
     limits: Array | None = None  # (2, p) of censoring, within which the responses are then held
+    spare: SpareColumns | None = None  # on all the rows that were read
 
     @property
     def other_columns(self) -> dict[str, pd.Series]:
@@ -137,6 +145,7 @@ class Sample:
             all_count=False,
             random=self.random and DesignOnRows(self.random, rows),
             group_ids=None,
+            spare=None,
         )
 
     def _reached_limits(self) -> set[tuple[Hashable, float]]:

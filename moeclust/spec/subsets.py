@@ -35,14 +35,20 @@ def on_units(spec: ModelSpec, units: Array) -> ModelSpec | None:
     return _if_usable(_on_rows(spec, *spec.sample.roles.on_units(units)), spec)
 
 
+def reweighted(spec: ModelSpec, weights: Array) -> ModelSpec | None:
+    """With other weights for the units; None if those left cannot show how a response varies."""
+    roles = replace(spec.sample.roles, weights=weights)
+    return _if_usable(
+        replace(spec, sample=replace(spec.sample, roles=roles, all_count=False)), spec
+    )
+
+
 def resampled(spec: ModelSpec, rng: np.random.Generator) -> ModelSpec | None:
     """A bootstrap sample of the units that count. Frequency weights are drawn anew."""
     spec, total = spec.counted, int(spec.sample.total)
     if (counts := spec.sample.roles.counts) is None:
         return on_units(spec, rng.integers(total, size=total))
-    drawn = rng.multinomial(total, counts / counts.sum()).astype(float)
-    sample = replace(spec.sample, roles=replace(spec.sample.roles, weights=drawn), all_count=False)
-    return _if_usable(replace(spec, sample=sample), spec)
+    return reweighted(spec, rng.multinomial(total, counts / counts.sum()).astype(float))
 
 
 def written_out(spec: ModelSpec) -> ModelSpec:

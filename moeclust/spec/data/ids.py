@@ -12,13 +12,13 @@ from . import columns
 from .missing_codes import is_no_value
 
 
-def group_codes(ids: pd.Series) -> Array:
+def group_codes(ids: pd.Series, option: str = "groups") -> Array:
     """Each row's group, numbered in the order of their first rows; -1 for a missing id."""
     codes, present = np.full(len(ids), -1), ~columns.missing(ids)
     try:
         codes[present] = pd.factorize(ids[present])[0]
     except (TypeError, NotImplementedError):
-        raise DataError("groups must hold one name or number for each row.") from None
+        raise DataError(f"{option} must hold one name or number for each row.") from None
     return codes
 
 
@@ -87,9 +87,9 @@ def _twins(distinct: Sequence[object]) -> tuple[object, object] | None:
     return None
 
 
-def warn_of_doubtful_ids(ids: pd.Series) -> None:
+def warn_of_doubtful_ids(ids: pd.Series, option: str = "groups") -> None:
     """Point out ids that may split one subject, or pool several."""
-    name, codes = "groups" if ids.name is None else repr(ids.name), group_codes(ids)
+    name, codes = option if ids.name is None else repr(ids.name), group_codes(ids, option)
     found, firsts, sizes = np.unique(codes, return_index=True, return_counts=True)
     distinct, sizes = ids.iloc[firsts[found >= 0]], sizes[found >= 0]
     if ids.dtype.kind == "f" and len(distinct):
