@@ -41,6 +41,7 @@ moved.keep_old_paths()
 if TYPE_CHECKING:
     from .api.bootstrap import moe_bootstrap
     from .api.bootstrap_lrt import moe_bootstrap_lrt
+    from .api.three_step import moe_three_step
     from .plotting.experts import moe_plot_density, moe_plot_expert
     from .plotting.gate import moe_plot_gate
     from .plotting.gpairs import moe_gpairs
@@ -52,6 +53,7 @@ if TYPE_CHECKING:
 _LATE = {
     "moe_bootstrap": "api.bootstrap",
     "moe_bootstrap_lrt": "api.bootstrap_lrt",
+    "moe_three_step": "api.three_step",
     "moe_gpairs": "plotting.gpairs",
     "moe_plot_crit": "plotting.scores",
     "moe_plot_loglik": "plotting.scores",
@@ -109,6 +111,7 @@ __all__ = [
     "moe_similarity",
     "moe_stability",
     "moe_stepwise",
+    "moe_three_step",
     "moe_uncertainty",
     "noise_vol",
     "quant_clust",

@@ -16,7 +16,7 @@ def _number(value: float) -> str:
     return f"{value:.4f}" if abs(value) < 1 else f"{value:.3f}"
 
 
-def _p_value(value: float) -> str:
+def p_value_text(value: float) -> str:
     return "NaN" if pd.isna(value) else "<0.0001" if value < 1e-4 else f"{value:.4f}"
 
 
@@ -59,8 +59,8 @@ class Result:
 
 def _layout(table: pd.DataFrame) -> dict[str, Any]:
     unlabelled = isinstance(table.index, pd.RangeIndex) and table.index.name is None
-    tests = "p_value" in table and {"std_error", "lrts"} & {*table.columns}
-    formatters = {"p_value": _p_value} if tests else None
+    tests = "p_value" in table and {"std_error", "lrts", "statistic"} & {*table.columns}
+    formatters = {"p_value": p_value_text} if tests else None
     return {"float_format": _number, "index": not unlabelled, "formatters": formatters}
 
 

@@ -1,0 +1,106 @@
+"""The third step: from a fit and some other variables to their tables."""
+
+import textwrap
+from collections.abc import Hashable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...errors import FitError, MoEWarning, listed, warn
+from ...numerics import Array
+from ...results.fitted.estimate import Estimate
+from ...results.views.agreement import clarity, classification_table
+from ..survey import survey_of
+from ..table import labelled, reach_of, symmetric_limits
+from .first_step import FirstStep, Part
+from .outcomes import Weights
+from .predictors import gate_part
+from .result import ThreeStep
+from .variables import Variables, joined_to_gate
+from .wald_tests import COLUMNS, tests_of
+
+_LEAST_ENTROPY, _LEAST_RECOGNISED = 0.5, 0.5
+_ROUNDING = 1e-9
+
+
+def _unclear(e: Estimate) -> str:
+    """Words, if the correction cannot be trusted."""
+    entropy = np.average(e.roles.firsts(clarity(e)), weights=e.unit_weights)
+    found = classification_table(e).to_numpy().diagonal()[: e.G]
+    if entropy >= _LEAST_ENTROPY and found.min() >= _LEAST_RECOGNISED:
+        return ""
+    return (
+        f"The classes are too unclear for the correction to be trusted: the entropy is "
+        f"{entropy:.2f}, and {found.min():.0%} of {e.clusters[found.argmin()]} are assigned to it. "
+        "The differences may still be too small. Use fewer classes, or more responses."
+    )
+
+
+def _outside(part: Part) -> Array:
+    """Which estimates are shares that the correction has pushed outside 0 to 1."""
+    return part.are_shares & (np.abs(part.estimates - 0.5) > 0.5 + _ROUNDING)
+
+
+def _outside_words(parts: list[Part]) -> str:
+    keys = [part.keys[k] for part in parts for k in np.flatnonzero(_outside(part))]
+    names = listed((f"{response} {term} in {cluster}" for _, cluster, response, term in keys), 6)
+    return bool(keys) * (
+        f"The correction puts these shares outside 0 to 1: {names}. Each is near that limit, or "
+        "the outcome is related to the responses within a class. Merging rare levels may help."
+    )
+
+
+def _lines(part: Part, level: float, df: int | None) -> pd.DataFrame:
+    limits = symmetric_limits(part.estimates, part.errors, reach_of(level, df))
+    limits = np.where(part.are_shares & ~_outside(part), limits.clip(0, 1), limits)
+    return labelled(part.keys, part.estimates, part.errors, limits, df)
+
+
+def three_step(
+    e: Estimate,
+    data: Any,
+    outcomes: list[Hashable],
+    predictors: Any,
+    level: float,
+    design: tuple[Any, Any],
+) -> ThreeStep:
+    """See ``moe_three_step``. ``design`` is its psu and strata."""
+    if e.gate.K < 2:
+        raise FitError("This fit has one class, so there are none to compare. See fit.select().")
+    variables, own = Variables(e, data), e.active.counted
+    survey = survey_of(e, *design, variables.columns)
+    df = survey.df if survey else None
+    found = {name: variables.outcome(name) for name in outcomes}
+    seen = [(name, there) for name, (_, there) in found.items()]
+    if predictors is not None:
+        gating, there = variables.predictors(predictors, [*map(str, outcomes), *design])
+        gating, terms = joined_to_gate(own, gating, there)
+        seen.append(("predictors", there))
+
+    first, parts, owners = FirstStep(e, survey), [], {}
+    if found:
+        weights = Weights(first)
+        parts += [weights.part(name, *values) for name, values in found.items()]
+    if predictors is not None:
+        parts.append(gate_part(first, gating, terms, seen[-1][1]))
+        owners = {gating.names[j]: term for term, places in terms.items() for j in places}
+    cautions = [*filter(None, [_unclear(own), _outside_words(parts)])]
+    for words in cautions:
+        warn(words, MoEWarning)
+
+    comparisons = (one for part in parts for one in part.comparisons)
+    tests = [line for one in comparisons for line in tests_of(one, e.clusters, df)]
+    each = np.ones(len(first.weights)) if own.roles.counts is None else own.roles.counts
+    counts = [(name, int(each @ there), int(each @ ~there)) for name, there in seen]
+    return ThreeStep(
+        level=level,
+        df=df,
+        _estimate=e,
+        _table=pd.concat([_lines(part, level, df) for part in parts], ignore_index=True),
+        _tests=pd.DataFrame(tests, columns=COLUMNS),
+        _counts=pd.DataFrame(counts, columns=["variable", "used", "missing"]).set_index("variable"),
+        _terms=owners,
+        _survey=survey.words if survey else "",
+        _cautions=[textwrap.fill(words, 100) for words in cautions],
+    )
