@@ -30,8 +30,8 @@ napoleon_custom_sections = [("Attributes", "params_style")]
 CONTENTS = {
     "Manual": "docs/finding-the-option docs/coming-from-r docs/formulas-and-data docs/models "
     "docs/real-clusters docs/skew-and-limits docs/counts-and-items docs/growth docs/rows "
-    "docs/extensions docs/inference docs/reporting docs/plots docs/saving "
-    "docs/scikit-learn docs/performance",
+    "docs/extensions docs/inference docs/reporting docs/after-the-classes docs/surveys "
+    "docs/plots docs/saving docs/scikit-learn docs/performance",
     "Vignettes": "vignettes/quickstart vignettes/lesson vignettes/co2 vignettes/ais "
     "vignettes/penguins vignettes/questionnaire vignettes/latent_classes vignettes/counts "
     "vignettes/growth vignettes/wages",

@@ -16,6 +16,7 @@ import moeclust as moe
 
 people = data("psych", "bfi")
 people["gender"] = people["gender"].map({1: "male", 2: "female"})
+people["graduate"] = people["education"].map({1: "no", 2: "no", 3: "no", 4: "yes", 5: "yes"})
 items = people.filter(regex="^[ACENO][1-5]$")
 print(f"{items.isna().any(axis=1).sum()} people skipped {items.isna().sum().sum()} items in all")
 
@@ -30,9 +31,8 @@ print(f"{items.isna().any(axis=1).sum()} people skipped {items.isna().sum().sum(
 # Under the model CCU all components share one covariance, so they differ only in their means.
 
 # %%
-options = {"missing": "fit", "resolution": 1, "n_factors": 5, "network_data": people}
-fits = moe.moe_clust(items, range(1, 6), "CCU", gating="~ age + gender", **options)
-columns = ["G", "df", "bic", "icl", "entropy", "smallest_share"]
+fits = moe.moe_clust(items, range(1, 6), "CCU", missing="fit", resolution=1, n_factors=5)
+columns = ["G", "df", "bic", "icl", "caic", "sabic", "entropy", "smallest_share"]
 print(fits.glance(by="G")[columns].round(2).to_string(index=False))
 
 # %% [markdown]
@@ -46,11 +46,30 @@ moe.moe_plot_profile(fit)
 # %% [markdown]
 # ## Who is in the minority?
 #
-# Men are likelier to be in it, and so are the young.
+# Some people are assigned to the wrong profile. Each row of this table is a true profile, and shows
+# where its members are put.
 
 # %%
-margins = fit.margins().table.query("cluster == 'minority'")
-print(margins[["term", "estimate", "lower", "upper"]].round(4).to_string(index=False))
+print(fit.classification_table().round(2))
+
+# %% [markdown]
+# So comparing the assigned profiles would understate their differences. `moe_three_step` corrects
+# for that. Here it finds each profile's share of college graduates, and how age and gender change
+# the odds of being in the minority. Those who did not give their education are left out of that
+# comparison alone.
+
+# %%
+after = moe.moe_three_step(fit, people, outcomes="graduate", predictors="~ I(age / 10) + gender")
+print(after)
+after.plot()
+
+# %% [markdown]
+# Men are likelier to be in the minority, and so are the young. `by_class` sets it all out as a
+# paper would, with standard errors in round brackets and 95% intervals in square ones. Its
+# `to_latex(escape=True)` or `to_excel` then goes straight into the manuscript.
+
+# %%
+print(after.by_class().to_string())
 
 # %% [markdown]
 # ## Filling the gaps

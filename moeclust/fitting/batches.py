@@ -5,8 +5,6 @@ from collections.abc import Iterator
 from itertools import chain
 from typing import NamedTuple
 
-import numpy as np
-
 from ..em.cell import Cell, CellFitter, Method
 from ..em.compiled.workspace import chunk_count
 from ..em.lasso import LassoFitter
@@ -70,35 +68,38 @@ def _first_memberships(group: CellGroup, start: Start) -> Array:
     return padded(problem.roles.obeyed(problem.roles.means(z[:, : problem.n].T)))
 
 
-def _fit_batch(group: CellGroup, batch: Batch, z: Array, threads: Threads) -> list[Cell]:
-    problem, start, method = group.problem, batch.start, _method_for(group, batch)
-    if method.lasso and problem.gate.G:
-        lasso = LassoFitter(
-            problem, method if start == 0 else method._replace(shuffles=0), threads, z
-        )
-        return [lasso.fit(model, batch.trial) for model in batch.models]
-    resumed = start.parameters if isinstance(start, Seed) and not start.reshapes else None
-    fitter, races = CellFitter(problem, method, threads), batch.races or {}
-    return [fitter.fit(model, z, resumed, races.get(model)) for model in batch.models]
+def _beginnings(groups: list[CellGroup], task: list[Batch]) -> Iterator[Array]:
+    """Each batch's first memberships. Seeds from one cell share its E-step."""
+    group, source, logs = groups[task[0].group], groups[task[0].source].problem, None
+    for start in (batch.start for batch in task):
+        if isinstance(start, Seed):
+            logs = start.logs(source) if logs is None else logs
+            yield start.start(source, logs, group.method.algo == "CEM")
+        else:
+            yield _first_memberships(group, group.starts[start])
 
 
 def _fit_task(groups: list[CellGroup], task: list[Batch], threads: Threads) -> list[list[Cell]]:
-    """Batches that have one start, or seeds from one cell."""
-    first, source, cells = task[0].start, groups[task[0].source].problem, []
-    logs = first.logs(source) if isinstance(first, Seed) else np.zeros(0)
-    for batch in task:
-        group, start = groups[batch.group], batch.start
-        if isinstance(start, Seed):
-            z = start.start(source, logs, group.method.algo == "CEM")
+    """The cells of some batches that have one ``_origin``."""
+    group, cells = groups[task[0].group], []
+    problem, method = group.problem, _method_for(group, task[0])
+    fitter = None if method.lasso and problem.gate.G else CellFitter(problem, method, threads)
+    for batch, z in zip(task, _beginnings(groups, task), strict=True):
+        start, races = batch.start, batch.races or {}
+        if fitter:
+            resumed = start.parameters if isinstance(start, Seed) and not start.reshapes else None
+            cells.append([fitter.fit(name, z, resumed, races.get(name)) for name in batch.models])
         else:
-            z = _first_memberships(group, group.starts[start])
-        cells.append(_fit_batch(group, batch, z, threads))
+            own = method if start == 0 else method._replace(shuffles=0)
+            lasso = LassoFitter(problem, own, threads, z)
+            cells.append([lasso.fit(name, batch.trial) for name in batch.models])
     return cells
 
 
 def _origin(batch: Batch) -> object:
+    """Its group, and the start or the cell that it comes from."""
     start = batch.start
-    return id(start.parameters) if isinstance(start, Seed) else (batch.group, start)
+    return batch.group, batch.trial, id(start.parameters) if isinstance(start, Seed) else start
 
 
 def _is_brief(group: CellGroup) -> bool:

@@ -46,7 +46,8 @@ class Contest:
 
     def _hold(self, cell: Cell) -> None:
         self.held = cell
-        vars(self).pop("standing", None)
+        for name in ("standing", "_ideal_merit"):
+            vars(self).pop(name, None)
 
     @cached_property
     def standing(self) -> tuple[bool, float]:
@@ -65,15 +66,19 @@ class Contest:
         """Whether the cell is fitted and not barred, and so worth seeding others."""
         return self.standing[0]
 
+    @cached_property
+    def _ideal_merit(self) -> float:
+        """The most that the held cell's likelihood allows: with clear classes, all of one size."""
+        held = self.held
+        return self.merit(held._replace(sizes=(sum(held.sizes) / held.G,) * held.G, icl=held.bic))
+
     def race(self, goal: float) -> Race:
         """For a start that must beat the cell held, and reach the merit ``goal``."""
         held, (sound, merit) = self.held, self.standing
         if held.failed:
             return Race()
-        # No cell of this likelihood has more merit than one with clear classes of one size.
-        ideal = held._replace(sizes=(sum(held.sizes) / held.G,) * held.G, icl=held.bic)
         goal = max(goal, merit) if sound else goal
-        return Race(held.loglik + (goal - self.merit(ideal)) / 2, held.loglik)
+        return Race(held.loglik + (goal - self._ideal_merit) / 2, held.loglik)
 
     def merit(self, cell: Cell) -> float:
         """What the starts are ranked by."""

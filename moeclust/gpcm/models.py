@@ -69,6 +69,7 @@ def in_order(names: Iterable[str]) -> list[str]:
     return [name for name in CONSTRAINTS if name in known] + factored
 
 
+@cache
 def is_nested(small: str, large: str) -> bool:
     """Whether one model is a special case of another."""
     if small == large:

@@ -29,20 +29,24 @@ class Survey:
         """How many PSUs each stratum has."""
         return np.bincount(self.stratum, self.copies)
 
-    @cached_property
-    def _counts(self) -> tuple[int, int]:
-        used = np.unique(self.psu)
+    def _counts(self, units: Array | slice = slice(None)) -> tuple[int, int]:
+        used = np.unique(self.psu[units])
         return int(self.copies[used].sum()), len(np.unique(self.stratum[used]))
 
-    @property
+    def df_of(self, units: Array | slice) -> int:
+        """The PSUs less the strata, of those that have some of the units."""
+        psus, strata = self._counts(units)
+        return psus - strata
+
+    @cached_property
     def df(self) -> int:
-        """The PSUs less the strata, of those with rows that count."""
-        return self._counts[0] - self._counts[1]
+        """The degrees of freedom of all the rows that count."""
+        return self.df_of(np.s_[:])
 
     @property
     def words(self) -> str:
         """A line for a printed result."""
-        psus, strata = self._counts
+        psus, strata = self._counts()
         within = f" in {strata:,} strata" * (strata > 1)
         return f"The design has {psus:,} sampling units{within}: {self.df:,} degrees of freedom.\n"
 
@@ -85,8 +89,16 @@ class Survey:
 def _column(e: Estimate, option: str, value: Any, offered: Mapping[str, pd.Series]) -> pd.Series:
     """An option's values in the fitted rows."""
     if not isinstance(value, str):
-        if np.ndim(value) == 0 or (frame := on_fitted_rows(e, value, option)).shape[1] != 1:
-            raise OptionError(f"{option} must be one column's name, or a value for each row.")
+        several = isinstance(value, list | tuple) and len(value) < min(e.n, 5)
+        if (
+            several
+            or np.ndim(value) == 0
+            or (frame := on_fitted_rows(e, value, option)).shape[1] != 1
+        ):
+            raise OptionError(
+                f"{option} must be one column's name, or a value for each row. Of several stages, "
+                "only the first is needed."
+            )
         return frame.iloc[:, 0]
     spare = dict(e.spec.sample.spare or {})
     if value in offered:
@@ -96,7 +108,7 @@ def _column(e: Estimate, option: str, value: Any, offered: Mapping[str, pd.Serie
     if value in e.covariates:
         return e.covariates[value]
     hint = did_you_mean(value, [*offered, *spare]) or (
-        f" Give its values, as in {option}=frame[{value!r}]."
+        " Give its values instead, one for each row."
         + " A saved fit keeps only the columns that its model uses." * (not spare)
     )
     raise DataError(

@@ -9,7 +9,7 @@ from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormat
 
 from ..results.fitted.estimate import Estimate
 from .style import FAINT, RULE, Palette, new_figure
-from .text import PLAIN, wrapped
+from .text import PLAIN, line_count, wrapped
 
 _PANEL_WIDTH, _MOST_COLUMNS = 3.6, 3
 
@@ -70,7 +70,9 @@ def plot_three_step(
         )
         for line in lines
     ]
-    figure = new_figure((columns * _PANEL_WIDTH + 1.9, sum(heights) + 1.0 * len(lines) + 0.3))
+    legend = sum(0.08 + 0.15 * line_count(name) for name in palette.names)
+    height = max(sum(heights) + len(lines), legend) + 0.3
+    figure = new_figure((columns * _PANEL_WIDTH + 1.9, height))
     grid = figure.add_gridspec(len(lines), columns, height_ratios=heights)
     for k, (title, rows) in enumerate(panels):
         ax = figure.add_subplot(grid[k])

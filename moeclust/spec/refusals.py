@@ -37,7 +37,8 @@ REFUSED = {
         "A hull needs whole rows. With gaps, the noise is uniform on the upright box."
     ),
     ("sampling", "simulated"): (
-        "Draws from the model lack the selection that the weights correct. Resample the rows."
+        "Draws from the model lack the selection that the weights correct. For errors, resample "
+        "the rows; for G, see `moe_cv`."
     ),
     ("survey", "parametric"): "Draws from the model are independent. Resample the units.",
     ("lasso", "search"): "Each is a way to choose covariates. Give them all to `moe_clust`.",

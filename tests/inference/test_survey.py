@@ -137,7 +137,8 @@ def test_a_design_that_cannot_serve_is_refused_with_its_cause(pupils):
         ({"strata": pupils["area"].mask(school == 0, " ")}, "strata is missing"),
         ({"psu": np.ones(len(pupils))}, "one sampling unit"),
         ({"psu": "shool"}, "Did you mean 'school'"),
-        ({"psu": [1, 2, 3]}, "psu has 3 rows"),
+        ({"psu": range(30)}, "psu has 30 rows"),
+        ({"psu": ["school", "area"]}, "only the first"),
         ({"psu": pupils[["school", "area"]]}, "one column"),
         ({"strata": 3}, "one column"),
     ]:

@@ -130,6 +130,7 @@ def after(fit, frame, ids=None):
     return result
 
 
+@pytest.mark.filterwarnings("ignore:.*Cluster0. rest on what is worth")
 @pytest.mark.parametrize("name", WITH_ERRORS)
 def test_it_combines_with_every_option(name):
     fit, _, options, frame = case(name)
@@ -181,9 +182,16 @@ def test_under_a_surveys_design(plain):
     frame = frame.assign(school=frame["income"].rank(method="first") // 41)
     result = m.moe_three_step(fit, frame, ["income", "job"], "age", psu="school")
     first, test = result.table.iloc[0], result.tests.iloc[2]
-    assert result.df == 9 and first.std_error > 3 * simple.table["std_error"][0]
+    assert {*result.counts["df"]} == {9} and first.std_error > 3 * simple.table["std_error"][0]
     assert first.upper - first.estimate == pytest.approx(stats.t.ppf(0.975, 9) * first.std_error)
     assert test.p_value == pytest.approx(stats.f.sf(test.statistic * 8 / 18, 2, 8))
+    frame["school"] = np.arange(400) // 80
+    partly = frame.assign(income=frame["income"].where(frame["school"] < 3))
+    result = m.moe_three_step(fit, partly, "income", "age", psu="school")
+    reach = (result.table["upper"] - result.table["estimate"]) / result.table["std_error"]
+    assert_allclose(reach, stats.t.ppf(0.975, [2, 2, 4, 4]))
+    with pytest.raises(m.DataError, match="'income' has values in only one sampling unit"):
+        m.moe_three_step(fit, partly, "income", psu=np.arange(400) // 240)
 
 
 def test_rows_are_matched_as_in_augment(plain):
@@ -196,14 +204,24 @@ def test_rows_are_matched_as_in_augment(plain):
         (frame[1:], "data has 399 rows"),
         (frame[::-1].reset_index(drop=True), "lacks labels"),
         (frame[::-1].set_axis(frame.index), "hold other values"),
+        (frame[["income", "age"]][::-1].set_axis(frame.index), "hold other values"),
     ]:
         with pytest.raises(m.DataError, match=words):
             m.moe_three_step(fit, own, "income")
+    unnamed = m.moe_clust(frame[RESPONSES].to_numpy(), 2, "EII")
+    with pytest.raises(m.DataError, match="hold other values"):
+        m.moe_three_step(unnamed, frame.sort_values("age").reset_index(drop=True), "income")
+    placebo = frame[["income", "age"]].assign(income=frame["income"].to_numpy()[::-1])
+    assert m.moe_three_step(fit, placebo, "income").tests["p_value"].min() > 0.01
 
 
 def test_a_dot_stands_for_the_columns_that_have_no_other_part(plain):
     frame = plain[1].assign(school=np.arange(400) // 10, copy=plain[1]["y1"])
-    table = m.moe_three_step(fit_of(frame, gating="w"), frame, "income", ".", psu="school").table
+    frame["weight"] = 1 + np.arange(400) % 3
+    fit = fit_of(frame, gating="w", sampling_weights=frame["weight"])
+    result = m.moe_three_step(fit, frame, "income", ".", psu=frame["school"])
+    table = result.table
+    assert result.tests["term"].unique().tolist() == ["", "w", "job", "age"]
     assert table["term"][2:].tolist() == ["Intercept", "w", "job[T.some]", "job[T.yes]", "age"]
 
 
@@ -214,6 +232,10 @@ def test_a_dot_stands_for_the_columns_that_have_no_other_part(plain):
         ({"outcomes": "w"}, "'w' is a covariate of the fit"),
         ({"outcomes": "doubled"}, "a copy of a response"),
         ({"predictors": "age + log(abs(y2))"}, "'y2' is a response"),
+        ({"outcomes": "total"}, "a sum of the responses"),
+        ({"outcomes": "assigned"}, "or the classification"),
+        ({"predictors": "0 + job"}, "needs its intercept"),
+        ({"predictors": "young + old"}, "No fitted row has all"),
         ({"predictors": "w"}, "stay in the gate"),
         ({"outcomes": "incom"}, "Did you mean 'income'"),
         ({"outcomes": "same"}, "is constant"),
@@ -230,8 +252,11 @@ def test_a_dot_stands_for_the_columns_that_have_no_other_part(plain):
 def test_what_cannot_be_analysed_is_refused(plain, options, words):
     frame = plain[1].assign(same=1, empty=np.nan, name=plain[1].index, doubled=2 * plain[1]["y1"])
     frame["commas"] = frame["income"].astype(str).str.replace(".", ",")
+    fit, age = fit_of(frame, gating="w"), frame["age"]
+    frame = frame.assign(total=frame[RESPONSES].sum(axis=1).round(2), assigned=fit.classification)
+    frame = frame.assign(young=age.where(age < 0), old=age.where(age > 0))
     with pytest.raises(m.MoEError, match=words):
-        m.moe_three_step(fit_of(frame, gating="w"), frame, **options)
+        m.moe_three_step(fit, frame, **options)
 
 
 def test_fits_that_cannot_be_corrected_are_refused(plain, tmp_path):
@@ -244,6 +269,13 @@ def test_fits_that_cannot_be_corrected_are_refused(plain, tmp_path):
     ]:
         with pytest.raises(m.FitError, match=words):
             m.moe_three_step(own, frame, "income")
+    with ignoring(m.SelectionWarning):
+        single = m.moe_clust(frame[RESPONSES], 1, tau0=0.1, noise_gate=False)
+    with pytest.raises(m.FitError, match="noise_gate=True"):
+        m.moe_three_step(single, frame, predictors="age")
+    frame = frame.assign(known=(frame["y1"] > 1).astype(object).where(frame["w"] > 1))
+    with pytest.raises(m.DataError, match="'known' is the labels"):
+        m.moe_three_step(fit_of(frame, labels="known"), frame, "known")
 
 
 def test_doubts_are_warned_of_and_printed(plain):
@@ -254,8 +286,11 @@ def test_doubts_are_warned_of_and_printed(plain):
     share = result.table.iloc[1]
     assert share.lower < share.estimate < 0 and "outside 0 to 1" in str(result)
     with pytest.warns(m.ConvergenceWarning, match="rule a class in or out"):
-        table = m.moe_three_step(fit, frame, predictors="rare + age").table
-    assert table["std_error"].isna().tolist() == [False, True, False]
+        result = m.moe_three_step(fit, frame, predictors="rare + I(age * 1e4)")
+    assert result.table["std_error"].isna().tolist() == [False, True, False]
+    assert [cell[:6] for cell in result.by_class()["Cluster2"]] == ["not es", "1.0001"]
+    with pytest.warns(m.MoEWarning, match="worth under 15 rows"):
+        m.moe_three_step(fit, frame.assign(income=frame["income"][:20]), "income")
     with pytest.warns(m.MoEWarning, match="too unclear.*entropy is 0.[0-4]"):
         m.moe_three_step(fit_of(unclear := people(2000, apart=1.1)), unclear, "income")
 
@@ -263,10 +298,10 @@ def test_doubts_are_warned_of_and_printed(plain):
 def test_the_table_for_a_paper_and_the_plot(plain):
     fit, frame = plain
     long = "income in $ of the <b>household</b>, in the year $before$ the interview"
-    frame, names = frame.rename(columns={"income": long}), ["low $", "_high $"]
+    frame, names = frame.rename(columns={"income": long}), ["low $", "p"]
     result = m.moe_three_step(fit.relabel(names=names), frame, [long, "job"], "age + job")
     paper, first, last = result.by_class(1), result.table.iloc[0], result.table.iloc[-1]
-    assert [*paper] == [*names, "p"] and (paper["p"] != "").tolist() == [1, 1, 0, 0, 1, 0, 1]
+    assert [*paper] == [*names, "p"] and (paper.iloc[:, 2] != "").tolist() == [1, 1, 0, 0, 1, 0, 1]
     assert paper.loc[(long, "mean"), "low $"] == f"{first.estimate:.1f} ({first.std_error:.1f})"
     assert paper.loc[("odds ratio", "age")].iloc[1].startswith(f"{np.exp(last.estimate):.1f} [")
     assert "<b>" not in result._repr_html_()

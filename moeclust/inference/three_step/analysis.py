@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...errors import FitError, MoEWarning, listed, warn
+from ...errors import DataError, FitError, MoEWarning, listed, warn
 from ...numerics import Array
 from ...results.fitted.estimate import Estimate
 from ...results.views.agreement import clarity, classification_table
-from ..survey import survey_of
+from ..survey import Survey, survey_of
 from ..table import labelled, reach_of, symmetric_limits
 from .first_step import FirstStep, Part
 from .outcomes import Weights
@@ -21,7 +21,7 @@ from .variables import Variables, joined_to_gate
 from .wald_tests import COLUMNS, tests_of
 
 _LEAST_ENTROPY, _LEAST_RECOGNISED = 0.5, 0.5
-_ROUNDING = 1e-9
+_FEW, _ROUNDING = 15, 1e-9
 
 
 def _unclear(e: Estimate) -> str:
@@ -51,6 +51,26 @@ def _outside_words(parts: list[Part]) -> str:
     )
 
 
+def _few_words(e: Estimate, counts: dict[Hashable, Array]) -> str:
+    few = [
+        f"{name} in {e.clusters[own.argmin()]}" for name, own in counts.items() if own.min() < _FEW
+    ]
+    return bool(few) * (
+        f"The estimates of {listed(few, 6)} rest on what is worth under {_FEW} rows of known "
+        "class, so their errors and tests are probably too sure."
+    )
+
+
+def _df_of(survey: Survey | None, name: Hashable, seen: Array) -> int | None:
+    """A variable has the degrees of freedom of the sampling units in which it was observed."""
+    if survey and (df := survey.df_of(seen)) < 1:
+        raise DataError(
+            f"{name!r} has values in only one sampling unit of each stratum, and a variance needs "
+            "two. Leave it out."
+        )
+    return df if survey else None
+
+
 def _lines(part: Part, level: float, df: int | None) -> pd.DataFrame:
     limits = symmetric_limits(part.estimates, part.errors, reach_of(level, df))
     limits = np.where(part.are_shares & ~_outside(part), limits.clip(0, 1), limits)
@@ -70,7 +90,6 @@ def three_step(
         raise FitError("This fit has one class, so there are none to compare. See fit.select().")
     variables, own = Variables(e, data), e.active.counted
     survey = survey_of(e, *design, variables.columns)
-    df = survey.df if survey else None
     found = {name: variables.outcome(name) for name in outcomes}
     seen = [(name, there) for name, (_, there) in found.items()]
     if predictors is not None:
@@ -78,28 +97,34 @@ def three_step(
         gating, terms = joined_to_gate(own, gating, there)
         seen.append(("predictors", there))
 
-    first, parts, owners = FirstStep(e, survey), [], {}
+    dfs = [_df_of(survey, name, there) for name, there in seen]
+    first, parts, owners, worth = FirstStep(e, survey), [], {}, {}
     if found:
         weights = Weights(first)
         parts += [weights.part(name, *values) for name, values in found.items()]
+        worth = {name: weights.effective_counts(there) for name, (_, there) in found.items()}
     if predictors is not None:
         parts.append(gate_part(first, gating, terms, seen[-1][1]))
         owners = {gating.names[j]: term for term, places in terms.items() for j in places}
-    cautions = [*filter(None, [_unclear(own), _outside_words(parts)])]
+    cautions = [*filter(None, [_unclear(own), _few_words(e, worth), _outside_words(parts)])]
     for words in cautions:
         warn(words, MoEWarning)
 
-    comparisons = (one for part in parts for one in part.comparisons)
-    tests = [line for one in comparisons for line in tests_of(one, e.clusters, df)]
+    lines, tests = [], list[tuple[Any, ...]]()
+    for part, df in zip(parts, dfs, strict=True):
+        lines.append(_lines(part, level, df))
+        tests += [line for one in part.comparisons for line in tests_of(one, e.clusters, df)]
     each = np.ones(len(first.weights)) if own.roles.counts is None else own.roles.counts
-    counts = [(name, int(each @ there), int(each @ ~there)) for name, there in seen]
+    counts = pd.DataFrame(
+        [(name, int(each @ there), int(each @ ~there)) for name, there in seen],
+        columns=["variable", "used", "missing"],
+    ).set_index("variable")
     return ThreeStep(
         level=level,
-        df=df,
         _estimate=e,
-        _table=pd.concat([_lines(part, level, df) for part in parts], ignore_index=True),
+        _table=pd.concat(lines, ignore_index=True),
         _tests=pd.DataFrame(tests, columns=COLUMNS),
-        _counts=pd.DataFrame(counts, columns=["variable", "used", "missing"]).set_index("variable"),
+        _counts=counts.assign(df=dfs) if survey else counts,
         _terms=owners,
         _survey=survey.words if survey else "",
         _cautions=[textwrap.fill(words, 100) for words in cautions],

@@ -49,6 +49,12 @@ class Weights:
         on_table = self._weights * (self._z @ gaps) + np.einsum("ikc,kc->ic", self._by_fit, gaps)
         return means, (own * (y[:, None] - means) - on_table) / totals
 
+    def effective_counts(self, seen: Array) -> Array:
+        """(K,) how many rows of known class would give as precise a mean as some units do."""
+        own, weights = self._weights[seen], self._first.weights[seen]
+        squares = weights**2 if self._first.fit.roles.sampled else weights
+        return (weights @ own) ** 2 / (squares @ own**2)
+
     def part(self, name: Hashable, values: pd.Series, seen: Array) -> Part:
         """For an outcome's clean values in the units that have one."""
         clusters, totals = self._first.fit.clusters, (self._first.weights * seen) @ self._weights

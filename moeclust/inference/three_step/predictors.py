@@ -7,7 +7,7 @@ from scipy.optimize import minimize
 from scipy.special import expit, logit
 
 from ...em.density import e_step, log_priors
-from ...errors import ConvergenceWarning, listed, warn
+from ...errors import ConvergenceWarning, FitError, listed, warn
 from ...families.protocol import Parameters
 from ...numerics import Array
 from ...numerics.logit import log_sum_exp
@@ -77,6 +77,11 @@ def _influences(first: FirstStep, e: Estimate, seen: Array, size: int) -> tuple[
 def gate_part(first: FirstStep, gating: Design, terms: dict[str, Array], seen: Array) -> Part:
     """For a design on the rows that count. ``terms`` has each one's columns, to test."""
     whole = first.wald.estimate
+    if whole.G == 1 and not whole.spec.control.noise_gate:
+        raise FitError(
+            "With one class and noise_gate=False, predictors have nothing to choose between. Fit "
+            "with noise_gate=True."
+        )
     e = whole.followed_by(_with_best_gate(whole.as_fitted.counted, gating, first.weights * seen))
     names = [key for key in keys(e) if key[0] == "gating"]
     influences, unknown = _influences(first, e, seen, len(names))

@@ -11,6 +11,21 @@ from ...spec.spelling import flag, whole
 from ..table import exponentiated
 from .wald_tests import OVERALL
 
+_MOST_DIGITS = 8
+
+
+def _cell(row: Any, digits: int) -> str:
+    """With more digits, if so few would hide the width of its interval."""
+    if np.isnan(row.std_error):
+        return "not estimable"
+    width = row.std_error if row.network == "outcome" else row.upper - row.lower
+    while width > 0 and round(width, digits) == 0 and digits < _MOST_DIGITS:
+        digits += 1
+    estimate, error, lower, upper = (
+        f"{value:.{digits}f}" for value in (row.estimate, row.std_error, row.lower, row.upper)
+    )
+    return f"{estimate} ({error})" if row.network == "outcome" else f"{estimate} [{lower}, {upper}]"
+
 
 class ThreeStep(Result):
     """How the classes differ in other variables, corrected for the errors of classification.
@@ -19,12 +34,9 @@ class ThreeStep(Result):
     ----------
     level : float
         The intervals' confidence level.
-    df : int or None
-        The degrees of freedom of a survey's design, which its intervals and p-values use.
     """
 
     level: float
-    df: int | None
     _estimate: Estimate
     _table: pd.DataFrame
     _tests: pd.DataFrame
@@ -52,7 +64,10 @@ class ThreeStep(Result):
 
     @property
     def counts(self) -> pd.DataFrame:
-        """For each outcome, and the predictors, the rows or groups ``used`` and ``missing``."""
+        """For each outcome, and the predictors, the rows or groups ``used`` and ``missing``.
+
+        Under a survey's design it also has their degrees of freedom, ``df``.
+        """
         return self._counts.copy()
 
     def tidy(self, *, exponentiate: bool = False) -> pd.DataFrame:
@@ -67,25 +82,24 @@ class ThreeStep(Result):
         digits, e = whole("digits", digits, 0), self._estimate
         overall = self._tests[self._tests["clusters"] == OVERALL]
         p_values = {(row.response, row.term): row.p_value for row in overall.itertuples()}
-        lines: dict[tuple[Any, Any], dict[str, str]] = {}
+        lines: dict[tuple[Any, Any], list[str]] = {}
         for row in self.tidy(exponentiate=True).itertuples():
-            estimate, error, lower, upper = (
-                f"{value:.{digits}f}"
-                for value in (row.estimate, row.std_error, row.lower, row.upper)
-            )
             if row.network == "outcome":
-                line = lines.setdefault((row.response, row.term), {})
-                line[row.cluster], tested = f"{estimate} ({error})", (row.response, "")
+                key, tested, first = (row.response, row.term), (row.response, ""), ""
             elif row.exponentiated and row.term != "Intercept":
-                line = lines.setdefault(("odds ratio", row.term), {e.clusters[0]: "reference"})
-                line[row.cluster] = f"{estimate} [{lower}, {upper}]"
-                tested = "", self._terms.get(row.term, "")
+                key, tested, first = (
+                    ("odds ratio", row.term),
+                    ("", self._terms[row.term]),
+                    "reference",
+                )
             else:
                 continue
+            line = lines.setdefault(key, [first] + [""] * e.gate.K)
+            line[e.clusters.index(row.cluster)] = _cell(row, digits)
             if tested in p_values:  # on its first line alone
-                line["p"] = p_value_text(p_values.pop(tested))
+                line[-1] = p_value_text(p_values.pop(tested))
         index = pd.MultiIndex.from_tuples([*lines], names=["variable", "term"])
-        return pd.DataFrame([*lines.values()], index, [*e.clusters, "p"]).fillna("")
+        return pd.DataFrame([*lines.values()], index, [*e.clusters, "p"])
 
     def plot(self, colors: Any = None, markers: Any = None) -> Any:
         """A Figure with a panel for each outcome, and one of the predictors' odds ratios."""

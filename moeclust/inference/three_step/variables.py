@@ -8,6 +8,7 @@ import pandas as pd
 
 from ...errors import DataError, FormulaError, did_you_mean, listed
 from ...numerics import Array
+from ...numerics.scaling import thinned
 from ...results.fitted.estimate import Estimate
 from ...results.new_rows.matching import find_fitted_rows, on_fitted_rows
 from ...spec.data import columns, limits
@@ -21,6 +22,7 @@ from ...spec.formulas.formula import parse
 from ...spec.reading import usable
 
 _MOST_LEVELS = 100
+_ROUNDING = 1e-4  # of its variance, that a rounded score leaves unexplained
 
 
 def _on_fitted_rows(e: Estimate, data: Any) -> pd.DataFrame:
@@ -29,9 +31,28 @@ def _on_fitted_rows(e: Estimate, data: Any) -> pd.DataFrame:
         on_fitted_rows(e, data, "data")  # which says so if the length or the index is at fault
         raise DataError(
             "The rows of data cannot be matched to the fit's: the columns that both have hold "
-            "other values. Give the table that was fitted, with its index and order as they were."
+            "other values. Give the table that was fitted, with its index and order as they were. "
+            "If you changed those columns for the fit, as by centring, leave them out of data."
         )
     return table.frame.iloc[places].set_axis(e.responses.index)
+
+
+def _name_of(option: Any) -> Any:
+    """The column that an option names, or that its values were taken from."""
+    return getattr(option, "name", option)
+
+
+def _is_score(e: Estimate, column: pd.Series) -> bool:
+    """Whether a column is a weighted sum of the responses, as a scale's total is."""
+    if column.dtype.kind not in "iuf":
+        return False
+    both = np.c_[e.responses.values, column.to_numpy(dtype=float, na_value=np.nan)]
+    both = thinned(both[np.isfinite(both).all(axis=1)])
+    if len(both) < 2 * both.shape[1] + 5:
+        return False
+    y, score = np.hsplit(both - both.mean(axis=0), [-1])
+    left = score - y @ np.linalg.lstsq(y, score, None)[0]
+    return bool((left**2).sum() < _ROUNDING * (score**2).sum())
 
 
 class Variables:
@@ -39,10 +60,14 @@ class Variables:
 
     def __init__(self, e: Estimate, data: Any) -> None:
         self._e, y = e, e.responses
-        self._used = dict.fromkeys(e.covariates, "a covariate")
+        kept = {*e.active.gating.used, *e.active.expert.used, *e.spec.sample.other_columns}
+        covariates = {name: column for name, column in e.covariates.items() if name in kept}
+        self._used = dict.fromkeys(covariates, "a covariate")
+        if isinstance(labels := _name_of(e.spec.control.labels), str):
+            self._used[labels] = "the labels"
         self._used |= {str(name): "a response" for name in y.names if y.named}
         own = [column.array for _, column in y.frame(y.values, y.index).items()]
-        own += [column.array for column in e.covariates.values()]
+        own += [column.array for column in covariates.values()] + [e.labels[e.component]]
         fitted = Table(pd.DataFrame(dict(enumerate(own)), y.index), True, False)
         self._sources = Sources(fitted, _on_fitted_rows(e, data), caller_scope())
         self.columns = self._sources.columns
@@ -51,17 +76,19 @@ class Variables:
 
     def _refuse_if_used(self, name: str, role: str) -> None:
         sources, used = self._sources, self._used.get(name)
-        if not used and (sources.is_response(name) or sources.copied_by(name, unless_linear=False)):
-            used = "a copy of a response or a covariate"
+        if not used and (sources.is_response(name) or sources.copied_by(name)):
+            used = "a copy of a response, a covariate or the classification"
+        elif not used and _is_score(self._e, self.columns[name]):
+            used = "a sum of the responses"
         if used:
             remedy = (
-                "See fit.tidy() for its part in the model, or fit the classes without it."
-                if role == "an outcome" or used == "a response"
-                else "Any gating covariates stay in the gate by themselves. To give an expert "
+                "Any gating covariates stay in the gate by themselves. To give an expert "
                 "covariate a place there, put it in gating= too."
+                if (role, used) == ("a predictor", "a covariate")
+                else "For the model's own variables, see fit.tidy()."
             )
             raise DataError(
-                f"{name!r} is {used} of the fit, so it helped to make the classes and cannot be "
+                f"{name!r} is {used} of the fit, so it is bound up with the classes and cannot be "
                 f"{role} of them. {remedy}"
             )
 
@@ -95,7 +122,8 @@ class Variables:
     def outcome(self, label: Hashable) -> tuple[pd.Series, Array]:
         """An outcome's clean values, and which units have one."""
         if (name := str(label)) not in self.columns:
-            raise DataError(f"data has no column {label!r}.{did_you_mean(name, self.columns)}")
+            hint = did_you_mean(name, self.columns) or f" It has {listed(self.columns)}."
+            raise DataError(f"data has no column {label!r}.{hint}")
         self._refuse_if_used(name, "an outcome")
         column = Column(label, self._by_unit(name))
         values = self._clean(column, ~column.missing)
@@ -107,7 +135,7 @@ class Variables:
     def predictors(self, text: Any, aside: list[Any]) -> tuple[Design, Array]:
         """A formula's design on the units that have all its columns, and which those are.
 
-        ``~ .`` leaves out the columns that the fit uses, and the names or values set ``aside``.
+        ``~ .`` leaves out the columns that the fit uses, and those set ``aside``.
         """
         sources, control = self._sources, self._e.spec.control
         aside = [
@@ -117,9 +145,15 @@ class Variables:
             control.sampling_weights,
             control.labels,
         ]
-        sources.reserved |= {name for name in aside if isinstance(name, str)}
+        sources.reserved |= {name for name in map(_name_of, aside) if isinstance(name, str)}
         sources.reserved |= {*self._e.spec.sample.group_columns}
+        if not isinstance(text, str):
+            raise FormulaError("predictors must be a formula on data's columns, as '~ age + sex'.")
         formula, named = parse(text, "predictors", sources)
+        if () not in formula.terms:
+            raise FormulaError(
+                "predictors needs its intercept, for odds ratios to have a baseline."
+            )
         split_offset(formula, "predictors")
         for name in named:
             self._refuse_if_used(name, "a predictor")
@@ -129,8 +163,16 @@ class Variables:
         if not (formula := formula.without([*declared.keys() - found.keys()])).factors:
             raise FormulaError(f"predictors={text!r} has no variables. Name some, as in '~ age'.")
         seen = ~np.any([column.missing for column in found.values()], axis=0)
+        if not seen.any():
+            raise DataError(f"No fitted row has all of {listed(found)}. Drop some predictors.")
         data = {name: self._clean(column, seen, declared[name]) for name, column in found.items()}
         return build_design(formula, data, int(seen.sum()), "predictors"), seen
+
+
+def _columns_by_term(design: Design) -> dict[str, Array]:
+    kept, spans = np.array(design.kept), design.coding.spans
+    each = {term: np.flatnonzero((s.start <= kept) & (kept < s.stop)) for term, s in spans.items()}
+    return {design.formula.words(term): own for term, own in each.items() if term and len(own)}
 
 
 def joined_to_gate(e: Estimate, design: Design, seen: Array) -> tuple[Design, dict[str, Array]]:
@@ -140,21 +182,16 @@ def joined_to_gate(e: Estimate, design: Design, seen: Array) -> tuple[Design, di
     """
     matrix = np.tile(design.matrix.mean(axis=0), (len(seen), 1))
     matrix[seen] = design.matrix
-    matrix, names, kept = e.roles.by_row(matrix), design.names, np.array(design.kept)
+    matrix, names, terms = e.roles.by_row(matrix), design.names, _columns_by_term(design)
     if e.gating.has_covariates:
-        new = np.s_[int(design.has_intercept and e.gating.has_intercept) :]
-        matrix, names = np.hstack([e.gating.matrix, matrix[:, new]]), e.gating.names + names[new]
-        kept = np.append(np.full(len(e.gating.names), -1), kept[new])
+        first = int(e.gating.has_intercept)
+        matrix, names = np.c_[e.gating.matrix, matrix[:, first:]], e.gating.names + names[first:]
+        shift = len(e.gating.names) - first
+        terms = _columns_by_term(e.gating) | {term: own + shift for term, own in terms.items()}
         free = full_rank_columns(matrix[e.roles.by_row(seen)], e.gating.has_intercept)
         if len(free) < len(names):
             raise DataError(
                 f"In the rows that have the predictors, {listed(np.delete(names, free))} is "
                 "aliased with the fit's gating covariates. Drop a predictor."
             )
-    terms = {
-        design.formula.words(term): np.flatnonzero((span.start <= kept) & (kept < span.stop))
-        for term, span in design.coding.spans.items()
-        if term
-    }
-    whole = Design(design.formula, design.data, matrix, names, [*range(len(names))])
-    return whole, {term: own for term, own in terms.items() if len(own)}
+    return Design(design.formula, design.data, matrix, names, [*range(len(names))]), terms

@@ -76,6 +76,21 @@ def _is_equal(ours: pd.Series, theirs: pd.Series) -> bool:
     return bool((ours.astype(str).to_numpy() == theirs.astype(str).to_numpy()).all())
 
 
+def _is_shuffled(ours: Array, theirs: Array) -> bool:
+    in_order = np.array_equal(ours, theirs, equal_nan=True)
+    return not in_order and np.array_equal(np.sort(ours), np.sort(theirs), equal_nan=True)
+
+
+def _others_are_shuffled(e: Estimate, found: dict[str, pd.Series]) -> bool:
+    """Whether all that the unused numbers of ``network_data`` show is another order of the rows."""
+    spare, kept = dict(e.spec.sample.spare or {}), e.responses.given.kept
+    names = [name for name in found if name in spare and spare[name].dtype.kind in "iuf"]
+    pairs = [(_numbers(spare[name].iloc[kept]), _numbers(found[name])) for name in names]
+    varying = [pair for pair in pairs if len(np.unique(pair[0])) > 1]
+    in_order = any(np.array_equal(*pair, equal_nan=True) for pair in varying)
+    return not in_order and any(_is_shuffled(*pair) for pair in varying)
+
+
 def _agrees(e: Estimate, rows: pd.DataFrame) -> bool | None:
     """Whether some rows have the fit's values; None if they have none of its columns."""
     found = {str(name): column for name, column in rows.items()}
@@ -91,8 +106,12 @@ def _agrees(e: Estimate, rows: pd.DataFrame) -> bool | None:
     if not checks and not e.responses.named:
         numeric = (_numbers(column) for column in found.values() if column.dtype.kind in "iuf")
         first = e.responses.values[:, 0]
-        return any(np.array_equal(first, own, equal_nan=True) for own in numeric) or None
-    return all(checks) if checks else None
+        pairs = [(first, own) for own in numeric]
+        if any(np.array_equal(*pair, equal_nan=True) for pair in pairs):
+            return True
+        if any(_is_shuffled(*pair) for pair in pairs):
+            return False
+    return all(checks) if checks else False if _others_are_shuffled(e, found) else None
 
 
 def find_fitted_rows(e: Estimate, table: Table, what: str, same_values: bool) -> Array | None:
