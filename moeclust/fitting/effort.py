@@ -26,7 +26,8 @@ class Effort(NamedTuple):
 
 _LEADING = Effort(1, 3, 8, leaders=4, reshaped=2, splits=8, merges=6, moves=4)
 _NEAR = Effort(1 / 2, 1, 6, leaders=3, reshaped=2, splits=4, merges=3, moves=2)
-_FAR = Effort(1 / 2, 1, 4, leaders=2, reshaped=2, splits=4, merges=3, moves=2, reach=_MARGIN)
+# Its trials drop out so soon that a third cell's seeds cost little.
+_FAR = Effort(1 / 2, 1, 4, leaders=2, reshaped=3, splits=4, merges=3, moves=2, reach=_MARGIN)
 _FAR_ON_MANY_ROWS = _FAR._replace(extras=1 / 4, leaders=1, reshaped=1, merges=2, moves=1)
 
 

@@ -110,7 +110,7 @@ class Seeding:
             yield Batch(k, new, Seed(cell.parameters), k, trial=True)
 
     def _to_all(self, k: int) -> Iterator[Batch]:
-        for cell in self._leaders(k, 1):
+        for cell in () if self._groups[k].sampled else self._leaders(k, 1):
             yield from self._passed_on(k, cell, self._ranked[k])
 
     def _extras(self, k: int) -> Iterator[Batch]:
@@ -123,7 +123,7 @@ class Seeding:
         for number in extras[: math.ceil(share * len(extras))]:
             if self._is_new(k, number):
                 yield Batch(k, best[number % stride :: stride], number, trial=True)
-        for model in best:
+        for model in group.models:
             if (cell := group.sampled.get(model)) and cell.parameters and self._is_new(k, model):
                 yield Batch(k, [model], Seed(cell.parameters), k, trial=True, sampled=cell)
 

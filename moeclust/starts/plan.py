@@ -18,7 +18,7 @@ from .partitions import kmeans_labels, quantile_labels, random_labels
 from .reallocation import Experts, Unsupported, reallocate
 from .varied import Views
 
-_TREE_ROWS = 700  # for the trees of the extra starts, whose cost grows with the square
+_TREE_ROWS = 400  # for the trees of the extra starts, whose cost grows with the square
 _MOST_MOVES = 10  # rounds of Algorithm 1 for an extra start; EM does the rest
 
 

@@ -164,7 +164,8 @@ class Variables:
             raise FormulaError(f"predictors={text!r} has no variables. Name some, as in '~ age'.")
         seen = ~np.any([column.missing for column in found.values()], axis=0)
         if not seen.any():
-            raise DataError(f"No fitted row has all of {listed(found)}. Drop some predictors.")
+            what = "all of" if len(found) > 1 else "a value of"
+            raise DataError(f"No fitted row has {what} {listed(found)}. Choose other predictors.")
         data = {name: self._clean(column, seen, declared[name]) for name, column in found.items()}
         return build_design(formula, data, int(seen.sum()), "predictors"), seen
 
