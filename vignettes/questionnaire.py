@@ -29,15 +29,18 @@ print(f"{items.isna().any(axis=1).sum()} people skipped {items.isna().sum().sum(
 # - `n_factors=5` gives the items five latent factors, and not 325 free covariances.
 #
 # Under the model CCU all components share one covariance, so they differ only in their means.
+# `init_z="best"` tries many starts, without which the later lines of the table would be too low.
 
 # %%
-fits = moe.moe_clust(items, range(1, 6), "CCU", missing="fit", resolution=1, n_factors=5)
+options = {"missing": "fit", "resolution": 1, "n_factors": 5, "init_z": "best"}
+fits = moe.moe_clust(items, range(1, 6), "CCU", **options)
 columns = ["G", "df", "bic", "icl", "caic", "sabic", "entropy", "smallest_share"]
 print(fits.glance(by="G")[columns].round(2).to_string(index=False))
 
 # %% [markdown]
-# BIC gains most from the second component, and ICL is best there. We keep two. They part mainly
-# on agreeableness, and above all on A1, the one item of that scale that is worded in reverse.
+# Larger is better. With so many people the criteria keep rising, but the second component gains
+# three times as much as any later one, and the fifth has under 2% of the people. We keep two. They
+# part mainly on agreeableness, and above all on A1, the one item of that scale worded in reverse.
 
 # %%
 fit = fits.select(G=2).relabel("size", names=["majority", "minority"])
