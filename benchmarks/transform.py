@@ -16,7 +16,6 @@ def works():
     for name in "penguins", "hawks", "diabetes":
         y = load(name)[0]
         yield name, y, {}
-        yield f"{name}, careful", y, {"careful": True}
     yield "wine", load("wine")[0], {}
     yield "penguins, with noise", load("penguins")[0], {"tau0": 0.1}
     yield "penguins, one model", load("penguins")[0], {"G": 3, "model_names": "VVV"}

@@ -31,6 +31,7 @@ class CellGroup(NamedTuple):
     noise: NoiseStart | None
     models: list[str]
     sampled: dict[str, Cell]  # by model, the best fit on a sample of the rows, if there are many
+    asked: bool  # if not, it is fitted only to seed the next G
 
 
 class Batch(NamedTuple):

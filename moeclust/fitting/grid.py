@@ -115,8 +115,8 @@ class GridFitter:
         starts = [start.for_logit() for start in starts] if problem.gating else starts
         models = models_at(G, request.model_names)
         sampled = {cell.model_name: cell for cell in request.sampled if cell.G == G > 1}
-        noise = self._sample.noise_start
-        return CellGroup(problem, method_of(spec), starts, noise, models, sampled)
+        noise, asked = self._sample.noise_start, G not in request.only_seeds
+        return CellGroup(problem, method_of(spec), starts, noise, models, sampled, asked)
 
     def _groups(self, requests: Sequence[Request]) -> list[CellGroup]:
         targets = [target for one in requests for target in targets_for(one.spec, one.model_names)]
@@ -130,6 +130,8 @@ class GridFitter:
 
     def _with_smaller(self, request: Request) -> Request:
         """Some optima are only reached by splitting a fit with one component fewer."""
+        if request.only_seeds:  # it is on a sample, and has them already
+            return request
         spec, sizes, names = request[:3]
         smaller = {G - 1 for G in sizes if self._is_seeded and self._sample.least_size < G}
         return Request(spec.counted, sorted({*sizes, *smaller}), names, (*smaller - {*sizes},))

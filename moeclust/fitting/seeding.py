@@ -76,7 +76,8 @@ class Seeding:
             self._ranked[k] = sorted(own, key=lambda model: own[model].standing, reverse=True)
             sound, merit = own[self._ranked[k][0]].standing
             merits[k] = merit if sound else -math.inf
-            best[self._owners[k]] = max(best[self._owners[k]], merits[k])
+            if self._groups[k].asked:
+                best[self._owners[k]] = max(best[self._owners[k]], merits[k])
         for k, merit in merits.items():
             if (group := self._groups[k]).problem.gate.G > 1:
                 gained = merit - self._first_merits.setdefault(k, merit) if merit > -math.inf else 0

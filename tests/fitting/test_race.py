@@ -74,6 +74,8 @@ def test_most_starts_go_to_the_leading_g_unless_their_number_is_given():
     fit = m.moe_clust(y, range(1, 7), "E", **options)
     assert fit.G == 3 and fit.starts > 1.5 * fit.select(6).starts
     assert m.moe_clust(y, range(1, 7), "E", nstarts=20, **options).select(6).starts >= 18
+    with ignoring(m.SelectionWarning):
+        assert m.moe_clust(y, 6, "E", **options).starts >= 18
 
 
 @pytest.mark.parametrize(
@@ -95,6 +97,7 @@ def test_on_many_rows_the_extra_starts_race_on_a_sample(options, runs, monkeypat
     monkeypatch.setattr(start_points, "_LEAST_SAMPLE", 150)
     one, two = (m.moe_clust(y, 3, "V", n_jobs=k, **options) for k in (1, 2))
     assert {n for n, *_ in runs} == {300 if "groups" in options else 150, 1200}
+    assert options.get("transform") or {G for _, G, _ in runs[:20]} == {2, 3}
     assert one.llf == two.llf == pytest.approx(whole.llf, abs=0.01)
     assert 2 < one.starts_at_optimum <= one.starts <= 20
 
