@@ -141,7 +141,7 @@ class GridFitter:
         if not (self._is_seeded and (part := racing_sample(request.spec))):
             return request
         fitter = GridFitter(part.sample, self._control, self._pool, self._judge)
-        return request._replace(sampled=(*fitter.fit([request._replace(spec=part)])[0],))
+        return request._replace(sampled=(*fitter.fit([request._replace(spec=part.counted)])[0],))
 
     def fit(self, requests: Iterable[Request]) -> list[list[Cell]]:
         """Every cell of every request, all in one parallel run."""

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from rows import with_features
 from support import BLOOD, ignoring
 
 import moeclust as m
@@ -100,6 +101,26 @@ def test_on_many_rows_the_extra_starts_race_on_a_sample(options, runs, monkeypat
     assert options.get("transform") or {G for _, G, _ in runs[:20]} == {2, 3}
     assert one.llf == two.llf == pytest.approx(whole.llf, abs=0.01)
     assert 2 < one.starts_at_optimum <= one.starts <= 20
+
+
+@pytest.mark.filterwarnings("ignore::moeclust.SelectionWarning")
+@pytest.mark.parametrize(
+    ("features", "more"),
+    [
+        (("freq", "labels", "groups", "gaps"), {}),
+        (("sampling", "gaps"), {"family": "t"}),
+        ((), {"noise_init": [0, 1, 2], "algo": "CEM"}),
+        ((), {"penalty": "lasso"}),
+        ((), {"shared": "w", "prior": True}),
+    ],
+)
+def test_the_sample_combines_with_the_options(features, more, runs, monkeypatch):
+    y, options = with_features(features, 500, outliers=3 * ("noise_init" in more), apart=6)
+    options |= {"gating": "w", "expert": "x", "init_z": "best", "nstarts": 4} | more
+    whole = m.moe_clust(y, 2, "VVV", **options)
+    monkeypatch.setattr(start_points, "_LEAST_SAMPLE", 100)
+    assert m.moe_clust(y, 2, "VVV", **options).llf == pytest.approx(whole.llf, abs=0.01)
+    assert min(n for n, *_ in runs) < len(y) / 3
 
 
 def test_the_sample_does_not_depend_on_the_order_and_keeps_every_level(monkeypatch):
