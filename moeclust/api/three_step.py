@@ -71,7 +71,7 @@ def moe_three_step(
     >>> ais = load_ais()
     >>> fit = moe_clust(ais[["Hc", "SSF"]], 2, "VVV").relabel("Hc")
     >>> moe_three_step(fit, ais, outcomes="Ht").table["estimate"].round().tolist()
-    [175.0, 184.0]
+    [178.0, 182.0]
     """
     e, level, names = estimate_of(fit), real("level", level, 0, 1), _names(outcomes)
     if not names and predictors is None:

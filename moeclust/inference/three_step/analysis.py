@@ -13,7 +13,7 @@ from ...results.fitted.estimate import Estimate
 from ...results.views.agreement import clarity, classification_table
 from ..survey import Survey, survey_of
 from ..table import labelled, reach_of, symmetric_limits
-from .first_step import FirstStep, Part
+from .first_step import Finding, FirstStep
 from .outcomes import Weights
 from .predictors import gate_part
 from .result import ThreeStep
@@ -37,12 +37,12 @@ def _unclear(e: Estimate) -> str:
     )
 
 
-def _outside(part: Part) -> Array:
+def _outside(part: Finding) -> Array:
     """Which estimates are shares that the correction has pushed outside 0 to 1."""
     return part.are_shares & (np.abs(part.estimates - 0.5) > 0.5 + _ROUNDING)
 
 
-def _outside_words(parts: list[Part]) -> str:
+def _outside_words(parts: list[Finding]) -> str:
     keys = [part.keys[k] for part in parts for k in np.flatnonzero(_outside(part))]
     names = listed((f"{response} {term} in {cluster}" for _, cluster, response, term in keys), 6)
     return bool(keys) * (
@@ -71,7 +71,7 @@ def _df_of(survey: Survey | None, name: Hashable, seen: Array) -> int | None:
     return df if survey else None
 
 
-def _lines(part: Part, level: float, df: int | None) -> pd.DataFrame:
+def _lines(part: Finding, level: float, df: int | None) -> pd.DataFrame:
     limits = symmetric_limits(part.estimates, part.errors, reach_of(level, df))
     limits = np.where(part.are_shares & ~_outside(part), limits.clip(0, 1), limits)
     return labelled(part.keys, part.estimates, part.errors, limits, df)

@@ -20,7 +20,7 @@ class Comparison(NamedTuple):
     cov: Array  # (classes k, classes k)
 
 
-class Part(NamedTuple):
+class Finding(NamedTuple):
     """The lines of the table for one outcome, or for the predictors."""
 
     keys: list[tuple[Any, ...]]

@@ -14,7 +14,7 @@ from ...errors import DataError, FitError, listed
 from ...numerics import Array
 from ...results.views.agreement import assignments
 from ...spec.data.columns import categorical, is_numeric
-from .first_step import Comparison, FirstStep, Part
+from .first_step import Comparison, Finding, FirstStep
 
 _WORST_CONDITION = 1e6
 
@@ -55,7 +55,7 @@ class Weights:
         squares = weights**2 if self._first.fit.roles.sampled else weights
         return (weights @ own) ** 2 / (squares @ own**2)
 
-    def part(self, name: Hashable, values: pd.Series, seen: Array) -> Part:
+    def part(self, name: Hashable, values: pd.Series, seen: Array) -> Finding:
         """For an outcome's clean values in the units that have one."""
         clusters, totals = self._first.fit.clusters, (self._first.weights * seen) @ self._weights
         if (few := totals <= 1e-9 * self._sizes).any():
@@ -77,4 +77,6 @@ class Weights:
         keys = [("outcome", cluster, name, term) for cluster in clusters for term in terms]
         are_shares = not numeric or bool(np.isin(known, (0, 1)).all())
         comparison = Comparison("outcome", name, "", means, cov)
-        return Part(keys, means.ravel(), np.sqrt(cov.diagonal().clip(0)), are_shares, [comparison])
+        return Finding(
+            keys, means.ravel(), np.sqrt(cov.diagonal().clip(0)), are_shares, [comparison]
+        )

@@ -16,7 +16,7 @@ from ...results.fitted.estimate import Estimate
 from ...spec.formulas.design import Design
 from ..coefficients import coefficients, keys
 from ..information import Coordinates, Curvature
-from .first_step import Comparison, FirstStep, Part
+from .first_step import Comparison, Finding, FirstStep
 
 
 def _with_best_gate(e: Estimate, gating: Design, weights: Array) -> Estimate:
@@ -74,7 +74,7 @@ def _influences(first: FirstStep, e: Estimate, seen: Array, size: int) -> tuple[
     return own - first.influences(by_experts), curvature.leaves_free(jacobian)
 
 
-def gate_part(first: FirstStep, gating: Design, terms: dict[str, Array], seen: Array) -> Part:
+def gate_part(first: FirstStep, gating: Design, terms: dict[str, Array], seen: Array) -> Finding:
     """For a design on the rows that count. ``terms`` has each one's columns, to test."""
     whole = first.wald.estimate
     if whole.G == 1 and not whole.spec.control.noise_gate:
@@ -101,4 +101,4 @@ def gate_part(first: FirstStep, gating: Design, terms: dict[str, Array], seen: A
         own = with_baseline[np.ix_(places, places)]
         comparisons.append(Comparison("gating", "", term, beta[:, columns], own))
     estimates = coefficients(e.gate, e.parameters)[: len(names)]
-    return Part(names, estimates, np.sqrt(cov.diagonal().clip(0)), False, comparisons)
+    return Finding(names, estimates, np.sqrt(cov.diagonal().clip(0)), False, comparisons)
